@@ -1,0 +1,42 @@
+"""The study's datasets. A loader is imported by name, so that listing them stays quick."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from trainables.errors import unknown_name
+
+if TYPE_CHECKING:
+    from trainables.data.download import DataFile
+    from trainables.data.table import Table
+
+DATASETS = {
+    "compas": "Recidivism in Broward County, by sex; 2 labels (ProPublica)",
+    "adult": "Income, work class and occupation, by sex; 23 labels (Becker and Kohavi, UCI, CC BY 4.0)",
+    "acs": "Income, work, public cover and moving, by race; 4 labels (US Census Bureau, through folktables)",
+}
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which part of a survey to load. Only ACS has parts."""
+
+    states: tuple[str, ...] = ()
+    year: int | None = None
+
+
+def dataset_files(name: str, selection: Selection, folder: Path) -> list["DataFile"]:
+    if name not in DATASETS:
+        raise unknown_name("dataset", name, DATASETS)
+    files: list[DataFile] = import_module(f"{__name__}.{name}").files(selection, folder)
+    return files
+
+
+def load_dataset(name: str, selection: Selection | None = None, data_dir: Path | None = None) -> "Table":
+    from trainables.data.download import data_folder, ensure_files
+
+    folder = data_folder(data_dir)
+    paths = ensure_files(dataset_files(name, selection or Selection(), folder), folder)
+    table: Table = import_module(f"{__name__}.{name}").load(paths)
+    return table

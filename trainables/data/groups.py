@@ -1,0 +1,66 @@
+"""Sensitive columns. Several of them make one group for each combination."""
+
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+
+from trainables.data.table import NO_GROUP, Array, Groups
+from trainables.errors import InputError
+from trainables.files.text import distinct
+
+MAX_GROUPS = 250
+_MOST_NUMERIC_CODES = 20
+
+
+def read_groups(frame: pd.DataFrame, categorical: Collection[str] = ()) -> tuple[Groups, Array]:
+    """A row that lacks any sensitive value has no group."""
+    parts = [distinct(series) for _, series in frame.items()]
+    for name, (_, keys, _) in zip(frame.columns, parts, strict=True):
+        numeric = sum(bool(re.fullmatch(r"[-+\d.,e]+", key)) for key in keys)
+        if numeric > _MOST_NUMERIC_CODES and name not in categorical:
+            raise InputError(
+                f"The sensitive column '{name}' looks continuous: it holds {numeric:,} different numbers. "
+                f"Add a column of bands and use that. If the numbers are codes, use --categorical '{name}'."
+            )
+    combinations, group_codes = _combine([codes for codes, _, _ in parts])
+    if len(combinations) > MAX_GROUPS:
+        raise InputError(
+            f"{' × '.join(frame.columns)} makes {len(combinations):,} groups, and the limit is {MAX_GROUPS}. "
+            "Merge values, or use fewer sensitive columns."
+        )
+    groups = Groups(
+        columns=tuple(frame.columns),
+        keys=tuple(
+            tuple(part[1][code] for part, code in zip(parts, row, strict=True)) for row in combinations
+        ),
+        names=tuple(
+            " & ".join(part[2][code] for part, code in zip(parts, row, strict=True)) for row in combinations
+        ),
+    )
+    return groups, group_codes.astype(np.int16)
+
+
+def codes_for(groups: Groups, data: Sequence[pd.Series]) -> Array:
+    """New rows in known groups. An unseen combination has no group."""
+    parts = [distinct(series) for series in data]
+    combinations, codes = _combine([part[0] for part in parts])
+    known = {key: code for code, key in enumerate(groups.keys)}
+    keys = [tuple(part[1][code] for part, code in zip(parts, row, strict=True)) for row in combinations]
+    recoded: Array = np.array([*(known.get(key, NO_GROUP) for key in keys), NO_GROUP])[codes]
+    return recoded
+
+
+def _combine(columns: list[Array]) -> tuple[Array, Array]:
+    """The distinct combinations in sorted order, and each row's position among them."""
+    stacked = np.stack(columns, axis=1)
+    complete = (stacked >= 0).all(axis=1)
+    joint = np.zeros(complete.sum(), dtype=np.int64)
+    for codes in stacked[complete].T:
+        _, first, joint = np.unique(
+            joint * (codes.max(initial=0) + 1) + codes, return_index=True, return_inverse=True
+        )
+    group_codes = np.full(len(stacked), NO_GROUP)
+    group_codes[complete] = joint
+    return stacked[complete][first], group_codes

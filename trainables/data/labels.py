@@ -1,0 +1,86 @@
+"""Label columns: yes/no, one value against the rest, or a one-hot block."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from trainables.data.table import UNLABELLED, Array, Label
+from trainables.errors import InputError, listing, unknown_name
+from trainables.files.text import TRUTH, distinct, find_column, first_row, name_key, value_key
+
+MAX_CLASSES = 50
+MAX_LABELS = 200
+
+
+def parse_label(text: str, columns: Sequence[str]) -> tuple[str, str | None]:
+    """`COL` or `COL=POSITIVE`. Either part may itself hold an equals sign."""
+    keys = set(map(name_key, columns))
+    name = next(
+        (name for name in candidate_columns(text) if name_key(name) in keys), text.partition("=")[0] or text
+    )
+    return find_column(name, columns), None if name == text else text[len(name) + 1 :]
+
+
+def candidate_columns(text: str) -> list[str]:
+    return [text, *(text[:at] for at in range(len(text) - 1, 0, -1) if text[at] == "=")]
+
+
+def read_labels(
+    frame: pd.DataFrame, wanted: Sequence[tuple[str, str | None]]
+) -> tuple[tuple[Label, ...], Array]:
+    labels: list[Label] = []
+    targets = []
+    for column, positive in wanted:
+        codes, keys, shown = distinct(frame[column])
+        classes = _positive_classes(frame[column], codes, keys, shown, positive)
+        in_block = len(classes) > 1 or sum(name == column for name, _ in wanted) > 1
+        for code in classes:
+            labels.append(Label(f"{column}={shown[code]}" if in_block else column, column, shown[code]))
+            targets.append(np.where(codes < 0, UNLABELLED, codes == code).astype(np.int8))
+    names = [label.name for label in labels]
+    if len(set(names)) < len(names):
+        raise InputError(f"The label '{max(names, key=names.count)}' is given twice. Give each --label once.")
+    if len(labels) > MAX_LABELS:
+        raise InputError(f"That makes {len(labels)} labels, and the limit is {MAX_LABELS}. Choose fewer.")
+    return tuple(labels), np.stack(targets, axis=1)
+
+
+def _positive_classes(
+    series: pd.Series, codes: Array, keys: list[str], shown: list[str], positive: str | None
+) -> list[int]:
+    name = series.name
+    if len(keys) < 2:
+        found = f"only the value '{shown[0]}'" if keys else "no values"
+        raise InputError(
+            f"The label '{name}' has {found}, and a blank means unlabelled. Label some rows of each class."
+        )
+    if positive is not None and value_key(positive) not in keys:
+        raise unknown_name(f"value of the label '{name}':", positive, shown)
+    truth = np.array([TRUTH.get(key, -1) for key in keys])
+    if positive is not None:
+        return [keys.index(value_key(positive))]
+    if (truth == 1).sum() == (truth == 0).sum() == 1 and len(keys) == 2:
+        return [int(np.argmax(truth))]
+    stray = np.append(truth < 0, False)[codes]
+    counted = all(key.isdigit() for key in keys) and stray.sum() >= 0.02 * (codes >= 0).sum()
+    if (truth == 1).any() and (truth == 0).any() and not counted:
+        if not stray.any():
+            raise InputError(
+                f"The label '{name}' mixes the spellings {listing(shown)}. Use one pair of them."
+            )
+        raise InputError(
+            f"{first_row(series, stray)}, among yes/no values. Correct it, leave the cell empty if the row is "
+            f"unlabelled, or name the positive value with --label '{name}=VALUE'."
+        )
+    if len(keys) == 2:
+        raise InputError(
+            f"The label '{name}' has the values '{shown[0]}' and '{shown[1]}'. "
+            f"Say which is positive, as in --label '{name}={shown[1]}'."
+        )
+    if len(keys) > MAX_CLASSES:
+        raise InputError(
+            f"The label '{name}' has {len(keys):,} values, and the limit is {MAX_CLASSES}. "
+            "If it is a quantity, turn it into classes first."
+        )
+    return list(range(len(keys)))

@@ -1,0 +1,92 @@
+"""Rows of a CSV or TSV file, whatever its encoding and separator."""
+
+import codecs
+import csv
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+
+from trainables.errors import InputError
+from trainables.files.header import HEAD_ROWS, Row, find_header
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+FALLBACK_ENCODING = "cp1252"
+
+
+def detect_encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        head = file.read(4096)
+        for mark, encoding in _MARKS:
+            if head.startswith(mark):
+                return encoding
+        if b"\0" in head:
+            even, odd = head[0::2].count(0), head[1::2].count(0)
+            if max(even, odd) < len(head) / 4 or min(even, odd) > len(head) / 20:
+                raise InputError(f"{path} is not a text file. Save the table as CSV, TSV, Parquet or Excel.")
+            return "utf-16-be" if even > odd else "utf-16-le"
+        file.seek(0)
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        seen_accents = False
+        try:
+            while block := file.read(2**20):
+                seen_accents |= not decoder.decode(block).isascii()
+            decoder.decode(b"", final=True)
+        except UnicodeDecodeError as error:
+            if seen_accents or not error.object[: error.start].isascii():
+                return "utf-8"  # it is damaged or mixed, which reading it will report
+            return FALLBACK_ENCODING
+    return "utf-8"
+
+
+def detect_separator(path: Path, encoding: str, wanted: Sequence[str]) -> str:
+    """The separator that reveals most of the wanted columns, and then the widest header that the rows match."""
+
+    def merit(separator: str) -> tuple[int, bool, int]:
+        head = list(islice(read_rows(path, encoding, separator, strict=False), HEAD_ROWS))
+        position, found = find_header(head, wanted)
+        widths = [len(cells) for _, cells in head[position:] if any(cells)] or [0]
+        return found, widths[0] > 1 and widths.count(widths[0]) > len(widths) / 2, widths[0]
+
+    return max(",;\t|", key=merit)
+
+
+def read_rows(path: Path, encoding: str, separator: str, strict: bool = True) -> Iterator[Row]:
+    with path.open(encoding=encoding, newline="") as file:
+        # Spaces after a closing quote are padding, which the csv module's strict mode would refuse.
+        reader = csv.reader(file, delimiter=separator, skipinitialspace=True)
+        start = 1
+        try:
+            for cells in reader:
+                if strict and reader.line_num > start:
+                    _refuse_runaway_quote(path, start, cells, separator)
+                if cells != ["\x1a"]:
+                    yield start, cells
+                start = reader.line_num + 1
+        except UnicodeError:
+            raise InputError(
+                f"{path} is not valid {encoding}, somewhere after row {start}. Save it as UTF-8, "
+                "or name its encoding with --encoding."
+            ) from None
+        except csv.Error as error:
+            if strict:
+                raise InputError(
+                    f"Row {start} of {path} cannot be read ({error}). Check its quotes."
+                ) from None
+
+
+def _refuse_runaway_quote(path: Path, row: int, cells: list[str], separator: str) -> None:
+    """A quote that is never closed swallows the rows after it into one cell."""
+    for cell in cells:
+        later_lines = cell.splitlines()[1:]
+        if (
+            len(cells) > 2
+            and later_lines
+            and all(line.count(separator) >= len(cells) - 1 for line in later_lines[:2])
+        ):
+            raise InputError(f"Row {row} of {path} opens a quote that it does not close. Close or remove it.")

@@ -1,0 +1,42 @@
+"""Finding the header among a file's first rows, below any title."""
+
+from collections.abc import Sequence
+
+from trainables.errors import InputError
+from trainables.files.options import MAX_COLUMNS
+from trainables.files.text import name_key, tidy
+
+HEAD_ROWS = 60
+UNNAMED = "unnamed column "
+
+Row = tuple[int, list[str]]  # its number in the file, and its cells
+
+
+def find_header(head: Sequence[Row], wanted: Sequence[str]) -> tuple[int, int]:
+    """The header's position, and how many of the wanted columns it names."""
+    keys = {name_key(name) for name in wanted}
+    filled = [sum(bool(cell.strip()) for cell in cells) for _, cells in head]
+    wide = [position for position, count in enumerate(filled) if count > max(filled) / 2]
+    found = {position: len(keys & {name_key(cell) for cell in head[position][1]}) for position in wide}
+    best = max(wide, key=found.__getitem__, default=0)
+    return best, found.get(best, 0)
+
+
+def column_names(cells: Sequence[str], wanted: Sequence[str]) -> list[str]:
+    """Distinct names. A repeated name is refused if it matters which of its columns is meant."""
+    tidied = [tidy(cell) for cell in cells]
+    while tidied and not tidied[-1]:
+        tidied.pop()
+    if len(tidied) > MAX_COLUMNS:
+        raise InputError(
+            f"The table has {len(tidied):,} columns, and the limit is {MAX_COLUMNS:,}. Remove some."
+        )
+    names: dict[str, str] = {}
+    for position, name in enumerate(tidied, 1):
+        if name_key(name) in names and name_key(name) in map(name_key, wanted):
+            raise InputError(f"Column {position} repeats the name '{name}'. Rename or remove one of the two.")
+        unique = name or f"{UNNAMED}{position}"
+        while name_key(unique) in names:
+            unique += " (repeated)"
+        names[name_key(unique)] = unique
+    return list(names.values())

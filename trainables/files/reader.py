@@ -1,0 +1,171 @@
+"""One way in for CSV, TSV, Parquet and Excel files: chunks of rows, indexed by their place in the file."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from python_calamine import CalamineError, CalamineWorkbook
+
+from trainables.errors import InputError, unknown_name
+from trainables.files import delimited
+from trainables.files.header import HEAD_ROWS, Row, column_names, find_header
+from trainables.files.options import MAX_BYTES, MAX_CELLS, MAX_ROWS, FileOptions
+from trainables.files.values import ValueParser
+
+_CHUNK_CELLS = 500_000
+
+
+@dataclass(frozen=True)
+class TableFile:
+    columns: list[str]
+    chunks: Iterator[pd.DataFrame]
+    parser: ValueParser
+    layout: str  # how the file was read, in words
+    stated_rows: int = 0
+
+
+def open_table(path: Path, wanted: Sequence[str], options: FileOptions) -> TableFile:
+    """`wanted` names columns that should be there, which helps to find the header and the separator."""
+    if not path.is_file():
+        raise InputError(f"There is no file at {path}. Check the path.")
+    with path.open("rb") as file:
+        magic = file.read(4)
+    decimal: str | None = "point"
+    stated_rows = 0
+    if magic == b"PAR1":
+        columns, chunks, stated_rows = _open_parquet(path, wanted)
+        layout = "Parquet"
+    elif magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        sheet, rows = _open_workbook(path, wanted, options.sheet)
+        columns, chunks = _below_header(path, rows, wanted)
+        layout = f"sheet '{sheet}'"
+    else:
+        encoding = options.encoding or delimited.detect_encoding(path)
+        separator = delimited.detect_separator(path, encoding, wanted)
+        columns, chunks = _below_header(path, delimited.read_rows(path, encoding, separator), wanted)
+        layout = f"{encoding} text, separated by {separator!r}"
+        if encoding == delimited.FALLBACK_ENCODING and not options.encoding:
+            layout += "; if accents look wrong, use --encoding"
+        decimal = "point" if separator == "," else None
+    first = next(chunks, None)
+    if first is None:
+        raise InputError(f"{path} has a header but no rows.")
+    return TableFile(
+        columns, chain([first], chunks), ValueParser(first, options, decimal), layout, stated_rows
+    )
+
+
+def refuse_huge_file(path: Path) -> None:
+    if path.is_file() and path.stat().st_size > MAX_BYTES:
+        raise InputError(
+            f"{path} is larger than the limit of {MAX_BYTES // 2**30} GiB. Train on a sample of it."
+        )
+
+
+def read_all(file: TableFile) -> pd.DataFrame:
+    chunks, rows = [], 0
+    for chunk in file.chunks:
+        chunks.append(chunk)
+        rows += len(chunk)
+        if max(rows, file.stated_rows) > min(MAX_ROWS, MAX_CELLS // len(file.columns)):
+            raise InputError(
+                f"The table is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. Train on a sample of it."
+            )
+    return pd.concat(chunks)
+
+
+def _below_header(
+    path: Path, rows: Iterator[Row], wanted: Sequence[str]
+) -> tuple[list[str], Iterator[pd.DataFrame]]:
+    filled = (row for row in rows if any(map(str.strip, row[1])))
+    head = list(islice(filled, HEAD_ROWS))
+    if not head:
+        raise InputError(f"{path} is empty.")
+    position, _ = find_header(head, wanted)
+    header = head[position][1]
+    columns = column_names(header, wanted)
+    width = len(columns)
+
+    def chunks() -> Iterator[pd.DataFrame]:
+        body = (row for row in chain(head[position + 1 :], filled) if row[1] != header)
+        while chunk := list(islice(body, max(_CHUNK_CELLS // width, 1))):
+            for number, cells in chunk:
+                if len(cells) != width and (len(cells) < width or any(map(str.strip, cells[width:]))):
+                    raise InputError(
+                        f"Row {number} of {path} has {len(cells)} cells, but the header has {width}. "
+                        "Complete or remove that row, and put quotes around cells that hold the separator."
+                    )
+            by_column = zip(*(cells for _, cells in chunk), strict=False)
+            data = {
+                name: pd.array(cells, dtype="str") for name, cells in zip(columns, by_column, strict=False)
+            }
+            yield pd.DataFrame(data, index=[number for number, _ in chunk])
+
+    return columns, chunks()
+
+
+def _open_workbook(path: Path, wanted: Sequence[str], sheet: str | None) -> tuple[str, Iterator[Row]]:
+    try:
+        with path.open("rb") as file:
+            book = CalamineWorkbook.from_filelike(file)
+        if sheet is not None and sheet not in book.sheet_names:
+            raise unknown_name("sheet", sheet, book.sheet_names)
+        sheets = {name: book.get_sheet_by_name(name) for name in ([sheet] if sheet else book.sheet_names)}
+    except CalamineError as error:
+        raise InputError(
+            f"{path} is not a readable workbook ({error}). Unpack it, or save it again."
+        ) from None
+
+    def rows(name: str) -> Iterator[Row]:
+        if sheets[name].height:
+            for number, cells in enumerate(sheets[name].iter_rows(), 1):
+                yield (
+                    number,
+                    [
+                        str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+                        for cell in cells
+                    ],
+                )
+
+    found = {name: find_header(list(islice(rows(name), HEAD_ROWS)), wanted)[1] for name in sheets}
+    best = [name for name in sheets if found[name] == max(found.values())]
+    if len(best) > 1 and found[best[0]]:
+        raise InputError(
+            f"The sheets '{best[0]}' and '{best[1]}' of {path} both fit. Choose one with --sheet."
+        )
+    return best[0], rows(best[0])
+
+
+def _open_parquet(path: Path, wanted: Sequence[str]) -> tuple[list[str], Iterator[pd.DataFrame], int]:
+    def damaged(error: Exception) -> InputError:
+        return InputError(f"{path} is not a readable Parquet file ({error}). Save it again.")
+
+    try:
+        file = pq.ParquetFile(path)
+    except (pa.ArrowException, OSError) as error:
+        raise damaged(error) from None
+    stored = [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
+    columns = column_names(stored, wanted)
+
+    def chunks() -> Iterator[pd.DataFrame]:
+        start = 1
+        try:
+            for batch in file.iter_batches(max(_CHUNK_CELLS // max(len(columns), 1), 1), columns=stored):
+                frame = plain_columns(batch.to_pandas(ignore_metadata=True).set_axis(columns, axis=1))
+                yield frame.set_axis(range(start, start + len(frame)))
+                start += len(frame)
+        except (pa.ArrowException, OSError) as error:
+            raise damaged(error) from None
+
+    return columns, chunks(), file.metadata.num_rows
+
+
+def plain_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Numbers stay numbers; everything else becomes text, and is read as a file's text would be."""
+    return frame.astype(
+        {name: "str" for name, kind in frame.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)}
+    )

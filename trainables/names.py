@@ -1,0 +1,37 @@
+"""Names under which runs are tracked. Writers and reports both read them from here."""
+
+TRACKING_FORMAT = 1
+EXPERIMENT = "opda"
+
+SIGNAL = "signal/"
+TEST = "test/"
+VALIDATION = "validation/"
+CONSTANT = "constant_predictor/"
+FLAG = "diagnosis/"
+
+TAG_FORMAT = "opda.format"
+TAG_METHOD = "opda.method_version"
+TAG_IDENTITY = "opda.identity"
+TAG_CONFIG = "opda.config"
+TAG_FINGERPRINT = "opda.data_fingerprint"
+TAG_SOURCE = "opda.data_source"
+TAG_BLOCKS = "opda.label_blocks"
+TAG_VERSIONS = "opda.versions"
+TAG_DIAGNOSIS = "opda.diagnosis"
+TAG_FAILURE = "opda.failure"
+TAG_SWEEP = "opda.sweep"
+
+MODEL_ARTIFACT = "model"
+
+HEALTHY = "healthy"
+MASKING_COLLAPSE = "masking_collapse"
+TRIVIAL_SATURATION = "trivial_saturation"
+DIVERGED = "diverged"
+
+# Added to a gap's name when small groups are left out.
+LARGE_GROUPS = "_large_groups"
+
+
+def block_metric(index: int, name: str) -> str:
+    """Blocks go by position, because MLflow forbids most characters that a label's name can hold."""
+    return f"block_{index}_{name}"

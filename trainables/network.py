@@ -1,0 +1,96 @@
+"""A pack of two-hidden-layer MLPs, held as one members × parameters tensor.
+
+The backward pass is written out, so that it can reuse its buffers: autograd allocates afresh on each step,
+which at this size costs as much as the arithmetic. Activations are members × units × rows. In that layout
+a member's result does not depend, even in the last bit, on the size of its pack.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from trainables.data.table import Array
+
+# Each member's parameters fill whole vector registers, so that no element takes a scalar code path.
+_ALIGNMENT = 64
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A forward pass. It is valid until the next pass of the same name and shape."""
+
+    layers: list[Tensor]
+    activations: list[Tensor]  # each layer's input
+    logits: Tensor
+    dropout: Tensor | None
+
+    def part(self, members: slice, rows: slice) -> "Trace":
+        return Trace(
+            [layer[members] for layer in self.layers],
+            [activation[members, :, rows] for activation in self.activations],
+            self.logits[members, :, rows],
+            None if self.dropout is None else self.dropout[..., rows],
+        )
+
+
+class Network:
+    def __init__(self, inputs: int, hidden: int, labels: int, device: torch.device) -> None:
+        self.device = device
+        matrices = [(hidden, inputs), (hidden, hidden), (labels, hidden)]
+        self.shapes = [shape for matrix in matrices for shape in (matrix, (matrix[0], 1))]
+        self.sizes = [rows * columns for rows, columns in self.shapes]
+        self.sizes.append(-sum(self.sizes) % _ALIGNMENT)
+        self.matrix_mask = torch.zeros(1, sum(self.sizes), device=device)
+        for matrix in self.layers(self.matrix_mask)[::2]:
+            matrix.fill_(1)
+        self._buffers: dict[tuple[object, ...], Tensor] = {}
+
+    def initial_parameters(self, prevalence: Array, random: np.random.Generator) -> Tensor:
+        """PyTorch's default for linear layers, and an output bias that predicts the prevalence."""
+        parameters = torch.zeros_like(self.matrix_mask)
+        layers = self.layers(parameters)
+        for index, layer in enumerate(layers):
+            bound = 1 / math.sqrt(self.shapes[index - index % 2][1])
+            layer.copy_(torch.from_numpy(random.uniform(-bound, bound, layer.shape)))
+        layers[-1].copy_(torch.from_numpy(prevalence).logit()[None, :, None])
+        return parameters
+
+    def layers(self, parameters: Tensor) -> list[Tensor]:
+        """Views: matrix, bias, matrix, bias, matrix, bias."""
+        pieces = parameters.split_with_sizes(self.sizes, dim=1)
+        return [piece.view(-1, *shape) for piece, shape in zip(pieces, self.shapes, strict=False)]
+
+    def forward(
+        self, parameters: Tensor, inputs: Tensor, dropout: Tensor | None = None, name: str = ""
+    ) -> Trace:
+        """`inputs` is rows × features. `dropout` holds the hidden layers' factors, 2 × units × rows."""
+        layers = self.layers(parameters)
+        activations = [inputs.T.expand(len(parameters), -1, -1)]
+        for depth in range(2):
+            matrix, bias = layers[2 * depth : 2 * depth + 2]
+            hidden = self._buffer((name, depth), (*matrix.shape[:2], len(inputs)))
+            torch.baddbmm(bias, matrix, activations[-1], out=hidden).relu_()
+            activations.append(hidden if dropout is None else hidden.mul_(dropout[depth]))
+        return Trace(layers, activations, torch.baddbmm(layers[5], layers[4], activations[-1]), dropout)
+
+    def backward(self, trace: Trace, slope: Tensor) -> Tensor:
+        """The parameters' gradient, given the loss's derivative by the logits."""
+        pieces = [slope.new_zeros(len(slope), self.sizes[-1])]
+        for depth in (2, 1, 0):
+            below = trace.activations[depth]
+            pieces += [slope.sum(2), torch.bmm(slope, below.mT).flatten(1)]
+            if depth:
+                slope = torch.bmm(trace.layers[2 * depth].mT, slope, out=self._buffer(depth, below.shape))
+                torch.ops.aten.threshold_backward.grad_input(slope, below, 0, grad_input=slope)
+                if trace.dropout is not None:
+                    slope.mul_(trace.dropout[depth - 1])
+        return torch.cat(pieces[::-1], dim=1)
+
+    def _buffer(self, name: object, shape: tuple[int, ...]) -> Tensor:
+        key = (name, *shape)
+        if key not in self._buffers:
+            self._buffers[key] = torch.empty(shape, device=self.device)
+        return self._buffers[key]
