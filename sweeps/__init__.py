@@ -1,0 +1,1 @@
+"""Many runs: plans, Ray start-up, scheduling, and writing to MLflow."""

@@ -134,3 +134,7 @@ def label_summary(groups: Sequence[Tally]) -> dict[str, tuple[float, intervals.I
             ((1 + low) / 2, (1 + high) / 2),
         )
     return {**summary, "selection_gap": selection_gap(groups)}
+
+
+def with_interval(estimate: tuple[float, intervals.Interval] | None) -> str:
+    return "n/a" if estimate is None else "{:.3f} ({:.2f}–{:.2f})".format(estimate[0], *estimate[1])

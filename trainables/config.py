@@ -29,6 +29,9 @@ class DataSettings(Settings):
     test_fraction: float = setting(0.2, "Share of rows for the test.", above=0, at_most=0.5)
     min_category_rows: int = setting(10, "Rarer categories share one bucket.", at_least=1)
     max_categories: int = setting(100, "Categories kept per column.", at_least=1, at_most=1000)
+    log_skewness: float = setting(
+        1.0, "Non-negative numbers more skewed than this go on a log scale.", above=0
+    )
     small_group_rows: int = setting(30, "A group with fewer rows counts as small.", at_least=1)
 
 
@@ -44,6 +47,9 @@ class TrainingSettings(Settings):
     learning_rate: float = setting(1e-3, "AdamW's rate.", above=0)
     weight_decay: float = setting(0.01, "AdamW's decay.", at_least=0)
     prior: float = setting(3.0, "Strength of the Gaussian prior on the weights.", at_least=0)
+    average_decay: float = setting(
+        0.98, "Momentum, per step, of the weight average that is the model.", at_least=0, below=1
+    )
     monitor_rows: int = setting(2048, "Most validation rows read each epoch.", at_least=10)
 
     def __post_init__(self) -> None:

@@ -1,4 +1,4 @@
-"""The one exception that means "the input is wrong", and helpers to word it."""
+"""The errors that users see, and helpers to word them."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,6 +6,10 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """Bad input. The message names the cause and the fix, and is shown without a traceback."""
+
+
+class RunError(RuntimeError):
+    """The input was fine, but a run could not be completed."""
 
 
 def unknown_name(kind: str, name: str, valid: Iterable[str]) -> InputError:

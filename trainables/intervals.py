@@ -41,3 +41,12 @@ def largest_gap(labels: Sequence[Sequence[Count]]) -> tuple[float, Interval]:
         max(max(low, -high, 0.0) for low, high in bounds),
         max(max(high, -low) for low, high in bounds),
     )
+
+
+def smallest_ratio(groups: Sequence[Count]) -> tuple[float, Interval] | None:
+    """The lowest rate over the highest, bounded through intervals that hold for all groups at once."""
+    rates = [successes / trials for successes, trials in groups]
+    if len(rates) < 2 or max(rates) == 0:
+        return None
+    lows, highs = zip(*(wilson(*group, len(groups)) for group in groups), strict=True)
+    return min(rates) / max(rates), (min(lows) / max(highs), min(min(highs) / max(lows), 1.0))

@@ -1,5 +1,7 @@
 """Names under which runs are tracked. Writers and reports both read them from here."""
 
+from typing import Any
+
 TRACKING_FORMAT = 1
 EXPERIMENT = "opda"
 
@@ -7,7 +9,7 @@ SIGNAL = "signal/"
 TEST = "test/"
 VALIDATION = "validation/"
 CONSTANT = "constant_predictor/"
-FLAG = "diagnosis/"
+FLAG = "flags/"
 
 TAG_FORMAT = "opda.format"
 TAG_METHOD = "opda.method_version"
@@ -15,11 +17,15 @@ TAG_IDENTITY = "opda.identity"
 TAG_CONFIG = "opda.config"
 TAG_FINGERPRINT = "opda.data_fingerprint"
 TAG_SOURCE = "opda.data_source"
+TAG_ROWS = "opda.data_rows"
 TAG_BLOCKS = "opda.label_blocks"
 TAG_VERSIONS = "opda.versions"
 TAG_DIAGNOSIS = "opda.diagnosis"
 TAG_FAILURE = "opda.failure"
 TAG_SWEEP = "opda.sweep"
+TAG_DRIVER = "opda.driver"
+TAG_WORKER = "opda.worker"
+TAG_LIMIT = "opda.limit_verdict"
 
 MODEL_ARTIFACT = "model"
 
@@ -35,3 +41,12 @@ LARGE_GROUPS = "_large_groups"
 def block_metric(index: int, name: str) -> str:
     """Blocks go by position, because MLflow forbids most characters that a label's name can hold."""
     return f"block_{index}_{name}"
+
+
+def final_metrics(result: dict[str, Any]) -> dict[str, float]:
+    """A run's result under its tracked names."""
+    return {
+        prefix + name: float(value)
+        for prefix in (TEST, VALIDATION, CONSTANT, FLAG)
+        for name, value in result.get(prefix.rstrip("/"), {}).items()
+    }

@@ -112,7 +112,7 @@ class Objective:
         return gradient
 
     def probe(self, parameters: Tensor, result: Pass, batch: Batch) -> dict[str, Tensor]:
-        """The losses, the gradients' alignment and the effective sample size, for each member."""
+        """The losses and the gradients' alignment, for each member."""
         rows, logits = self.sampler, result.trace.logits
         weak = logits[..., rows.weak], result.scores[..., rows.weak]
         base = self._with_prior(parameters, result, result.base_slope)
@@ -123,12 +123,10 @@ class Objective:
         )
         supervised = CROSS_ENTROPY.value(logits[..., rows.labelled], batch.targets) * batch.known
         unsupervised = self.backbone.loss.value(logits[..., rows.student], result.pseudo_labels) * result.gate
-        passed = result.gate.sum(1)
         return {
             "supervised_loss": per_member(supervised) + _dot(parameters * self.prior, parameters),
             "unsupervised_loss": per_member(unsupervised),
             "entropy": penalties.entropy(*weak),
-            "ess": passed.sum(1).square() / _dot(passed, passed).clamp_min(1),
             "fairness_alignment": _dot(fairness, base) / (fairness_norm * base_norm).clamp_min(1e-30),
             "entropy_alignment": _dot(entropy, base) / (entropy_norm * base_norm).clamp_min(1e-30),
             "base_gradient_norm": base_norm,

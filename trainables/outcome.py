@@ -22,11 +22,17 @@ class Outcome:
         return bool(self.result["diagnosis"] == DIVERGED)
 
     def to_bytes(self) -> bytes:
+        """The diagnosis on a line of its own, so that it can be read without the rest."""
         files = {name: base64.b64encode(content).decode() for name, content in self.files.items()}
-        return json.dumps({"history": self.history, "result": self.result, "files": files}).encode()
+        body = json.dumps({"history": self.history, "result": self.result, "files": files})
+        return f"{self.result['diagnosis']}\n{body}".encode()
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Outcome":
-        saved = json.loads(data)
+        saved = json.loads(data.partition(b"\n")[2])
         files = {name: base64.b64decode(content) for name, content in saved["files"].items()}
         return cls(saved["history"], saved["result"], files)
+
+    @staticmethod
+    def diagnosis_in(data: bytes) -> str:
+        return data[: data.index(b"\n")].decode()

@@ -38,7 +38,8 @@ class Pack:
         # One row serves all members until the warm-up ends.
         self.tensors = {"parameters": parameters}
         self.tensors |= {
-            name: torch.zeros_like(parameters) for name in ("first_moment", "second_moment", "kept")
+            name: torch.zeros_like(parameters)
+            for name in ("first_moment", "second_moment", "average", "kept")
         }
         if self.objective.backbone.teacher_blend:
             self.tensors["teacher"] = parameters.clone()
@@ -71,16 +72,21 @@ class Pack:
         weights = objective.stack(
             [each.weights for each in stacked], [each.controller.combine for each in stacked]
         )
-        violation, coverage = parameters.new_zeros(2, len(parameters))
+        violation, gates = parameters.new_zeros(len(parameters)), []
         batches = objective.sampler.epoch(self.epoch)
         for step in range((self.epoch - 1) * steps + 1, self.epoch * steps + 1):
             batch = next(batches)
             result = objective.forward(parameters, teacher, batch, self.epoch)
             self._optimise(objective.gradient(parameters, result, batch, weights), step)
             violation += result.violation
-            coverage += result.gate.flatten(1).mean(1)
+            gates.append(result.gate.sum(1))
         batch = next(batches)
-        measured = {"violation": violation / steps, "coverage": coverage / steps}
+        passed = torch.cat(gates, dim=1)  # for each unlabelled row of the epoch, how many labels passed
+        measured = {
+            "violation": violation / steps,
+            "coverage": passed.mean(1) / len(self.problem.prevalence),
+            "ess": passed.sum(1).square() / passed.square().sum(1).clamp_min(1),
+        }
         measured |= objective.probe(
             parameters, objective.forward(parameters, teacher, batch, self.epoch), batch
         )
@@ -109,11 +115,12 @@ class Pack:
             eps=1e-8,
             maximize=False,
         )
+        tensors["average"].lerp_(tensors["parameters"], max(1 - training.average_decay, 1 / step))
         if (blend := self.objective.backbone.teacher_blend) and (share := blend(step)):
             tensors["teacher"].lerp_(tensors["parameters"], share)
 
     def _end_epoch(self, measured: list[dict[str, float]]) -> None:
-        parameters, teacher = self.tensors["parameters"], self.tensors.get("teacher")
+        parameters, teacher = self.tensors["average"], self.tensors.get("teacher")
         for row, values in enumerate(measured):
             values |= self.monitor.validate(parameters[row], None if teacher is None else teacher[row])
         for index, member in enumerate(self.members):

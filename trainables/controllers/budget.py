@@ -31,6 +31,10 @@ class BudgetSettings(ControllerSettings):
     )
     step_scale: float = setting(1.0, "Multiplies the step η = 1/√T.", above=0, at_most=100)
     start_scale: float = setting(1.0, "Multiplies the first budget ‖∇F‖₀ / ‖∇V‖₀.", above=0)
+    health_tolerance: float = setting(
+        0.5, "A health signal is in deficit under this share of warm-up's.", above=0, at_most=1
+    )
+    health_weight: float = setting(1.0, "Multiplies the health deficit in d_h.", at_least=0)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -51,7 +55,7 @@ class BudgetController(Controller[S]):
         self.violation_changes: list[float] = []
         self.risk_changes: list[float] = []
         self.fairness_need: float | None = None
-        self.health_need: float | None = None
+        self.smooth_health: dict[str, float] = {}
 
     def next_drive(self) -> float:
         """s̃, which moves log B. It may also set `gain`, which adds to the fairness urgency."""
@@ -97,19 +101,24 @@ class BudgetController(Controller[S]):
 
     def _allocate(self, signals: Signals) -> None:
         rho = self.settings.rho
-        deficit = fmean(
-            max(1 - getattr(signals, name) / self.baseline[name], 0.0)
-            if self.baseline[name] > EPSILON
-            else 0.0
-            for name in _HEALTH_SIGNALS
-        )
         need = (self.gain + self.smooth_violation) / self.violation_unit()
         self.fairness_need = ema(self.fairness_need, need, rho)
-        self.health_need = ema(self.health_need, deficit, rho)
         self.fairness_urgency = self.gate(signals.fairness_alignment) * self.fairness_need
-        self.health_urgency = self.gate(signals.entropy_alignment) * self.health_need
+        self.health_urgency = self.gate(signals.entropy_alignment) * self._health_deficit(signals)
         target = self.fairness_urgency / (self.fairness_urgency + self.health_urgency + EPSILON)
         self.smooth_share = ema(self.smooth_share, target, rho)
+
+    def _health_deficit(self, signals: Signals) -> float:
+        """Each signal is smoothed before it is clipped, or noise alone would read as a deficit."""
+        deficits = []
+        for name in _HEALTH_SIGNALS:
+            previous = self.smooth_health.get(name, self.baseline[name])
+            self.smooth_health[name] = ema(previous, getattr(signals, name), self.settings.rho)
+            tolerated = self.settings.health_tolerance * self.baseline[name]
+            deficits.append(
+                max(1 - self.smooth_health[name] / tolerated, 0.0) if tolerated > EPSILON else 0.0
+            )
+        return self.settings.health_weight * fmean(deficits)
 
     def _weights(self, budget: float, signals: Signals) -> Weights:
         floor = self.share_floor(signals)

@@ -39,7 +39,7 @@ class FetchError(Exception):
     pass
 
 
-def data_folder(given: Path | None = None) -> Path:
+def data_folder(given: str | Path | None = None) -> Path:
     return Path(given or os.environ.get("OPDA_DATA_DIR") or user_cache_path("opda")).expanduser()
 
 

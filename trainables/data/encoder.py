@@ -23,6 +23,7 @@ class Feature:
     marks_missing: bool
     mean: float = 0.0
     scale: float = 1.0
+    log_unit: float | None = None  # a long-tailed number is first turned into log(1 + x / log_unit)
     kept: tuple[int, ...] = ()  # positions in `column.categories`
 
     @property
@@ -56,7 +57,9 @@ class Encoder:
             if feature.column.kind == "category":
                 flat[starts + offset + feature.slots[np.where(missing, -1, values).astype(np.intp)]] = 1
             else:
-                standard = (values.astype(np.float64) - feature.mean) / feature.scale
+                standard = (
+                    _compressed(values.astype(np.float64), feature.log_unit) - feature.mean
+                ) / feature.scale
                 inputs[:, offset] = np.where(missing, 0, standard.clip(-_FARTHEST, _FARTHEST))
                 if feature.marks_missing:
                     inputs[:, offset + 1] = missing
@@ -89,4 +92,13 @@ def _fit(column: Column, values: Array, settings: DataSettings) -> Feature:
         return Feature(column, marks_missing, kept=tuple(kept))
     if len(present) == 0:
         return Feature(column, marks_missing)
-    return Feature(column, marks_missing, float(present.mean()), float(present.std()) or 1.0)
+    centred = present - present.mean()
+    long_tailed = present.min() >= 0 and (centred**3).mean() > settings.log_skewness * present.std() ** 3
+    log_unit = float(np.quantile(present[present > 0], 0.25)) if long_tailed else None
+    present = _compressed(present, log_unit)
+    scale = float(present.std()) if np.ptp(present) else 1.0
+    return Feature(column, marks_missing, float(present.mean()), scale, log_unit)
+
+
+def _compressed(values: Array, log_unit: float | None) -> Array:
+    return values if log_unit is None else np.sign(values) * np.log1p(np.abs(values) / log_unit)

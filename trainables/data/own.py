@@ -1,6 +1,6 @@
 """A user's own file as a table."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -21,11 +21,11 @@ FEWEST_OF_A_CLASS = 10
 @dataclass(frozen=True)
 class OwnData:
     path: Path
+    options: FileOptions
     labels: tuple[str, ...]
     sensitive: tuple[str, ...]
     drop: tuple[str, ...] = ()
     categorical: tuple[str, ...] = ()
-    options: FileOptions = field(default_factory=FileOptions)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The study's datasets. A loader is imported by name, so that listing them stays quick."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -33,10 +34,13 @@ def dataset_files(name: str, selection: Selection, folder: Path) -> list["DataFi
     return files
 
 
-def load_dataset(name: str, selection: Selection | None = None, data_dir: Path | None = None) -> "Table":
+def load_dataset(
+    name: str, *, states: Sequence[str] = (), year: int | None = None, data_dir: str | Path | None = None
+) -> "Table":
+    """A built-in dataset, fetched if need be, to hand to `OpdaTrainable`."""
     from trainables.data.download import data_folder, ensure_files
 
     folder = data_folder(data_dir)
-    paths = ensure_files(dataset_files(name, selection or Selection(), folder), folder)
+    paths = ensure_files(dataset_files(name, Selection(tuple(states), year), folder), folder)
     table: Table = import_module(f"{__name__}.{name}").load(paths)
     return table

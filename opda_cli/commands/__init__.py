@@ -1,0 +1,1 @@
+"""One file for each command. They import heavy libraries only when they run."""

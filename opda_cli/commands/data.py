@@ -1,0 +1,42 @@
+"""`opda data`."""
+
+from typing import Annotated
+
+import typer
+
+from opda_cli import options as opt
+from opda_cli.console import print_table, say
+from opda_cli.inputs import Source
+from trainables.data.builtin import DATASETS, Selection, dataset_files
+
+app = typer.Typer(help="List and fetch the built-in datasets.", no_args_is_help=True)
+
+
+@app.command("list")
+def list_datasets(data_dir: opt.DataDir = None) -> None:
+    """Show the datasets, and which are in the data folder."""
+    from trainables.data.download import data_folder, locate
+
+    folder = data_folder(data_dir)
+    present = {
+        name: all(locate(file, folder) for file in dataset_files(name, Selection(), folder))
+        for name in DATASETS
+    }
+    print_table(
+        ["Name", "Fetched", "What"],
+        [[name, "yes" if present[name] else "no", what] for name, what in DATASETS.items()],
+    )
+    say(f"\nData folder: {folder}")
+
+
+@app.command()
+def fetch(
+    name: Annotated[str, typer.Argument(help=", ".join(DATASETS))],
+    states: opt.States = None,
+    year: opt.Year = None,
+    data_dir: opt.DataDir = None,
+) -> None:
+    """Download a dataset, and check it."""
+    source = Source([name], states or [], year, data_dir)
+    table = source.load(*source.names([]))
+    say(f"{table.source}: {len(table):,} rows, {len(table.labels)} labels, {len(table.groups.names)} groups.")

@@ -1,0 +1,177 @@
+"""`opda sweep`."""
+
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from opda_cli import options as opt
+from opda_cli.console import BAD_INPUT, FAILED, complain, note, say, set_verbosity
+from opda_cli.hints import command
+from opda_cli.inputs import Source, collect_settings, label_weights
+from sweeps import plans
+from sweeps.grid_file import read_grid_file
+from sweeps.resources import Resources
+from trainables.config import RunConfig
+from trainables.data.builtin import DATASETS
+from trainables.errors import InputError
+from trainables.files.options import FileOptions
+from trainables.names import EXPERIMENT
+from trainables.settings import number
+
+if TYPE_CHECKING:
+    from trainables.data.table import Table
+
+_REPORTS = {
+    "seeds": "main",
+    "target": "saturation",
+    "sensitivity": "sensitivity",
+    "backbones": "backbones",
+    "paper": "all",
+}
+
+
+def sweep(
+    name: Annotated[str, typer.Argument(metavar="NAME", help=f"{', '.join(plans.PLANS)}, or FILE.toml.")],
+    datasets: Annotated[
+        list[str] | None, typer.Option("--dataset", help="Default: compas; for paper, all three.")
+    ] = None,
+    seeds: Annotated[int | None, typer.Option(help="How many seeds. Default: 10.")] = None,
+    first_seed: Annotated[int, typer.Option(help="Where the seeds start. Tune from 100 up.")] = 0,
+    controllers: Annotated[
+        list[str] | None, typer.Option("--controller", help="Only these controllers.")
+    ] = None,
+    backbones: Annotated[
+        list[str] | None, typer.Option("--backbone", help="These backbones, or all.")
+    ] = None,
+    lambdas: Annotated[
+        list[float] | None, typer.Option("--lambda", help="These static weights, not the grid.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="List the runs, and which are done.")] = False,
+    data: opt.Data = None,
+    labels: opt.Labels = None,
+    sensitive: opt.Sensitive = None,
+    drop: opt.Drop = None,
+    categorical: opt.Categorical = None,
+    max_dp: opt.MaxDp = None,
+    group_thresholds: opt.GroupThresholds = False,
+    penalty: opt.Penalty = None,
+    weights: opt.LabelWeights = None,
+    epochs: opt.Epochs = None,
+    label_fraction: opt.LabelFraction = None,
+    assignments: opt.Set = None,
+    device: opt.Device = "auto",
+    address: opt.Address = None,
+    cpus_per_trial: opt.CpusPerTrial = 1,
+    gpus_per_trial: opt.GpusPerTrial = None,
+    max_concurrent: opt.MaxConcurrent = None,
+    storage_path: opt.StoragePath = None,
+    wait_for_nodes: opt.WaitForNodes = 0,
+    states: opt.States = None,
+    year: opt.Year = None,
+    data_dir: opt.DataDir = None,
+    encoding: opt.Encoding = None,
+    decimal: opt.Decimal = None,
+    date_order: opt.DateOrder = None,
+    sheet: opt.Sheet = None,
+    tracking_uri: opt.TrackingUri = None,
+    experiment: opt.Experiment = EXPERIMENT,
+    as_json: opt.Json = False,
+    verbose: opt.Verbose = False,
+) -> None:
+    """Train many runs. Finished runs are reused, so repeating a command resumes it."""
+    started = time.monotonic()
+    set_verbosity(verbose)
+    resources = Resources(
+        device, address, cpus_per_trial, gpus_per_trial, max_concurrent, storage_path, wait_for_nodes
+    )
+    file = read_grid_file(Path(name)) if name.lower().endswith(".toml") else None
+    file_options = FileOptions(encoding, decimal, date_order, sheet)
+    source = Source(
+        datasets or [],
+        states or [],
+        year,
+        data_dir,
+        data,
+        labels or [],
+        sensitive or [],
+        drop or [],
+        categorical or [],
+        file_options,
+    )
+    flags = {
+        "controller.limit": max_dp,
+        "controller.group_thresholds": group_thresholds or None,
+        "penalty.name": penalty,
+        "training.epochs": epochs,
+        "data.label_fraction": label_fraction,
+    }
+    choices = plans.Choices(
+        datasets=source.names(
+            (file and file.datasets) or (list(DATASETS) if name == "paper" else ["compas"])
+        ),
+        seeds=_seeds(seeds, first_seed, file.seeds if file else None),
+        backbones=list(plans.BACKBONES) if backbones == ["all"] else backbones or (),
+        controllers=controllers or (),
+        lambdas=lambdas or (),
+        settings=(file.settings if file else {}) | collect_settings(assignments, flags),
+    )
+    runs = plans.expand(file.grids, choices) if file else plans.plan(name, choices)
+
+    from opda_cli.views.progress import SweepDisplay
+    from opda_cli.views.summary import show_plan, show_summary
+    from sweeps.execute import execute
+    from sweeps.store import Location
+
+    location = Location.resolve(tracking_uri, experiment)
+    tables = _load_available(source, list(choices.datasets))
+    skipped = [dataset for dataset in choices.datasets if dataset not in tables]
+    runs = _with_label_weights([run for run in runs if run.dataset in tables], weights, tables)
+    failures = 0
+    if dry_run:
+        show_plan(runs, tables, location, as_json)
+    else:
+        with SweepDisplay() as display:
+            summary = execute(runs, tables, location, resources, display, f"sweep {Path(name).name}", verbose)
+        failures = show_summary(summary, skipped, time.monotonic() - started, as_json)
+        if not as_json:
+            say(
+                f"Next: {command('report', _REPORTS.get(name, 'frontier'), tracking_uri=tracking_uri, experiment=experiment)}"
+            )
+    if skipped:
+        complain(f"Skipped for want of data: {', '.join(skipped)}. Supply it, and repeat this command.")
+    raise typer.Exit(FAILED if failures else BAD_INPUT if skipped else 0)
+
+
+def _seeds(count: int | None, first: int, from_file: range | list[int] | None) -> range | list[int]:
+    if count is None and isinstance(from_file, list):
+        return from_file
+    count = count if count is not None else len(from_file or range(plans.DEFAULT_SEEDS))
+    return range(first, first + number("--seeds", count, int, at_least=1, below=2**32))
+
+
+def _load_available(source: Source, names: list[str]) -> dict[str, "Table"]:
+    tables = {}
+    for name in names:
+        try:
+            tables[name] = source.load(name)
+        except InputError as error:
+            if len(names) == 1:
+                raise
+            note(f"Skipping {name}. {error}", "yellow")
+    if not tables:
+        raise InputError("None of the datasets can be had, so there is nothing to run.")
+    return tables
+
+
+def _with_label_weights(
+    runs: list[RunConfig], weights: list[str] | None, tables: dict[str, "Table"]
+) -> list[RunConfig]:
+    if not weights:
+        return runs
+    resolved = {
+        name: label_weights(weights, table).get("penalty.label_weights", ()) for name, table in tables.items()
+    }
+    return [replace(run, penalty=replace(run.penalty, label_weights=resolved[run.dataset])) for run in runs]

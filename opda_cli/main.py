@@ -1,0 +1,71 @@
+"""The `opda` command."""
+
+import os
+import signal
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from opda_cli.commands import data, export, predict, report, run, runs, settings, sweep, ui
+from opda_cli.console import BAD_INPUT, FAILED, INTERRUPTED, complain
+from sweeps.privacy import disable_telemetry
+from trainables.errors import InputError, RunError
+
+app = typer.Typer(
+    help="Fair semi-supervised learning on tables. Start with: opda run --dataset compas",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (
+    run.run,
+    predict.predict,
+    export.export,
+    sweep.sweep,
+    report.report,
+    runs.runs,
+    ui.ui,
+    settings.settings,
+):
+    app.command()(command)
+app.add_typer(data.app, name="data")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"opda {version('opda-cli')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    disable_telemetry()
+    # Our matrices are small, and idle BLAS threads would spin on cores that the workers need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A shell starts background jobs with Ctrl-C ignored, which would make a sweep hard to stop cleanly.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+
+
+def main() -> None:
+    try:
+        app(prog_name="opda")
+    except InputError as error:
+        complain(str(error))
+        sys.exit(BAD_INPUT)
+    except RunError as error:
+        complain(str(error))
+        sys.exit(FAILED)
+    except OSError as error:
+        complain(
+            f"{error.filename or 'The system refused'}: {error.strerror or error}. Check the path, its permissions and the free space."
+        )
+        sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

@@ -1,0 +1,83 @@
+"""A sweep's plan before it runs, and its summary afterwards."""
+
+import json
+from collections import Counter
+from collections.abc import Mapping
+from datetime import timedelta
+
+from opda_cli.console import print_table, say
+from sweeps.execute import Summary, identify
+from sweeps.lookup import find_tracked
+from sweeps.store import Location, existing_store, explained
+from trainables.config import RunConfig
+from trainables.data.table import Table
+from trainables.names import DIVERGED, HEALTHY, MASKING_COLLAPSE, TRIVIAL_SATURATION
+
+_FAILURES_SHOWN = 10
+
+
+def show_plan(runs: list[RunConfig], tables: Mapping[str, Table], location: Location, as_json: bool) -> None:
+    identified = identify(runs, tables)
+    with explained(location):
+        tracked = find_tracked(
+            existing_store(location), identified, {table.fingerprint for table in tables.values()}
+        )
+    done = {identity for identity, run in tracked.items() if run.diagnosis}
+    if as_json:
+        listed = [
+            {"name": run.run_name(), "done": key in done, "config": run.nested()}
+            for key, run in identified.items()
+        ]
+        print(json.dumps(listed))
+        return
+    say(
+        "\n".join(
+            f"{'done' if key in done else 'to do':5}  {run.run_name()}" for key, run in identified.items()
+        )
+    )
+    say(f"{len(identified):,} runs: {len(done):,} already done, {len(identified) - len(done):,} to train.")
+
+
+def show_summary(summary: Summary, skipped: list[str], seconds: float, as_json: bool) -> int:
+    """Returns the number of failed runs."""
+    failures = {
+        key: "its loss stopped being finite"
+        for key, run in summary.tracked.items()
+        if run.diagnosis == DIVERGED
+    }
+    failures |= {key: reason.strip().splitlines()[-1] for key, reason in summary.crashed.items()}
+    counts = {
+        "runs": len(summary.runs),
+        "trained": summary.trained,
+        "reused": len(summary.tracked) - summary.trained,
+        "failed": len(failures),
+    }
+    if as_json:
+        print(
+            json.dumps(
+                {
+                    "parent_run_id": summary.parent_id,
+                    **counts,
+                    "skipped_datasets": skipped,
+                    "seconds": seconds,
+                }
+            )
+        )
+        return len(failures)
+    diagnoses: dict[str, Counter[str | None]] = {}
+    for identity, run in summary.runs.items():
+        diagnoses.setdefault(run.dataset, Counter())[
+            DIVERGED if identity in failures else summary.tracked[identity].diagnosis
+        ] += 1
+    kinds = (HEALTHY, MASKING_COLLAPSE, TRIVIAL_SATURATION, DIVERGED)
+    print_table(
+        ["Dataset", "Healthy", "Masking collapse", "Trivial saturation", "Failed"],
+        [[dataset, *(counted[kind] for kind in kinds)] for dataset, counted in diagnoses.items()],
+    )
+    say(
+        "\n{runs:,} runs: {trained:,} trained, {reused:,} reused, {failed:,} failed".format(**counts)
+        + f", in {timedelta(seconds=round(seconds))}."
+    )
+    for identity, reason in list(failures.items())[:_FAILURES_SHOWN]:
+        say(f"Failed: {summary.runs[identity].run_name()}: {reason}", "red")
+    return len(failures)

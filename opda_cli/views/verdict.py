@@ -1,0 +1,88 @@
+"""The short verdict at the end of a run."""
+
+from typing import Any
+
+from opda_cli.console import out, plain, print_table, say
+from trainables import audit
+from trainables.diagnosis import EXPLANATIONS
+from trainables.names import HEALTHY, LARGE_GROUPS, TRIVIAL_SATURATION
+
+_LABELS_SHOWN = 4
+_GAPS = {
+    "dp_gap": "DP gap on scores",
+    "decision_dp_gap": "DP gap on decisions",
+    "eop_gap": "Equal-opportunity gap on scores",
+    "binary_eod": "Equalized-odds gap, first label",
+}
+
+
+def show_verdict(name: str, result: dict[str, Any]) -> None:
+    test, data = result["test"], result["data"]
+    say(f"\n{name}", "bold")
+    say(
+        f"Trained on {data['labelled_train_rows']:,} labelled of {data['train_rows']:,} rows. "
+        f"Tested on {data['test_rows']:,} others, {data['labelled_test_rows']:,} of them labelled.\n"
+    )
+    constant = result["constant_predictor"]["macro_f1"]
+    utility = [
+        ("Macro-F1", "macro_f1", constant),
+        ("Macro ROC AUC", "macro_auc", 0.5),
+        ("Balanced accuracy", "balanced_accuracy", 0.5),
+    ]
+    print_table(
+        ["Utility", "Model", "Constant predictor"],
+        [[title, _figure(test, key), f"{floor:.3f}"] for title, key, floor in utility],
+    )
+    say("")
+    suffixes = ["", LARGE_GROUPS] if test.get("dp_gap" + LARGE_GROUPS) != test.get("dp_gap") else [""]
+    print_table(
+        ["Fairness", "All groups", "Without small groups"][: len(suffixes) + 1],
+        [[title, *(_figure(test, key + suffix) for suffix in suffixes)] for key, title in _GAPS.items()],
+    )
+    say("")
+    _show_labels([audit.Tally(**each) for each in result["tallies"]])
+
+    _paragraph(EXPLANATIONS[result["diagnosis"]], "green" if result["diagnosis"] == HEALTHY else "bold red")
+    if result["flags"]["trivial_saturation"] and result["diagnosis"] != TRIVIAL_SATURATION:
+        _paragraph(EXPLANATIONS[TRIVIAL_SATURATION], "bold red")
+    if test["macro_f1"] <= constant:
+        _paragraph(
+            "Its F1 is no higher than that of always saying yes. Judge it by AUC and balanced accuracy.",
+            "yellow",
+        )
+    if limit := result.get("limit"):
+        _paragraph(
+            audit.describe_limit(limit), "bold green" if limit["verdict"] == audit.MET else "bold yellow"
+        )
+    for warning in result["warnings"]:
+        _paragraph(f"Warning: {warning}", "yellow")
+
+
+def _show_labels(tallies: list[audit.Tally]) -> None:
+    labels = audit.by_label(tallies)
+    rows = []
+    for label, groups in list(labels.items())[:_LABELS_SHOWN]:
+        summary = audit.label_summary(groups)
+        rows.append(
+            [
+                label,
+                *(
+                    audit.with_interval(summary.get(key))
+                    for key in ("f1", "balanced_accuracy", "selection_gap")
+                ),
+            ]
+        )
+    print_table(["Label (95% intervals)", "F1", "Balanced accuracy", "Selection-rate gap"], rows)
+    say(
+        f"The model card has the other {len(labels) - _LABELS_SHOWN} labels.\n"
+        if len(labels) > _LABELS_SHOWN
+        else ""
+    )
+
+
+def _paragraph(text: str, style: str) -> None:
+    out.print(plain(text, style), soft_wrap=not out.is_terminal)
+
+
+def _figure(metrics: dict[str, float], key: str) -> str:
+    return f"{metrics[key]:.3f}" if key in metrics else "n/a"

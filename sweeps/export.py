@@ -1,0 +1,95 @@
+"""From a tracked run to a folder that `opda predict` and MLflow can load."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from sweeps.store import Store, explained
+from trainables.errors import InputError
+from trainables.model import MODEL_FILE, WEIGHTS_FILE, load_model
+from trainables.model_card import CARD_FILE, model_card
+from trainables.names import MODEL_ARTIFACT
+from trainables.outcome import RESULT_FILE, RESULT_FORMAT
+
+_PYFUNC_LOADER = "opda_cli.pyfunc"
+
+
+def read_result(store: Store, run_id: str) -> dict[str, Any]:
+    with _artifacts(store, run_id) as folder:
+        return _result_in(folder)
+
+
+def check_destination(folder: Path) -> None:
+    """Only an earlier export may be replaced."""
+    if folder.is_file() or (
+        folder.is_dir() and any(folder.iterdir()) and not (folder / WEIGHTS_FILE).exists()
+    ):
+        raise InputError(f"{folder} already holds other things. Export to a new or empty folder.")
+    nearest = next(place for place in (folder.resolve(), *folder.resolve().parents) if place.exists())
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot export to {folder}: {error.strerror}. Choose a folder that you can write to."
+        ) from None
+
+
+def export_run(store: Store, run_id: str, folder: Path) -> None:
+    check_destination(folder)
+    with explained(store.location):
+        status = store.client.get_run(run_id).info.status
+    if status != "FINISHED":
+        raise InputError(
+            f"Run {run_id} is {status}, so it has no model. `opda runs` lists the finished ones."
+        )
+    folder.mkdir(parents=True, exist_ok=True)
+    with _artifacts(store, run_id) as stored, tempfile.TemporaryDirectory(dir=folder, prefix=".") as scratch:
+        draft = Path(scratch)
+        for name in (MODEL_FILE, WEIGHTS_FILE, RESULT_FILE):
+            shutil.copyfile(stored / name, draft / name)
+        (draft / CARD_FILE).write_text(
+            model_card(load_model(draft), _result_in(draft), run_id), encoding="utf-8"
+        )
+        _describe_for_mlflow(draft, run_id)
+        for path in list(draft.iterdir()):
+            path.replace(folder / path.name)
+
+
+def _describe_for_mlflow(folder: Path, run_id: str) -> None:
+    from mlflow import pyfunc
+    from mlflow.models import Model
+
+    description = Model(run_id=run_id)
+    pyfunc.add_to_model(description, loader_module=_PYFUNC_LOADER)
+    description.save(str(folder / "MLmodel"))
+    (folder / "requirements.txt").write_text(f"opda-cli>={version('opda-cli')}\n")
+
+
+def _result_in(folder: Path) -> dict[str, Any]:
+    result: dict[str, Any] = json.loads((folder / RESULT_FILE).read_bytes())
+    if result["format"] > RESULT_FORMAT:
+        raise InputError("This run was tracked by a newer opda. Upgrade to open it.")
+    return result
+
+
+@contextmanager
+def _artifacts(store: Store, run_id: str) -> Iterator[Path]:
+    if local := store.artifact_folder(run_id):
+        yield local / MODEL_ARTIFACT
+        return
+    from mlflow.exceptions import MlflowException
+
+    with tempfile.TemporaryDirectory() as scratch:
+        try:
+            folder = store.client.download_artifacts(run_id, MODEL_ARTIFACT, scratch)
+        except (MlflowException, OSError):
+            raise InputError(
+                f"The files of run {run_id} cannot be read from {store.location}. Restore its artifact folder, or "
+                "delete the run in the MLflow UI and repeat the command that trained it."
+            ) from None
+        yield Path(folder)

@@ -1,0 +1,61 @@
+"""A user's own sweep, from a TOML file."""
+
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sweeps.plans import Grid
+from trainables.config import controllers_with, flatten
+from trainables.errors import InputError, unknown_name
+from trainables.settings import number
+
+_KEYS = ("datasets", "seeds", "set", "grid")
+
+
+@dataclass(frozen=True)
+class GridFile:
+    grids: list[Grid]
+    datasets: list[str]
+    seeds: range | list[int] | None
+    settings: dict[str, Any]
+
+
+def read_grid_file(path: Path) -> GridFile:
+    try:
+        raw = path.read_bytes()
+        content = tomllib.loads(
+            raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        )
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+        raise InputError(f"{path} is not valid TOML in UTF-8: {error}.") from None
+    for key in content.keys() - _KEYS:
+        raise unknown_name(f"key in {path}:", key, _KEYS)
+    tables, settings = _listed(content.get("grid", [])), content.get("set", {})
+    if not tables or not all(isinstance(table, dict) for table in [*tables, settings]):
+        raise InputError(f'{path} needs a [grid] table, with lines such as controller.name = ["opda", "pi"].')
+    seeds = content.get("seeds")
+    if seeds is not None and not isinstance(seeds, list):
+        seeds = range(number("seeds", seeds, int, at_least=1, below=2**32))
+    settings = flatten(settings)
+    grids = [_grid(table, settings) for table in tables]
+    return GridFile(grids, [str(name) for name in _listed(content.get("datasets", []))], seeds, settings)
+
+
+def _grid(table: dict[str, Any], settings: dict[str, Any]) -> Grid:
+    grid = {key: _listed(values) for key, values in flatten(table).items()}
+    controllers = grid.get("controller.name", [settings.get("controller.name", "opda")])
+    for key, values in grid.items():
+        if key in ("dataset", "seed"):
+            raise InputError(f"Give '{key}s' at the top of the file, not '{key}' in a grid.")
+        if not values:
+            raise InputError(f"The grid's list for {key} is empty. Give it a value, or remove it.")
+        if (owners := controllers_with(key)) and not any(name in owners for name in controllers):
+            raise InputError(f"{key} is a setting of {', '.join(owners)}, and its grid holds none of those.")
+    return grid
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]

@@ -1,0 +1,98 @@
+"""Turns the events of training packs into tracked runs."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from sweeps.job import Job
+from sweeps.lookup import Tracked
+from sweeps.packing import RunPack
+from sweeps.uploader import Uploader
+from sweeps.workspace import Workspace, remove_checkpoints, upload
+from sweeps.writer import Epoch, RunWriter, now
+from trainables.config import RunConfig
+from trainables.data.table import Table
+from trainables.outcome import Outcome
+
+_LIVE_SECONDS = 30  # how often the curves of a pack that is still training are updated
+
+Rows = list[dict[str, float] | None]
+
+
+class Observer:
+    """Whoever shows progress overrides what they need."""
+
+    def planned(self, runs: list[RunConfig], reused: int) -> None:
+        """`runs` are those that remain."""
+
+    def progressed(self, epochs: int, latest: int, rows: Rows) -> None:
+        """One pack has trained for `epochs` more epochs, summed over its members."""
+
+    def ended(self, run: RunConfig, diagnosis: str | None) -> None:
+        """No diagnosis means that the worker failed."""
+
+    def note(self, text: str) -> None:
+        pass
+
+
+@dataclass
+class _Training:
+    jobs: list[Job]
+    unlogged: list[list[Epoch]]
+    times: list[int] = field(default_factory=list)
+    flushed: float = field(default_factory=time.monotonic)
+
+
+class Recorder:
+    def __init__(
+        self, tables: Mapping[str, Table], writer: RunWriter, workspace: Workspace, observer: Observer
+    ) -> None:
+        self.tables, self.writer, self.workspace, self.observer = tables, writer, workspace, observer
+        self.uploader = Uploader(observer.note)
+        self.tracked: dict[str, Tracked] = {}
+        self.crashed: dict[str, str] = {}
+        self._training: dict[str, _Training] = {}
+
+    def started(self, trial: str, pack: RunPack) -> None:
+        if trial not in self._training:
+            jobs = [Job.of(run, self.tables[run.dataset]) for run in pack]
+            self._training[trial] = _Training(jobs, [[] for _ in jobs])
+            for job in jobs:
+                self.uploader.submit(partial(self.writer.start, job))
+
+    def epoch(self, trial: str, epoch: int, rows: Rows) -> None:
+        training = self._training[trial]
+        if epoch <= len(training.times):
+            return  # a pack that resumed from a checkpoint repeats some epochs
+        training.times += [now()] * (epoch - len(training.times))
+        for unlogged, row in zip(training.unlogged, rows, strict=True):
+            if row is not None:
+                unlogged.append((epoch, training.times[-1], row))
+        self.observer.progressed(len(rows), epoch, rows)
+        if time.monotonic() - training.flushed > _LIVE_SECONDS and self.uploader.idle:
+            for job, unlogged in zip(training.jobs, training.unlogged, strict=True):
+                self.uploader.submit(partial(self.writer.log_epochs, job, unlogged))
+            training.unlogged, training.flushed = [[] for _ in rows], time.monotonic()
+
+    def finished(
+        self, trial: str, pack: RunPack, outcomes: list[bytes], worker: str, checkpoints: str
+    ) -> None:
+        training = self._training.pop(trial)
+        for run, job, outcome in zip(pack, training.jobs, outcomes, strict=True):
+            path = self.workspace.spool(job, outcome, training.times, worker)
+            diagnosis = Outcome.diagnosis_in(outcome)
+            self.uploader.submit(partial(self._upload, job.identity, path, diagnosis))
+            self.observer.ended(run, diagnosis)
+        self.uploader.submit(partial(remove_checkpoints, f"{self.workspace.storage_path}/{checkpoints}"))
+
+    def failed(self, trial: str, pack: RunPack, reason: str) -> None:
+        self.started(trial, pack)
+        for run, job in zip(pack, self._training.pop(trial).jobs, strict=True):
+            self.crashed[job.identity] = reason
+            self.uploader.submit(partial(self.writer.fail, job, reason))
+            self.observer.ended(run, None)
+
+    def _upload(self, identity: str, path: Path, diagnosis: str) -> None:
+        self.tracked[identity] = Tracked(upload(path, self.writer), diagnosis)

@@ -1,0 +1,39 @@
+"""Where a sweep runs, and what each trial may use."""
+
+from dataclasses import dataclass
+
+from trainables.errors import InputError, unknown_name
+from trainables.settings import number
+
+
+@dataclass(frozen=True)
+class Resources:
+    device: str = "auto"
+    address: str | None = None
+    cpus_per_trial: float = 1
+    gpus_per_trial: float | None = None
+    max_concurrent: int | None = None
+    storage_path: str | None = None
+    wait_for_nodes: float = 0
+
+    def __post_init__(self) -> None:
+        if self.device not in ("auto", "cpu", "cuda"):
+            raise unknown_name("device", self.device, ("auto", "cpu", "cuda"))
+        number("--cpus-per-trial", self.cpus_per_trial, float, at_least=0.01)
+        number("--wait-for-nodes", self.wait_for_nodes, float, at_least=0)
+        gpus = number("--gpus-per-trial", self.gpus_per_trial or 0, float, at_least=0, at_most=1)
+        if self.max_concurrent is not None:
+            number("--max-concurrent", self.max_concurrent, int, at_least=1)
+        if 0 < gpus < 0.01 or (self.cpus_per_trial > 1 and self.cpus_per_trial % 1):
+            raise InputError("A share of a CPU or GPU must lie between 0.01 and 1, or be a whole number.")
+        if (self.device == "cpu" and gpus) or (self.device == "cuda" and self.gpus_per_trial == 0):
+            raise InputError(f"--device {self.device} contradicts --gpus-per-trial {gpus:g}. Leave one out.")
+        if self.address and "://" in self.address:
+            raise InputError(
+                "--address takes the cluster's HOST:PORT, or auto. To work from outside the cluster, "
+                "submit this command with `ray job submit`."
+            )
+        if self.device == "cuda" and not self.address:
+            from trainables.device import resolve_device
+
+            resolve_device("cuda")

@@ -1,0 +1,111 @@
+"""A driver's folder: the runs that it has claimed, and results that the store does not have yet.
+
+The driver holds the folder's lock while it lives. So others can tell a busy driver, whose runs they leave
+alone, from a dead one, whose results they upload.
+"""
+
+import contextlib
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from sweeps.job import Job
+from sweeps.writer import RunWriter
+from trainables.errors import InputError
+from trainables.outcome import Outcome
+
+SPOOL_FORMAT = 1
+
+
+class Workspace:
+    """Create it, and call its methods that look at other drivers, under the store's lock."""
+
+    def __init__(self, state_folder: Path, storage_path: str | None) -> None:
+        self.driver = uuid.uuid4().hex
+        self.folder = state_folder / self.driver
+        self.folder.mkdir(parents=True)
+        self._alive = FileLock(self.folder / "alive")
+        self._alive.acquire()
+        root = storage_path or str(self.folder)
+        self.storage_path = root if "://" in root else str(Path(root).expanduser().resolve())
+        self.storage_name = f"opda-{self.driver}"
+        _write(self.folder / "checkpoints", f"{self.storage_path}/{self.storage_name}".encode())
+
+    def claim(self, identities: Iterable[str]) -> None:
+        _write(self.folder / "claims", "\n".join(identities).encode())
+
+    def claims_of_others(self) -> set[str]:
+        claims = [folder / "claims" for folder, alive in self._others() if alive]
+        return {identity for path in claims if path.exists() for identity in path.read_text().split()}
+
+    def spool(self, job: Job, outcome: bytes, times: list[int], worker: str) -> Path:
+        header = {"format": SPOOL_FORMAT, "job": asdict(job), "times": times, "worker": worker}
+        path = self.folder / f"{job.identity}.result"
+        _write(path, json.dumps(header).encode() + b"\n" + outcome)
+        return path
+
+    def recover_dead(self, writer: RunWriter) -> None:
+        for folder, alive in self._others():
+            if not alive:
+                for path in folder.glob("*.result"):
+                    writer.may_exist.add(path.stem)
+                    upload(path, writer)
+                writer.kill_runs_of(folder.name)
+                _remove(folder)
+
+    def close(self, keep: bool) -> None:
+        """A folder that is kept is cleared up by the next driver."""
+        self._alive.release()
+        if not keep:
+            _remove(self.folder)
+
+    def _others(self) -> Iterator[tuple[Path, bool]]:
+        for folder in list(self.folder.parent.iterdir()):
+            if folder != self.folder and folder.is_dir():
+                try:
+                    with FileLock(folder / "alive", timeout=0):
+                        alive = False
+                except Timeout:
+                    alive = True
+                yield folder, alive
+
+
+def upload(path: Path, writer: RunWriter) -> str:
+    line, _, outcome = path.read_bytes().partition(b"\n")
+    header = json.loads(line)
+    if header["format"] > SPOOL_FORMAT:
+        raise InputError(f"{path} was left by a newer opda. Upgrade, so that it can be uploaded.")
+    run_id = writer.finish(
+        Job(**header["job"]), Outcome.from_bytes(outcome), header["times"], header["worker"]
+    )
+    path.unlink()
+    return run_id
+
+
+def remove_checkpoints(uri: str) -> None:
+    from pyarrow.fs import FileSystem, LocalFileSystem
+
+    with contextlib.suppress(OSError, ValueError):
+        files, path = FileSystem.from_uri(uri) if "://" in uri else (LocalFileSystem(), uri)
+        files.delete_dir(path)
+
+
+def _remove(folder: Path) -> None:
+    if (folder / "checkpoints").exists():
+        remove_checkpoints((folder / "checkpoints").read_text())
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def _write(path: Path, content: bytes) -> None:
+    partial = path.with_suffix(".partial")
+    with partial.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    partial.replace(path)

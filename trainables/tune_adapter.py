@@ -1,0 +1,97 @@
+"""The Ray Tune trainable. One trial trains one pack, and one step is one epoch."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import ray
+from ray import tune
+
+from trainables.config import RunConfig
+from trainables.data.table import Table
+from trainables.errors import unknown_name
+from trainables.names import DIVERGED, SIGNAL, final_metrics
+
+_CHECKPOINTS_PER_RUN = 5
+
+
+class OpdaTrainable(tune.Trainable):
+    """Its config holds one run's settings, such as `{"dataset": "compas", "controller.rho": 0.8}`.
+
+    Each result then has that epoch's `signal/...` values, and the last one also `validation/...`, `test/...`
+    and `diagnosis`. A sweep passes a whole pack as `runs`, and gets one row of signals per run in `members`.
+    `device` is auto, cpu or cuda, and `checkpoints=False` stops the periodic checkpoints.
+    Tables come from `tune.with_parameters(OpdaTrainable, tables={name: table})`;
+    without them, the worker loads the built-in dataset itself.
+    """
+
+    def setup(self, config: dict[str, Any], tables: Mapping[str, Table] | None = None) -> None:
+        self.given_tables = tables
+        self.reset_config(config)
+
+    def reset_config(self, new_config: dict[str, Any]) -> bool:
+        # Imported here, so that the driver starts without torch.
+        from trainables.data.builtin import load_dataset
+        from trainables.pack import Pack
+        from trainables.problem import prepare
+
+        values = dict(new_config)
+        device = values.pop("device", "auto")
+        self.checkpoints = values.pop("checkpoints", True)
+        self.single = "runs" not in values
+        configs = [
+            RunConfig.from_flat(run) for run in ([values] if self.single else json.loads(values["runs"]))
+        ]
+        name = configs[0].dataset
+        if self.given_tables is not None and name not in self.given_tables:
+            raise unknown_name("dataset", name, self.given_tables)
+        table = self.given_tables[name] if self.given_tables else load_dataset(name)
+        self.pack = Pack(prepare(table, configs[0]), configs, device)
+        return True
+
+    def step(self) -> dict[str, Any]:
+        pack = self.pack
+        if not pack.done:
+            pack.train_epoch()
+        rows = [None if member.diverged else member.history[-1] for member in pack.members]
+        interval = math.ceil(pack.config.training.epochs / _CHECKPOINTS_PER_RUN)
+        result: dict[str, Any] = {"epoch": pack.epoch, "done": pack.done}
+        result["should_checkpoint"] = self.checkpoints and pack.epoch % interval == 0 and not pack.done
+        return result | (self._single_result(rows[0]) if self.single else self._pack_result(rows))
+
+    def save_checkpoint(self, checkpoint_dir: str) -> None:
+        self.pack.save(Path(checkpoint_dir))
+
+    def load_checkpoint(self, checkpoint: Any) -> None:
+        self.pack.load(Path(checkpoint))
+
+    def _single_result(self, row: dict[str, float] | None) -> dict[str, Any]:
+        from trainables.evaluation import finish
+
+        if row is None:
+            raise FloatingPointError(
+                f"The run {DIVERGED}: its loss is not finite in epoch {self.pack.epoch}."
+            )
+        reported: dict[str, Any] = {SIGNAL + name: value for name, value in row.items()}
+        if self.pack.done:
+            result = finish(self.pack, 0).result
+            reported |= final_metrics(result) | {"diagnosis": result["diagnosis"]}
+        return reported
+
+    def _pack_result(self, rows: list[dict[str, float] | None]) -> dict[str, Any]:
+        from trainables.evaluation import finish
+
+        if not self.pack.done:
+            return {"members": rows}
+        worker = {
+            "node": ray.get_runtime_context().get_node_id(),
+            "process": os.getpid(),
+            "gpus": [str(gpu) for gpu in ray.get_gpu_ids()],
+            "device": str(self.pack.objective.device),
+            "resumed_after_epoch": self.pack.epoch - self._iterations_since_restore - 1,
+        }
+        outcomes = [finish(self.pack, index).to_bytes() for index in range(len(rows))]
+        return {"members": rows, "outcomes": outcomes, "worker": json.dumps(worker)}
