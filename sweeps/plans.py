@@ -77,8 +77,9 @@ def _backbones(choices: Choices) -> list[Grid]:
 
 
 def _paper(choices: Choices) -> list[Grid]:
-    grids = [grid for plan in (_seeds, _lambda, _sensitivity, _backbones) for grid in plan(choices)]
-    return [*grids, {**_target(choices)[0], **_every_backbone(choices)}]
+    grids = [grid for plan in (_seeds, _lambda, _target, _sensitivity, _backbones) for grid in plan(choices)]
+    # Of the single-signal controllers, the paper makes a claim across backbones about PI alone.
+    return [*grids, {**_target(choices)[0], "controller.name": ["pi"], **_every_backbone(choices)}]
 
 
 def _every_backbone(choices: Choices) -> Grid:

@@ -47,6 +47,7 @@ class TrainingSettings(Settings):
     learning_rate: float = setting(1e-3, "AdamW's rate.", above=0)
     weight_decay: float = setting(0.01, "AdamW's decay.", at_least=0)
     prior: float = setting(3.0, "Strength of the Gaussian prior on the weights.", at_least=0)
+    anchor: float = setting(1.5, "Strength of the pull of the mean score toward the prevalence.", at_least=0)
     average_decay: float = setting(
         0.98, "Momentum, per step, of the weight average that is the model.", at_least=0, below=1
     )

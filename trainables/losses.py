@@ -30,3 +30,13 @@ def sigmoid_slope(scores: Tensor) -> Tensor:
 def per_member(elements: Tensor) -> Tensor:
     """Members × labels × rows, summed over labels and averaged over rows."""
     return elements.flatten(1).sum(1) / elements.shape[2]
+
+
+def anchor(scores: Tensor, prevalence: Tensor) -> Tensor:
+    """Σ (mean score − x)² / 2x(1 − x) over labels of prevalence x: their KL divergence, to second order."""
+    return per_member((scores.mean(2, keepdim=True) - prevalence).square() / (2 * sigmoid_slope(prevalence)))
+
+
+def anchor_slope(scores: Tensor, prevalence: Tensor) -> Tensor:
+    pull = (scores.mean(2, keepdim=True) - prevalence) / (sigmoid_slope(prevalence) * scores.shape[2])
+    return pull * sigmoid_slope(scores)

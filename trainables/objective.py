@@ -12,7 +12,7 @@ from trainables.backbones.interface import build_backbone
 from trainables.batches import Batch, Sampler
 from trainables.config import RunConfig
 from trainables.controllers.interface import Weights
-from trainables.losses import CROSS_ENTROPY, per_member
+from trainables.losses import CROSS_ENTROPY, anchor, anchor_slope, per_member
 from trainables.network import Network, Trace
 from trainables.problem import Problem
 
@@ -88,6 +88,9 @@ class Objective:
         slope[..., rows.student] = (
             backbone.loss.slope(scores[..., rows.student], pseudo_labels) * gate * weight
         )
+        slope[..., rows.weak].add_(
+            self.config.training.anchor * anchor_slope(scores[..., rows.weak], self.thresholds)
+        )
         violation = penalties.violation(scores[..., rows.compared], batch.contrasts)
         return Pass(trace, scores, gate, pseudo_labels, slope, *violation)
 
@@ -123,8 +126,11 @@ class Objective:
         )
         supervised = CROSS_ENTROPY.value(logits[..., rows.labelled], batch.targets) * batch.known
         unsupervised = self.backbone.loss.value(logits[..., rows.student], result.pseudo_labels) * result.gate
+        priors = _dot(parameters * self.prior, parameters) + self.config.training.anchor * anchor(
+            weak[1], self.thresholds
+        )
         return {
-            "supervised_loss": per_member(supervised) + _dot(parameters * self.prior, parameters),
+            "supervised_loss": per_member(supervised) + priors,
             "unsupervised_loss": per_member(unsupervised),
             "entropy": penalties.entropy(*weak),
             "fairness_alignment": _dot(fairness, base) / (fairness_norm * base_norm).clamp_min(1e-30),

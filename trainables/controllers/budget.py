@@ -30,11 +30,7 @@ class BudgetSettings(ControllerSettings):
         1.0, "Multiplies π_min = 1 / (10 + 2·max(1, ESS)).", above=0, at_most=6
     )
     step_scale: float = setting(1.0, "Multiplies the step η = 1/√T.", above=0, at_most=100)
-    start_scale: float = setting(1.0, "Multiplies the first budget ‖∇F‖₀ / ‖∇V‖₀.", above=0)
-    health_tolerance: float = setting(
-        0.5, "A health signal is in deficit under this share of warm-up's.", above=0, at_most=1
-    )
-    health_weight: float = setting(1.0, "Multiplies the health deficit in d_h.", at_least=0)
+    start_scale: float = setting(0.75, "Multiplies the first budget ‖∇F‖₀ / ‖∇V‖₀.", above=0)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -114,11 +110,9 @@ class BudgetController(Controller[S]):
         for name in _HEALTH_SIGNALS:
             previous = self.smooth_health.get(name, self.baseline[name])
             self.smooth_health[name] = ema(previous, getattr(signals, name), self.settings.rho)
-            tolerated = self.settings.health_tolerance * self.baseline[name]
-            deficits.append(
-                max(1 - self.smooth_health[name] / tolerated, 0.0) if tolerated > EPSILON else 0.0
-            )
-        return self.settings.health_weight * fmean(deficits)
+            usual = self.baseline[name]
+            deficits.append(max(1 - self.smooth_health[name] / usual, 0.0) if usual > EPSILON else 0.0)
+        return fmean(deficits)
 
     def _weights(self, budget: float, signals: Signals) -> Weights:
         floor = self.share_floor(signals)

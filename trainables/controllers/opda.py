@@ -13,7 +13,7 @@ class OpdaSettings(BudgetSettings):
     violation_margin: float = setting(1.0, "k in the noise margin m_v.", at_least=0)
     risk_margin: float = setting(1.0, "k in the noise margin m_r.", at_least=0)
     gate_sharpness: float = setting(8.0, "β in the alignment gate σ(β·c).", at_least=0)
-    risk_unit_floor: float = setting(0.05, "Least value of 1 − r₀, the cost's unit.", above=0)
+    risk_unit_floor: float = setting(0.3, "Least value of 1 − r₀, the cost's unit.", above=0)
     drive_softening: float = setting(1e-3, "Added to Ĝ + Ĉ when the drive is normalised.", above=0)
 
 

@@ -43,6 +43,18 @@ def split_rows(table: Table, settings: DataSettings, seed: int) -> Split:
     return Split(train, np.sort(labelled), np.sort(validation), np.sort(test))
 
 
+def split_without_test(table: Table, settings: DataSettings, seed: int) -> Split:
+    """For the estimator, whose caller keeps the test rows. All rows form the pool."""
+    random = np.random.default_rng([seed, 0])
+    rows = stratified_order(table, random)
+    labelled = rows[(table.targets[rows] != UNLABELLED).any(axis=1)]
+    validation, rest = take_evenly(labelled, settings.validation_fraction, random)
+    if len(rest) < FEWEST_TRAINING_LABELS or len(validation) == 0:
+        validation = rest = labelled  # too few to spare any
+    kept = random.permutation(rest)[: max(_labels_to_keep(table, settings, len(rest)), 1)]
+    return Split(np.arange(len(table)), np.sort(kept), np.sort(validation), rows[:0])
+
+
 def stratified_order(table: Table, random: np.random.Generator) -> Array:
     """All rows, shuffled within strata."""
     has_label = (table.targets != UNLABELLED).any(axis=1)
