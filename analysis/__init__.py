@@ -1,0 +1,1 @@
+"""From tracked runs to tables and figures. It reads MLflow, and never trains."""

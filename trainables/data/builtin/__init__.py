@@ -17,6 +17,10 @@ DATASETS = {
     "adult": "Income, work class and occupation, by sex; 23 labels (Becker and Kohavi, UCI, CC BY 4.0)",
     "acs": "Income, work, public cover and moving, by race; 4 labels (US Census Bureau, through folktables)",
 }
+# Said wherever a dataset's figures are reported.
+CAVEATS = {
+    "acs": "These states or this sample need not be the paper's, so the figures do not check its ACS results."
+}
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Figures for papers, and the data behind the interactive one."""

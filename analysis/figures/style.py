@@ -1,0 +1,64 @@
+"""One look for all figures. Colours are Okabe and Ito's, and shape or dash always tells series apart too."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from trainables.files.output import replacing
+
+BLACK, ORANGE, SKY, GREEN, BLUE, VERMILION, PURPLE = (
+    "#000000",
+    "#E69F00",
+    "#56B4E9",
+    "#009E73",
+    "#0072B2",
+    "#D55E00",
+    "#CC79A7",
+)
+GREY = "#8a8a8a"
+
+# Colour, Matplotlib's marker and Plotly's.
+_MARKS = {
+    "base": (BLACK, "s", "square"),
+    "static": (BLUE, "o", "circle"),
+    "ema-p": (GREEN, "^", "triangle-up"),
+    "pi": (PURPLE, "v", "triangle-down"),
+    "dual-asc": (SKY, "D", "diamond"),
+    "opda": (VERMILION, "*", "star"),
+    "opda-lite": (ORANGE, "P", "cross"),
+    "pcgrad": (BLACK, "<", "triangle-left"),
+    "cagrad": (ORANGE, ">", "triangle-right"),
+}
+
+
+def mark(controller: str) -> tuple[str, str, str]:
+    return _MARKS.get(controller, (GREEN, "h", "hexagon"))
+
+
+@contextmanager
+def paper_style() -> Iterator[None]:
+    with matplotlib.rc_context(
+        {
+            "font.size": 9,
+            "axes.titlesize": 9.5,
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "axes.grid": True,
+            "grid.alpha": 0.2,
+            "legend.frameon": False,
+            "pdf.fonttype": 42,  # many publishers refuse Type 3 fonts
+            "text.parse_math": False,  # a dollar sign in a name stays one
+        }
+    ):
+        yield
+
+
+def save_figure(figure: Figure, folder: Path, name: str) -> list[Path]:
+    paths = [folder / f"{name}.{kind}" for kind in ("png", "pdf")]
+    for path in paths:
+        with replacing(path) as draft, paper_style():
+            figure.savefig(draft, format=path.suffix[1:], dpi=200)
+    return paths

@@ -1,0 +1,53 @@
+"""`opda report backbones`."""
+
+from dataclasses import replace
+from typing import Any
+
+from analysis.report import Report, ResultTable
+from analysis.reports.rows import LEADING, MEANS_NOTE, metric_columns, static_note, summary_row
+from analysis.request import Request
+from analysis.runs import Study
+from analysis.selection import panels, representatives
+from analysis.statistics import Span
+
+_CONTROLLERS = ("base", "static", "opda", "max-dp")
+_KEYS = ("macro_f1", "dp_gap", "decision_dp_gap")
+
+
+def backbones(study: Study, request: Request) -> Report:
+    runs = study.finished[study.finished["controller"].isin(_CONTROLLERS)]
+    compared = runs[runs.groupby("context")["backbone"].transform("nunique") > 1]
+    rows = []
+    families: dict[tuple[str, str], list[dict[str, Any]]] = {}
+    for context, _, group in panels(compared, replace(request, backbone="all")):
+        for chosen in representatives(group, _CONTROLLERS, request):
+            rows.append(summary_row(chosen, _KEYS))
+            families.setdefault((context, chosen["controller"].iloc[0]), []).append(rows[-1])
+    ranges = [
+        {
+            "dataset": context,
+            "controller": controller,
+            "backbones": len(family),
+            **{key: _span([row[key].mean for row in family if row[key]]) for key in _KEYS},
+            "degenerate": sum(row["degenerate"] for row in family),
+            "runs": sum(row["seeds"] for row in family),
+        }
+        for (context, controller), family in families.items()
+    ]
+    shared = {**metric_columns(_KEYS), "degenerate": "Degenerate"}
+    range_columns = {
+        "dataset": "Dataset",
+        "controller": "Controller",
+        "backbones": "Backbones",
+        **shared,
+        "runs": "Runs",
+    }
+    tables = [
+        ResultTable("backbones", "Each backbone", {**LEADING, **shared}, rows),
+        ResultTable("backbones-ranges", "Ranges of the backbones' means", range_columns, ranges),
+    ]
+    return Report(tables, [MEANS_NOTE, static_note(request)])
+
+
+def _span(values: list[float]) -> Span | None:
+    return Span(min(values), max(values)) if values else None

@@ -1,0 +1,46 @@
+"""`opda report decomposition`."""
+
+import json
+from dataclasses import replace
+
+from analysis.report import Report, ResultTable
+from analysis.reports.rows import LEADING, MEANS_NOTE, leading, metric_columns, static_note
+from analysis.request import Request
+from analysis.runs import Study, metric
+from analysis.selection import panels, representatives
+from analysis.statistics import mean_of
+from trainables.names import CONSTANT, TEST, block_metric
+
+_PAPER_LAMBDA = 10
+_BINARY = ("binary_dp", "binary_eod")
+
+
+def decomposition(study: Study, request: Request) -> Report:
+    rows = []
+    for _, _, runs in panels(study.finished, request):
+        chosen = representatives(runs, ("base", "static"), request)
+        chosen += representatives(
+            runs, ("static", "opda", "max-dp"), replace(request, static_lambda=_PAPER_LAMBDA)
+        )
+        for index, block in enumerate(json.loads(runs["blocks"].iloc[0])):
+            keys = {name: TEST + block_metric(index, name) for name in ("f1", "dp_gap")}
+            if index == 0:
+                keys |= {**{name: TEST + name for name in _BINARY}, "constant_f1": CONSTANT + "primary_f1"}
+            for group in {group["method"].iloc[0]: group for group in chosen}.values():
+                figures = {name: mean_of(metric(group, key)) for name, key in keys.items()}
+                rows.append(
+                    {
+                        **leading(group),
+                        "block": block,
+                        **figures,
+                        "degenerate": int(group["degenerate"].sum()),
+                    }
+                )
+    columns = {"dataset": "Dataset", "block": "Block", **LEADING, "f1": "F1", "constant_f1": "F1, always yes"}
+    columns |= {**metric_columns(["dp_gap", *_BINARY]), "degenerate": "Degenerate"}
+    notes = [
+        MEANS_NOTE,
+        "The binary gaps and the constant's F1 are of the first label.",
+        f"{static_note(request)} The paper's weight of {_PAPER_LAMBDA} is shown too, if it was run.",
+    ]
+    return Report([ResultTable("decomposition", "Each block of labels", columns, rows)], notes)

@@ -1,0 +1,53 @@
+"""`opda report saturation`."""
+
+from analysis.figures.saturation import draw_saturation
+from analysis.report import Picture, Report, ResultTable
+from analysis.request import Request
+from analysis.runs import CELL, Study
+from analysis.selection import panels
+from analysis.statistics import rate_of
+from trainables.config import controllers_with
+
+_COLUMNS = {
+    "dataset": "Dataset",
+    "backbone": "Backbone",
+    "method": "Method",
+    "saturation": "Trivial saturation",
+    "masking_collapse": "Masking collapse",
+    "failed": "Failed",
+}
+_CAPTION = "The share of seeds on which each single-signal controller degenerated, by its target, with 95% Wilson intervals."
+
+
+def saturation(study: Study, request: Request) -> Report:
+    runs = (
+        study.runs
+        if request.backbone in (None, "all")
+        else study.runs[study.runs["backbone"] == request.backbone]
+    )
+    rows = []
+    for (context, backbone, method), cell in runs.groupby(CELL, sort=False):
+        finished = cell[~cell["failed"]]
+        rates = {
+            "saturation": rate_of(finished["saturated"]),
+            "masking_collapse": rate_of(finished["collapsed"]),
+        }
+        rows.append(
+            {
+                "dataset": context,
+                "backbone": backbone,
+                "method": method,
+                **rates,
+                "failed": len(cell) - len(finished),
+            }
+        )
+    finished = study.finished
+    targeted = finished[
+        finished["controller"].isin(controllers_with("controller.target")) & ~finished["tuned"]
+    ]
+    drawn = {f"{context} · {backbone}": group for context, backbone, group in panels(targeted, request)}
+    notes = [
+        "Brackets hold 95% Wilson intervals. A run can show both failure modes. Failed runs are in neither rate."
+    ]
+    pictures = [Picture("saturation", _CAPTION, draw_saturation(drawn))] if drawn else []
+    return Report([ResultTable("saturation", "Degenerate runs", _COLUMNS, rows)], notes, pictures)

@@ -1,0 +1,160 @@
+"""Tracked runs as one data frame, labelled so that only true repeats are ever averaged.
+
+A `context` is a dataset with its content, method version and shared settings. A `method` is a controller
+with its constants. Runs with the same context, backbone and method differ in their seed alone.
+"""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import pandas as pd
+
+from trainables import names
+from trainables.config import RunConfig, describe
+from trainables.controllers import CONTROLLERS
+from trainables.data.builtin import CAVEATS
+from trainables.errors import InputError, unknown_name
+from trainables.paging import search_all
+
+CELL = ["context", "backbone", "method"]
+_WARMUP = "training.warmup_epochs"
+_KEPT_METRICS = (names.TEST, names.VALIDATION, names.CONSTANT, names.SIGNAL + "coverage")
+
+
+@dataclass(frozen=True)
+class Study:
+    client: Any
+    runs: pd.DataFrame  # finished and failed runs, in a fixed order
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def finished(self) -> pd.DataFrame:
+        return self.runs[~self.runs["failed"]]
+
+    def history(self, run_id: str, signal: str) -> pd.Series:
+        points = self.client.get_metric_history(run_id, names.SIGNAL + signal)
+        return pd.Series({point.step: point.value for point in points}, dtype=float).sort_index()
+
+
+def load_study(
+    client: Any, experiment_id: str, datasets: Sequence[str] = (), condition: str = ""
+) -> Study | None:
+    rows, unfinished, newer = [], 0, 0
+    for run in search_all(client, experiment_id, condition):
+        if names.TAG_IDENTITY not in run.data.tags:
+            continue  # a sweep's parent, or someone else's run
+        if run.info.status not in ("FINISHED", "FAILED"):
+            unfinished += 1
+        elif row := _row(run):
+            rows.append(row)
+        else:
+            newer += 1
+    if not rows:
+        return None
+    # Drivers on different machines can train the same run twice. One finished copy counts.
+    runs = pd.DataFrame(rows).sort_values("failed", kind="stable").drop_duplicates("identity")
+    for name in set(datasets) - set(runs["dataset"]):
+        raise InputError(
+            f"{unknown_name('tracked dataset', name, runs['dataset'])} Or train it: opda sweep lambda --dataset NAME"
+        )
+    runs = _label(runs[runs["dataset"].isin(datasets)] if datasets else runs)
+    notes = [
+        f"{context}: {first.source}, {first.rows:,} rows. {CAVEATS.get(first.dataset, '')}".strip()
+        for context, first in runs.groupby("context").first().iterrows()
+    ]
+    left_out = {"are unfinished": unfinished, "failed": int(runs["failed"].sum()), "need a newer opda": newer}
+    notes += [f"{count:,} runs {why}, and are in no average." for why, count in left_out.items() if count]
+    return Study(client, runs, notes)
+
+
+def _row(run: Any) -> dict[str, Any] | None:
+    tags, metrics = run.data.tags, run.data.metrics
+    try:
+        if int(tags[names.TAG_FORMAT]) > names.TRACKING_FORMAT:
+            return None
+        flat = json.loads(tags[names.TAG_CONFIG])
+        seed = flat.pop("seed")
+        described = _describe(json.dumps(flat))
+    except (KeyError, ValueError):
+        return None
+    collapsed, saturated = (
+        bool(metrics.get(names.FLAG + flag)) for flag in (names.MASKING_COLLAPSE, names.TRIVIAL_SATURATION)
+    )
+    return {
+        **described,
+        "run_id": run.info.run_id,
+        "identity": tags[names.TAG_IDENTITY],
+        "seed": seed,
+        "fingerprint": tags[names.TAG_FINGERPRINT],
+        "version": tags[names.TAG_METHOD],
+        "source": tags[names.TAG_SOURCE],
+        "rows": int(tags[names.TAG_ROWS]),
+        "blocks": tags[names.TAG_BLOCKS],
+        "failed": run.info.status == "FAILED",
+        "diagnosis": tags.get(names.TAG_DIAGNOSIS, "failed"),
+        "collapsed": collapsed,
+        "saturated": saturated,
+        "degenerate": collapsed or saturated,
+        **{key: value for key, value in metrics.items() if key.startswith(_KEPT_METRICS)},
+    }
+
+
+@lru_cache(maxsize=4096)
+def _describe(seedless_config: str) -> dict[str, Any]:
+    config = RunConfig.from_flat(json.loads(seedless_config))
+    changes, controller = config.changes(), config.controller
+    own = [key for key in changes if key.startswith("controller.")]
+    shared = {key: value for key, value in changes.items() if key not in (*own, "backbone.name", _WARMUP)}
+    return {
+        "dataset": config.dataset,
+        "shared": ", ".join(describe(key, value) for key, value in shared.items()),
+        "backbone": config.backbone.name,
+        "controller": controller.name,
+        "method": config.method_name(),
+        "changes": len(own),
+        # The value that names a variant: a static weight, a target or a limit.
+        "dial": getattr(controller, controller.headline, float("nan")),
+        "tuned": any(key != f"controller.{controller.headline}" for key in own),
+        "warmup": config.training.warmup_epochs,
+    }
+
+
+def _label(runs: pd.DataFrame) -> pd.DataFrame:
+    by_dataset = runs.groupby("dataset")
+    several_tables = by_dataset["fingerprint"].transform("nunique") > 1
+    several_versions = by_dataset["version"].transform("nunique") > 1
+    details = zip(
+        runs["shared"],
+        ("data " + runs["fingerprint"].str[:8]).where(several_tables, ""),
+        ("method v" + runs["version"]).where(several_versions, ""),
+        strict=True,
+    )
+    joined = (", ".join(filter(None, parts)) for parts in details)
+    runs = runs.assign(
+        context=[
+            f"{name} ({text})" if text else name for name, text in zip(runs["dataset"], joined, strict=True)
+        ]
+    )
+    # The sensitivity sweep varies the warm-up. So, like a controller's constant, an unusual one names a method.
+    usual = runs.groupby("context")["warmup"].transform(_usual_warmup)
+    unusual = runs["warmup"] != usual
+    runs["method"] += (" warmup_epochs=" + runs["warmup"].astype(str)).where(unusual, "")
+    runs["changes"] += unusual
+    runs["tuned"] |= unusual
+    order = runs["controller"].map(list(CONTROLLERS).index)
+    return runs.assign(order=order).sort_values(
+        ["context", "backbone", "order", "tuned", "dial", "method", "seed"], ignore_index=True
+    )
+
+
+def _usual_warmup(warmups: pd.Series) -> int:
+    default = RunConfig().training.warmup_epochs
+    return min(warmups.mode(), key=lambda epochs: abs(epochs - default))  # type: ignore[no-any-return]
+
+
+def metric(runs: pd.DataFrame, key: str) -> pd.Series:
+    """By seed. A metric that a run could not define is left out."""
+    return runs.set_index("seed")[key].dropna() if key in runs else pd.Series(dtype=float)

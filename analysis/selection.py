@@ -1,0 +1,60 @@
+"""Which runs stand for a controller in a table. Nothing here reads a test figure."""
+
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from analysis.request import Request
+from analysis.runs import metric
+from trainables.names import VALIDATION
+
+STATIC_RULE = (
+    "The static weight is chosen on validation data by the quarter-gap rule: of the weights that are healthy on at "
+    "least half of their seeds, the one with the best macro-F1 among those that cut Base's DP gap to a quarter, "
+    "or else the one with the smallest gap."
+)
+
+
+def panels(runs: pd.DataFrame, request: Request) -> Iterator[tuple[str, str, pd.DataFrame]]:
+    """Each context's runs on the requested backbone."""
+    for context, of_context in runs.groupby("context"):
+        present = set(of_context["backbone"])
+        wanted = request.backbone or ("fixmatch" if "fixmatch" in present else "all")
+        for backbone, group in of_context.groupby("backbone"):
+            if wanted in (backbone, "all"):
+                yield context, backbone, group
+
+
+def methods(runs: pd.DataFrame) -> list[pd.DataFrame]:
+    return [group for _, group in runs.groupby("method", sort=False)]
+
+
+def mostly_healthy(runs: pd.DataFrame) -> bool:
+    return bool(runs["degenerate"].mean() <= 0.5)
+
+
+def representative(runs: pd.DataFrame, controller: str, request: Request) -> pd.DataFrame | None:
+    """The variant nearest to the controller's defaults; for `static`, the rule's choice."""
+    variants = methods(runs[runs["controller"] == controller])
+    if controller == "static":
+        return _static(runs, variants, request)
+    return min(variants, key=lambda group: (group["changes"].iloc[0], -len(group)), default=None)
+
+
+def representatives(runs: pd.DataFrame, controllers: Sequence[str], request: Request) -> list[pd.DataFrame]:
+    found = (representative(runs, controller, request) for controller in controllers)
+    return [group for group in found if group is not None]
+
+
+def _static(runs: pd.DataFrame, variants: list[pd.DataFrame], request: Request) -> pd.DataFrame | None:
+    def validation(group: pd.DataFrame, key: str) -> float:
+        return float(metric(group, VALIDATION + key).mean())
+
+    if request.static_lambda is not None:
+        return next((group for group in variants if group["dial"].iloc[0] == request.static_lambda), None)
+    candidates = [group for group in variants if mostly_healthy(group)] or variants
+    base = representative(runs, "base", request)
+    ceiling = 0.0 if base is None else validation(base, "dp_gap") / 4
+    if fair := [group for group in candidates if validation(group, "dp_gap") <= ceiling]:
+        return max(fair, key=lambda group: validation(group, "macro_f1"))
+    return min(candidates, key=lambda group: validation(group, "dp_gap"), default=None)

@@ -1,0 +1,87 @@
+"""Printing reports, and writing their files."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from analysis.formats import WRITERS
+from analysis.report import NothingToShowError, Report, ResultTable
+from analysis.reports import REPORTS, build_report
+from analysis.request import Request
+from analysis.runs import Study
+from opda_cli.console import note, print_table, say
+from trainables.errors import listing
+from trainables.files.output import replacing
+
+
+def show_one(name: str, study: Study | None, request: Request, output_format: str, out: Path | None) -> None:
+    report = build_report(name, study, request)
+    notes = [*report.notes, *(study.notes if study else [])]
+    written = _write_figures(report, out or Path("reports"))
+    written += _write_tables(report, notes, output_format, out) if out else []
+    if output_format == "table":
+        for table in report.tables:
+            _print(table)
+        say("\n".join(notes), "dim")
+    else:
+        print(WRITERS[output_format][0](report.tables, notes), end="")
+    if output_format == "csv":
+        note("\n".join(notes), "dim")
+    if written:
+        (say if output_format == "table" else note)(f"Wrote {listing(written, 12)}")
+
+
+def show_all(study: Study | None, request: Request, output_format: str, out: Path) -> None:
+    from analysis.page import render_page
+
+    if study is None:
+        raise NothingToShowError("full", "paper")
+    reports = {}
+    for name in REPORTS:
+        with suppress(NothingToShowError):
+            reports[name] = build_report(name, study, request)
+    for report in reports.values():
+        _write_figures(report, out)
+        _write_tables(report, [*report.notes, *study.notes], output_format, out)
+    with replacing(out / "index.html") as draft:
+        draft.write_text(render_page(study, request, reports), encoding="utf-8")
+    if output_format not in ("table", "csv"):
+        tables = [table for report in reports.values() for table in report.tables]
+        notes = list(
+            dict.fromkeys([*(text for report in reports.values() for text in report.notes), *study.notes])
+        )
+        print(WRITERS[output_format][0](tables, notes), end="")
+    for name in REPORTS.keys() - reports.keys():
+        note(f"No runs for the {name} report yet. Add them with: opda sweep {REPORTS[name][2]}")
+    (say if output_format == "table" else note)(
+        f"Wrote {out / 'index.html'}, with its tables and figures beside it."
+    )
+
+
+def _print(table: ResultTable) -> None:
+    for dataset, rows in table.by_dataset().items():
+        columns = dict(zip(table.headers, zip(*rows, strict=True), strict=True))
+        # A terminal is narrow, so a backbone that all rows share moves into the heading.
+        backbones = set(columns.get("Backbone", ()))
+        heading = f"{dataset} · {columns.pop('Backbone')[0]}" if len(backbones) == 1 else dataset
+        say(f"{table.title}: {heading}", "bold")
+        print_table(list(columns), zip(*columns.values(), strict=True))
+        say("")
+
+
+def _write_figures(report: Report, folder: Path) -> list[Path]:
+    if not report.pictures:
+        return []
+    from analysis.figures.style import save_figure
+
+    return [path for picture in report.pictures for path in save_figure(picture.figure, folder, picture.name)]
+
+
+def _write_tables(report: Report, notes: list[str], output_format: str, folder: Path) -> list[Path]:
+    """In the chosen format, or in all of them if that is the terminal's."""
+    paths = []
+    for table in report.tables:
+        for write, ending in WRITERS.values() if output_format == "table" else [WRITERS[output_format]]:
+            paths.append(folder / f"{table.name}.{ending}")
+            with replacing(paths[-1]) as draft:
+                draft.write_text(write([table], notes), encoding="utf-8")
+    return paths
