@@ -16,13 +16,9 @@ JSON_FORMAT = 1
 
 
 def to_json(tables: Sequence[ResultTable], notes: Sequence[str]) -> str:
-    rows = {
-        table.name: [{key: row.get(key) for key in table.columns} for row in table.rows] for table in tables
-    }
+    rows = {table.name: [{key: row.get(key) for key in table.columns} for row in table.rows] for table in tables}
     return (
-        json.dumps(
-            {"format": JSON_FORMAT, "tables": rows, "notes": notes}, default=asdict, indent=1, allow_nan=False
-        )
+        json.dumps({"format": JSON_FORMAT, "tables": rows, "notes": notes}, default=asdict, indent=1, allow_nan=False)
         + "\n"
     )
 
@@ -31,9 +27,7 @@ def to_csv(tables: Sequence[ResultTable], notes: Sequence[str]) -> str:
     """The first table alone, as a CSV file holds one. A summary's parts get a column each."""
     table = tables[0]
     rows = [{key: _parts(key, row.get(key)) for key in table.columns} for row in table.rows]
-    names = [
-        name for key in table.columns for name in dict.fromkeys(name for row in rows for name in row[key])
-    ]
+    names = [name for key in table.columns for name in dict.fromkeys(name for row in rows for name in row[key])]
     text = io.StringIO()
     writer = csv.DictWriter(text, names, lineterminator="\n")
     writer.writeheader()

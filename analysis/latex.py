@@ -39,10 +39,8 @@ def escape(text: str) -> str:
 def _character(char: str) -> str:
     if char in _SPECIAL:
         return _SPECIAL[char]
-    letter, *accents = unicodedata.normalize("NFD", char)
-    known_to_pdflatex = (
-        char.isprintable() and letter.isascii() and set(accents) <= _ACCENTS and ord(char) < 0x180
-    )
+    letter, *accents = list(unicodedata.normalize("NFD", char))
+    known_to_pdflatex = char.isprintable() and letter.isascii() and set(accents) <= _ACCENTS and ord(char) < 0x180
     return char if known_to_pdflatex else f"{{[}}U+{ord(char):04X}{{]}}"
 
 
@@ -52,15 +50,10 @@ def to_latex(tables: Sequence[ResultTable], notes: Sequence[str]) -> str:
         for dataset, rows in table.by_dataset().items():
             for start in range(0, len(rows), _ROWS_PER_TABLE):
                 blocks.append(
-                    _tabular(
-                        f"{table.title}: {dataset}", table.headers, rows[start : start + _ROWS_PER_TABLE]
-                    )
+                    _tabular(f"{table.title}: {dataset}", table.headers, rows[start : start + _ROWS_PER_TABLE])
                 )
     return (
-        "\n\n".join(
-            [*blocks, *(rf"\noindent{{\footnotesize {escape(note)}}}" for note in notes), r"\opdaend"]
-        )
-        + "\n"
+        "\n\n".join([*blocks, *(rf"\noindent{{\footnotesize {escape(note)}}}" for note in notes), r"\opdaend"]) + "\n"
     )
 
 
@@ -68,6 +61,4 @@ def _tabular(title: str, headers: list[str], rows: list[list[str]]) -> str:
     header, *body = (" & ".join(map(escape, row)) + r" \\" for row in (headers, *rows))
     heading = rf"\multicolumn{{{len(headers)}}}{{l}}{{\textbf{{{escape(title)}}}}} \\"
     opening = rf"\noindent\begin{{tabular}}{{{'l' * len(headers)}}}"
-    return "\n".join(
-        [opening, heading, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}\par\medskip"]
-    )
+    return "\n".join([opening, heading, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}\par\medskip"])

@@ -20,9 +20,7 @@ class ResultTable:
         """The cells as text, without the dataset's column."""
         sections: dict[str, list[list[str]]] = {}
         for row in self.rows:
-            sections.setdefault(row["dataset"], []).append(
-                [as_text(row.get(key)) for key in list(self.columns)[1:]]
-            )
+            sections.setdefault(row["dataset"], []).append([as_text(row.get(key)) for key in list(self.columns)[1:]])
         return sections
 
     @property

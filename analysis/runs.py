@@ -39,9 +39,7 @@ class Study:
         return pd.Series({point.step: point.value for point in points}, dtype=float).sort_index()
 
 
-def load_study(
-    client: Any, experiment_id: str, datasets: Sequence[str] = (), condition: str = ""
-) -> Study | None:
+def load_study(client: Any, experiment_id: str, datasets: Sequence[str] = (), condition: str = "") -> Study | None:
     rows, unfinished, newer = [], 0, 0
     for run in search_all(client, experiment_id, condition):
         if names.TAG_IDENTITY not in run.data.tags:
@@ -134,9 +132,7 @@ def _label(runs: pd.DataFrame) -> pd.DataFrame:
     )
     joined = (", ".join(filter(None, parts)) for parts in details)
     runs = runs.assign(
-        context=[
-            f"{name} ({text})" if text else name for name, text in zip(runs["dataset"], joined, strict=True)
-        ]
+        context=[f"{name} ({text})" if text else name for name, text in zip(runs["dataset"], joined, strict=True)]
     )
     # The sensitivity sweep varies the warm-up. So, like a controller's constant, an unusual one names a method.
     usual = runs.groupby("context")["warmup"].transform(_usual_warmup)
@@ -152,7 +148,7 @@ def _label(runs: pd.DataFrame) -> pd.DataFrame:
 
 def _usual_warmup(warmups: pd.Series) -> int:
     default = RunConfig().training.warmup_epochs
-    return min(warmups.mode(), key=lambda epochs: abs(epochs - default))  # type: ignore[no-any-return]
+    return int(min(warmups.mode(), key=lambda epochs: abs(epochs - default)))
 
 
 def metric(runs: pd.DataFrame, key: str) -> pd.Series:

@@ -51,21 +51,15 @@ class Span:
 
 
 def mean_of(values: pd.Series) -> Mean | None:
-    return (
-        Mean(float(values.mean()), float(values.std()) if len(values) > 1 else None) if len(values) else None
-    )
+    return Mean(float(values.mean()), float(values.std()) if len(values) > 1 else None) if len(values) else None
 
 
 def paired(first: pd.Series, second: pd.Series) -> Difference | None:
     """First minus second on the seeds that both have, with a 95% percentile bootstrap interval."""
     differences = (first - second).dropna().to_numpy()
     if len(differences) < 3:  # two pairs can be resampled in only three ways
-        return (
-            Difference(float(differences.mean()), None, None, len(differences)) if len(differences) else None
-        )
-    resampled = bootstrap(
-        (differences,), np.mean, n_resamples=5000, method="percentile", rng=np.random.default_rng(0)
-    )
+        return Difference(float(differences.mean()), None, None, len(differences)) if len(differences) else None
+    resampled = bootstrap((differences,), np.mean, n_resamples=5000, method="percentile", rng=np.random.default_rng(0))
     low, high = resampled.confidence_interval
     return Difference(float(differences.mean()), float(low), float(high), len(differences))
 

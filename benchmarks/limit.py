@@ -90,16 +90,11 @@ def main() -> None:
     print(
         markdown.table(
             ["Method", *measures],
-            [
-                [name, *(f"{value:.4f}" for value in row[:-1]), f"{row[-1]:.2f}"]
-                for name, *row in means.itertuples()
-            ],
+            [[name, *(f"{value:.4f}" for value in row[:-1]), f"{row[-1]:.2f}"] for name, *row in means.itertuples()],
         )
     )
     cells = results.groupby(["dataset", "labels", "limit", "method"], sort=False)[measures].mean()
-    text = cells.apply(lambda row: f"{row['gap']:.3f} / {row['balanced accuracy']:.3f}", axis=1).unstack(
-        sort=False
-    )
+    text = cells.apply(lambda row: f"{row['gap']:.3f} / {row['balanced accuracy']:.3f}", axis=1).unstack(sort=False)
     print("\nGap / balanced accuracy in each case:\n")
     print(
         markdown.table(

@@ -56,13 +56,9 @@ def exponentiated_gradient(learner: Callable[[], Any], train: Rows, limit: float
 def threshold_optimizer(learner: Callable[[], Any], train: Rows, limit: float, seed: int) -> Predictor:
     """It aims at a gap of zero, which suits the excess better than using the limit as its tolerance would."""
     inputs, labels, groups = train.labelled()
-    model = ThresholdOptimizer(
-        estimator=learner(), objective="balanced_accuracy_score", predict_method="predict_proba"
-    )
+    model = ThresholdOptimizer(estimator=learner(), objective="balanced_accuracy_score", predict_method="predict_proba")
     model.fit(inputs, labels, sensitive_features=groups)
-    return lambda rows: np.asarray(
-        model.predict(rows.inputs, sensitive_features=rows.groups, random_state=seed)
-    )
+    return lambda rows: np.asarray(model.predict(rows.inputs, sensitive_features=rows.groups, random_state=seed))
 
 
 def pool_thresholds(train: Rows, limit: float, seed: int) -> Predictor:
@@ -70,9 +66,7 @@ def pool_thresholds(train: Rows, limit: float, seed: int) -> Predictor:
     inputs, labels, _ = train.labelled()
     model = logistic().fit(inputs, labels)
     scores = model.predict_proba(train.inputs)[:, 1:]
-    cuts = fit_group_thresholds(
-        scores, train.groups, 2, np.array([labels.mean()]), MaxDpSettings(limit=limit)
-    )
+    cuts = fit_group_thresholds(scores, train.groups, 2, np.array([labels.mean()]), MaxDpSettings(limit=limit))
     return lambda rows: np.asarray(model.predict_proba(rows.inputs)[:, 1] >= cuts[rows.groups, 0])
 
 

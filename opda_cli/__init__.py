@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sweeps.privacy import private_ray_start
     from trainables.controllers import make_controller
     from trainables.controllers.interface import Signals, Weights
     from trainables.data.builtin import load_dataset
@@ -11,8 +12,6 @@ if TYPE_CHECKING:
     from trainables.estimator import FairSSLClassifier
     from trainables.model import load_model
     from trainables.tune_adapter import OpdaTrainable
-
-    from sweeps.privacy import private_ray_start
 
 _HOMES = {
     "FairSSLClassifier": "trainables.estimator",

@@ -32,9 +32,7 @@ class Source:
         if self.file and self.datasets:
             raise InputError("Give either --dataset or --data, not both.")
         if not self.file and (self.labels or self.sensitive or self.drop or self.categorical):
-            raise InputError(
-                "--label, --sensitive, --drop and --categorical describe your own file. Add --data FILE."
-            )
+            raise InputError("--label, --sensitive, --drop and --categorical describe your own file. Add --data FILE.")
         names = [self.file.stem] if self.file else list(dict.fromkeys(self.datasets or default))
         for name in names:
             if not self.file and name not in DATASETS:
@@ -87,9 +85,7 @@ def label_weights(assignments: Sequence[str] | None, table: "Table") -> dict[str
             if name_key(name) in (name_key(label.name), name_key(label.block))
         ]
         if not matches:
-            raise unknown_name(
-                "label", name, (text for label in table.labels for text in (label.block, label.name))
-            )
+            raise unknown_name("label", name, (text for label in table.labels for text in (label.block, label.name)))
         for at in matches:
             weights[at] = number(f"The weight of '{name}'", value, float, at_least=0)
     return {"penalty.label_weights": tuple(weights)} if set(weights) != {1.0} else {}

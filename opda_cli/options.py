@@ -41,9 +41,7 @@ Categorical = Annotated[
     Option(metavar="COL", help="Its numbers are codes, not quantities.", rich_help_panel=_OWN),
 ]
 
-Encoding = Annotated[
-    str | None, Option(help="Text encoding, if not UTF or Windows-1252.", rich_help_panel=_FILE)
-]
+Encoding = Annotated[str | None, Option(help="Text encoding, if not UTF or Windows-1252.", rich_help_panel=_FILE)]
 Decimal = Annotated[
     str | None, Option(metavar="point|comma", help="The decimal mark, if unclear.", rich_help_panel=_FILE)
 ]
@@ -55,9 +53,7 @@ Sheet = Annotated[str | None, Option(help="The workbook's sheet, if unclear.", r
 Epochs = Annotated[
     int | None, Option(help="Epochs, the 20 of warm-up included. Default: 100.", rich_help_panel=_TRAINING)
 ]
-LabelFraction = Annotated[
-    float | None, Option(help="Share of the training labels to keep.", rich_help_panel=_TRAINING)
-]
+LabelFraction = Annotated[float | None, Option(help="Share of the training labels to keep.", rich_help_panel=_TRAINING)]
 Set = Annotated[
     list[str] | None,
     Option(
@@ -102,22 +98,16 @@ LabelWeights = Annotated[
     ),
 ]
 
-Address = Annotated[
-    str | None, Option(help="Join the Ray cluster at HOST:PORT, or auto.", rich_help_panel=_RAY)
-]
+Address = Annotated[str | None, Option(help="Join the Ray cluster at HOST:PORT, or auto.", rich_help_panel=_RAY)]
 CpusPerTrial = Annotated[float, Option(help="CPUs reserved for each pack.", rich_help_panel=_RAY)]
-GpusPerTrial = Annotated[
-    float | None, Option(help="Share of a GPU for each pack, such as 0.25.", rich_help_panel=_RAY)
-]
+GpusPerTrial = Annotated[float | None, Option(help="Share of a GPU for each pack, such as 0.25.", rich_help_panel=_RAY)]
 MaxConcurrent = Annotated[int | None, Option(help="Most packs at once.", rich_help_panel=_RAY)]
 StoragePath = Annotated[
     str | None, Option(help="Folder or URI for checkpoints that all nodes reach.", rich_help_panel=_RAY)
 ]
 WaitForNodes = Annotated[
     float,
-    Option(
-        metavar="SECONDS", help="How long a cluster may take to add a fitting node.", rich_help_panel=_RAY
-    ),
+    Option(metavar="SECONDS", help="How long a cluster may take to add a fitting node.", rich_help_panel=_RAY),
 ]
 
 TrackingUri = Annotated[

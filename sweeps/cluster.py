@@ -38,9 +38,7 @@ class Capacity:
 
         request = {name: amount for name, amount in (("CPU", self.cpus), ("GPU", self.gpus)) if amount}
         nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
-        return sum(
-            int(min(node.get(name, 0) / amount for name, amount in request.items()) + 1e-9) for node in nodes
-        )
+        return sum(int(min(node.get(name, 0) / amount for name, amount in request.items()) + 1e-9) for node in nodes)
 
     def shortage(self) -> InputError:
         return InputError(
@@ -54,9 +52,7 @@ def ray_session(resources: Resources, verbose: bool = False) -> Iterator[Capacit
     privacy.disable_telemetry()
     os.environ.update(_TUNE_ENVIRONMENT)
     if not resources.address:
-        os.environ.setdefault(
-            "RAY_worker_niceness", "0"
-        )  # at Ray's 15, any other busy program starves the workers
+        os.environ.setdefault("RAY_worker_niceness", "0")  # at Ray's 15, any other busy program starves the workers
     if resources.address and _reachable_on_loopback(resources.address):
         privacy.stay_on_loopback()
     local = None

@@ -31,11 +31,7 @@ class Summary:
     parent_id: str | None = None
 
     def remaining(self) -> list[str]:
-        return [
-            identity
-            for identity in self.runs
-            if identity not in self.tracked and identity not in self.crashed
-        ]
+        return [identity for identity in self.runs if identity not in self.tracked and identity not in self.crashed]
 
 
 def identify(runs: Sequence[RunConfig], tables: Mapping[str, Table]) -> dict[str, RunConfig]:
@@ -72,9 +68,7 @@ class _Driver:
     ) -> None:
         self.summary, self.tables, self.resources = summary, tables, resources
         self.observer, self.verbose, self.location = observer, verbose, summary.store.location
-        self.patience = number(
-            "OPDA_STORE_PATIENCE", os.environ.get("OPDA_STORE_PATIENCE", 300), float, at_least=0
-        )
+        self.patience = number("OPDA_STORE_PATIENCE", os.environ.get("OPDA_STORE_PATIENCE", 300), float, at_least=0)
         with self.location.lock():
             self.workspace = Workspace(self.location.state_folder, resources.storage_path)
         self.writer = RunWriter(summary.store, self.workspace.driver)
@@ -83,9 +77,7 @@ class _Driver:
         summary, complete = self.summary, False
         try:
             mine = self._claim(sweep)
-            self.observer.planned(
-                [summary.runs[identity] for identity in summary.remaining()], len(summary.tracked)
-            )
+            self.observer.planned([summary.runs[identity] for identity in summary.remaining()], len(summary.tracked))
             while summary.remaining():
                 if mine:
                     self._train(mine)
@@ -94,9 +86,7 @@ class _Driver:
                 mine = self._claim() if summary.remaining() else []
             if summary.parent_id:
                 with explained(self.location):
-                    summary.store.client.set_terminated(
-                        summary.parent_id, "FAILED" if summary.crashed else "FINISHED"
-                    )
+                    summary.store.client.set_terminated(summary.parent_id, "FAILED" if summary.crashed else "FINISHED")
             complete = True
         finally:
             settled = complete or self._settle()
@@ -110,9 +100,7 @@ class _Driver:
         with self.location.lock(), explained(self.location):
             self.workspace.recover_dead(self.writer)
             if sweep:
-                summary.parent_id = self.writer.open_sweep(
-                    sweep, digest(sorted(summary.runs)), len(summary.runs)
-                )
+                summary.parent_id = self.writer.open_sweep(sweep, digest(sorted(summary.runs)), len(summary.runs))
             # Claims are read first: a driver drops one only after the run has reached the store.
             taken = self.workspace.claims_of_others()
             fingerprints = {table.fingerprint for table in self.tables.values()}
@@ -145,9 +133,7 @@ class _Driver:
             )
         self.workspace.claim([])
         lost = {
-            identity: "Ray Tune ended without a result."
-            for identity in identities
-            if identity not in recorder.tracked
+            identity: "Ray Tune ended without a result." for identity in identities if identity not in recorder.tracked
         }
         self.summary.tracked |= recorder.tracked
         self.summary.crashed |= lost | recorder.crashed
@@ -155,9 +141,7 @@ class _Driver:
 
     def _wait_for_others(self) -> None:
         remaining = set(self.summary.remaining())
-        self.observer.note(
-            f"Another opda command is training the last {len(remaining)} runs. Waiting for it."
-        )
+        self.observer.note(f"Another opda command is training the last {len(remaining)} runs. Waiting for it.")
         while True:
             with self.location.lock():
                 if not remaining <= self.workspace.claims_of_others():

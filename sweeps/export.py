@@ -26,9 +26,7 @@ def read_result(store: Store, run_id: str) -> dict[str, Any]:
 
 def check_destination(folder: Path) -> None:
     """Only an earlier export may be replaced."""
-    if folder.is_file() or (
-        folder.is_dir() and any(folder.iterdir()) and not (folder / WEIGHTS_FILE).exists()
-    ):
+    if folder.is_file() or (folder.is_dir() and any(folder.iterdir()) and not (folder / WEIGHTS_FILE).exists()):
         raise InputError(f"{folder} already holds other things. Export to a new or empty folder.")
     nearest = next(place for place in (folder.resolve(), *folder.resolve().parents) if place.exists())
     try:
@@ -44,17 +42,13 @@ def export_run(store: Store, run_id: str, folder: Path) -> None:
     with explained(store.location):
         status = store.client.get_run(run_id).info.status
     if status != "FINISHED":
-        raise InputError(
-            f"Run {run_id} is {status}, so it has no model. `opda runs` lists the finished ones."
-        )
+        raise InputError(f"Run {run_id} is {status}, so it has no model. `opda runs` lists the finished ones.")
     folder.mkdir(parents=True, exist_ok=True)
     with _artifacts(store, run_id) as stored, tempfile.TemporaryDirectory(dir=folder, prefix=".") as scratch:
         draft = Path(scratch)
         for name in (MODEL_FILE, WEIGHTS_FILE, RESULT_FILE):
             shutil.copyfile(stored / name, draft / name)
-        (draft / CARD_FILE).write_text(
-            model_card(load_model(draft), _result_in(draft), run_id), encoding="utf-8"
-        )
+        (draft / CARD_FILE).write_text(model_card(load_model(draft), _result_in(draft), run_id), encoding="utf-8")
         _describe_for_mlflow(draft, run_id)
         for path in list(draft.iterdir()):
             path.replace(folder / path.name)

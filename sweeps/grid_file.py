@@ -24,9 +24,7 @@ class GridFile:
 def read_grid_file(path: Path) -> GridFile:
     try:
         raw = path.read_bytes()
-        content = tomllib.loads(
-            raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        )
+        content = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except (tomllib.TOMLDecodeError, UnicodeError) as error:

@@ -29,9 +29,7 @@ class Job:
             names.TAG_FINGERPRINT: table.fingerprint,
             names.TAG_SOURCE: table.source,
             names.TAG_ROWS: str(len(table)),
-            names.TAG_BLOCKS: json.dumps(
-                [name[:30] for name in label_blocks(table.labels)], ensure_ascii=False
-            ),
+            names.TAG_BLOCKS: json.dumps([name[:30] for name in label_blocks(table.labels)], ensure_ascii=False),
             names.TAG_VERSIONS: _versions(),
         }
         return cls(identity, config.run_name()[:250], {key: str(value) for key, value in flat.items()}, tags)

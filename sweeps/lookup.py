@@ -37,7 +37,7 @@ def find_tracked(
     for condition in conditions:
         for run in store.search(condition):
             identity, diagnosis = (
-                run.data.tags.get(names.TAG_IDENTITY),
+                run.data.tags.get(names.TAG_IDENTITY, ""),
                 run.data.tags.get(names.TAG_DIAGNOSIS),
             )
             ended = run.info.status == ("FAILED" if diagnosis == names.DIVERGED else "FINISHED")
@@ -51,16 +51,12 @@ def tag_is(key: str, value: str) -> str:
     return f"tags.`{key}` = '{value}'"
 
 
-def newest_runs(
-    store: Store | None, dataset: str | None, controller: str | None, most: int | None
-) -> list["Run"]:
+def newest_runs(store: Store | None, dataset: str | None, controller: str | None, most: int | None) -> list["Run"]:
     if store is None:
         return []
     wanted = {"dataset": dataset, "controller.name": controller}
     runs = search_all(store.client, store.experiment_id, f"tags.`{names.TAG_IDENTITY}` LIKE '%'", "DESC", 200)
-    matching = (
-        run for run in runs if all(value in (None, run.data.params.get(key)) for key, value in wanted.items())
-    )
+    matching = (run for run in runs if all(value in (None, run.data.params.get(key)) for key, value in wanted.items()))
     return list(islice(matching, most))
 
 
@@ -69,9 +65,7 @@ def resolve_run(store: Store, prefix: str) -> "Run":
     found = []
     if re.fullmatch(r"[0-9a-f]{4,32}", prefix):
         found = [
-            run
-            for run in store.search(f"attributes.run_id LIKE '{prefix}%'")
-            if names.TAG_IDENTITY in run.data.tags
+            run for run in store.search(f"attributes.run_id LIKE '{prefix}%'") if names.TAG_IDENTITY in run.data.tags
         ]
     if len(found) != 1:
         raise InputError(

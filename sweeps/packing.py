@@ -43,9 +43,7 @@ def largest_pack(run: RunConfig, table: Table) -> int:
 
 
 def _split(groups: list[RunPack], parts: list[int]) -> list[RunPack]:
-    packs = [
-        group[start::count] for group, count in zip(groups, parts, strict=True) for start in range(count)
-    ]
+    packs = [group[start::count] for group, count in zip(groups, parts, strict=True) for start in range(count)]
     return sorted(packs, key=len, reverse=True)
 
 

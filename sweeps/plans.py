@@ -48,9 +48,7 @@ def _seeds(choices: Choices) -> list[Grid]:
 
 
 def _lambda(choices: Choices) -> list[Grid]:
-    return [
-        {"controller.name": ("base", "static", "opda"), "controller.lambda_v": choices.lambdas or LAMBDAS}
-    ]
+    return [{"controller.name": ("base", "static", "opda"), "controller.lambda_v": choices.lambdas or LAMBDAS}]
 
 
 def _target(choices: Choices) -> list[Grid]:
@@ -58,9 +56,7 @@ def _target(choices: Choices) -> list[Grid]:
 
 
 def _sensitivity(choices: Choices) -> list[Grid]:
-    given = {
-        key.partition(".")[2]: value for key, value in choices.settings.items() if key.startswith("training.")
-    }
+    given = {key.partition(".")[2]: value for key, value in choices.settings.items() if key.startswith("training.")}
     training = TrainingSettings(**{key: given[key] for key in ("epochs", "warmup_epochs") if key in given})
     shorter, longer = training.warmup_epochs // 2, training.warmup_epochs * 3 // 2
     warmups = [epochs for epochs in (shorter, longer) if 0 < epochs < training.epochs]
@@ -110,26 +106,18 @@ def expand(grids: Sequence[Grid], choices: Choices) -> list[RunConfig]:
     shared |= {"backbone.name": choices.backbones} if choices.backbones else {}
     settings = flatten(choices.settings)
     fixed = {key: [value] for key, value in settings.items()}
-    full = [
-        part for grid in grids for part in _by_controller({**fixed, **shared, **grid}, choices.controllers)
-    ]
+    full = [part for grid in grids for part in _by_controller({**fixed, **shared, **grid}, choices.controllers)]
     size = sum(math.prod(map(len, grid.values())) for grid in full)
     if size > MAX_RUNS:
-        raise InputError(
-            f"That makes {size:,} runs, and the limit is {MAX_RUNS:,}. Use fewer seeds or values."
-        )
+        raise InputError(f"That makes {size:,} runs, and the limit is {MAX_RUNS:,}. Use fewer seeds or values.")
     if size == 0:
         raise InputError("This sweep holds no run. Check --controller and the grid's lists.")
     asked = [*settings, *(["controller.lambda_v"] if choices.lambdas else [])]
     for key in asked:
         if not any(key in grid and grid[key] is fixed.get(key, grid[key]) for grid in full):
-            raise InputError(
-                f"{key} would change nothing: this sweep varies it, or none of its controllers has it."
-            )
+            raise InputError(f"{key} would change nothing: this sweep varies it, or none of its controllers has it.")
     runs = (
-        RunConfig.from_flat(dict(zip(grid, values, strict=True)))
-        for grid in full
-        for values in product(*grid.values())
+        RunConfig.from_flat(dict(zip(grid, values, strict=True))) for grid in full for values in product(*grid.values())
     )
     return list(dict.fromkeys(runs))
 

@@ -36,9 +36,7 @@ def private_ray_start() -> Iterator[None]:
     os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
     with (
         patch("ray._private.node.Node.start_api_server"),
-        patch(
-            "ray._private.accelerators.tpu.TPUAcceleratorManager.get_current_node_num_accelerators", lambda: 0
-        ),
+        patch("ray._private.accelerators.tpu.TPUAcceleratorManager.get_current_node_num_accelerators", lambda: 0),
         patch("ray._private.accelerators.tpu._get_tpu_metadata", lambda key: None),
     ):
         yield

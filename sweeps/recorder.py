@@ -76,16 +76,14 @@ class Recorder:
                 self.uploader.submit(partial(self.writer.log_epochs, job, unlogged))
             training.unlogged, training.flushed = [[] for _ in rows], time.monotonic()
 
-    def finished(
-        self, trial: str, pack: RunPack, outcomes: list[bytes], worker: str, checkpoints: str
-    ) -> None:
+    def finished(self, trial: str, pack: RunPack, outcomes: list[bytes], worker: str) -> None:
         training = self._training.pop(trial)
         for run, job, outcome in zip(pack, training.jobs, outcomes, strict=True):
             path = self.workspace.spool(job, outcome, training.times, worker)
             diagnosis = Outcome.diagnosis_in(outcome)
             self.uploader.submit(partial(self._upload, job.identity, path, diagnosis))
             self.observer.ended(run, diagnosis)
-        self.uploader.submit(partial(remove_checkpoints, f"{self.workspace.storage_path}/{checkpoints}"))
+        self.uploader.submit(partial(remove_checkpoints, f"{self.workspace.checkpoints}/{trial}"))
 
     def failed(self, trial: str, pack: RunPack, reason: str) -> None:
         self.started(trial, pack)

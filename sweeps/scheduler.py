@@ -42,13 +42,10 @@ class _Relay(tune.Callback):
         self.recorder.started(trial.trial_id, pack)
         self.recorder.epoch(trial.trial_id, result["epoch"], result.pop("members"))
         if "outcomes" in result:
-            folder = f"{trial.storage.experiment_dir_name}/{trial.storage.trial_dir_name}"
-            self.recorder.finished(trial.trial_id, pack, result.pop("outcomes"), result["worker"], folder)
+            self.recorder.finished(trial.trial_id, pack, result.pop("outcomes"), result["worker"])
 
     def on_trial_recover(self, iteration: int, trials: list[Trial], trial: Trial, **info: Any) -> None:
-        self.recorder.observer.note(
-            "A worker failed. Its pack carries on from its last checkpoint, if it has one."
-        )
+        self.recorder.observer.note("A worker failed. Its pack carries on from its last checkpoint, if it has one.")
 
     def on_trial_error(self, iteration: int, trials: list[Trial], trial: Trial, **info: Any) -> None:
         reason = str(trial.get_pickled_error() or trial.get_error() or "It died without a message.")
@@ -67,9 +64,7 @@ def train(
     workers = min(resources.max_concurrent or slots, slots or sys.maxsize) or 1
     packs = {_encode(pack): pack for pack in make_packs(runs, tables, workers)}
     # Workers would idle while the driver handles each message. Ray 2.61 swaps these two limits, so both are set.
-    os.environ.update(
-        TUNE_RESULT_BUFFER_LENGTH=_EPOCHS_PER_MESSAGE, TUNE_RESULT_BUFFER_MIN_TIME_S=_EPOCHS_PER_MESSAGE
-    )
+    os.environ.update(TUNE_RESULT_BUFFER_LENGTH=_EPOCHS_PER_MESSAGE, TUNE_RESULT_BUFFER_MIN_TIME_S=_EPOCHS_PER_MESSAGE)
     # Two waiting trials keep actors reused and an autoscaler informed. More would only slow Tune's loop.
     os.environ["TUNE_MAX_PENDING_TRIALS_PG"] = str(max(resources.max_concurrent or slots, 2))
     needed = {run.dataset: tables[run.dataset] for run in runs}
@@ -104,8 +99,5 @@ def train(
 def _encode(pack: RunPack) -> str:
     """As text, which Tune passes along without walking through it on every result."""
     return json.dumps(
-        [
-            {"dataset": run.dataset, "seed": run.seed, "controller": run.controller.name, **run.changes()}
-            for run in pack
-        ]
+        [{"dataset": run.dataset, "seed": run.seed, "controller": run.controller.name, **run.changes()} for run in pack]
     )

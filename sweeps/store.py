@@ -35,9 +35,7 @@ class Location:
     def resolve(cls, uri: str | None = None, experiment: str = names.EXPERIMENT) -> "Location":
         uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or _SQLITE + "mlflow.db"
         if uri.startswith("file:") or ("://" not in uri and uri != "databricks"):
-            raise InputError(
-                f"'{uri}' is a file store, which MLflow has retired. Use sqlite:///mlflow.db or a server."
-            )
+            raise InputError(f"'{uri}' is a file store, which MLflow has retired. Use sqlite:///mlflow.db or a server.")
         if uri.startswith(_SQLITE):
             uri = _SQLITE + str(Path(uri.removeprefix(_SQLITE)).resolve())
         return cls(uri, experiment)
@@ -104,9 +102,7 @@ def open_store(location: Location) -> Store:
         client = _client(location)
         if experiment_id := _experiment_id(client, location):
             return Store(location, client, experiment_id)
-        artifacts = (
-            None if location.uri.startswith(("http", "databricks")) else (location.home / _ARTIFACTS).as_uri()
-        )
+        artifacts = None if location.uri.startswith(("http", "databricks")) else (location.home / _ARTIFACTS).as_uri()
         kind = {"mlflow.experimentKind": "custom_model_development"}  # the UI then opens on runs, not traces
         return Store(location, client, client.create_experiment(location.experiment, artifacts, kind))
 
@@ -164,9 +160,7 @@ def _client(location: Location) -> "MlflowClient":
     if location.database and location.database.stat().st_size:
         with location.database.open("rb") as file:
             if file.read(6) != b"SQLite":  # MLflow would retry this for minutes
-                raise InputError(
-                    f"{location.database} is not a SQLite database. Move it, or use --tracking-uri."
-                )
+                raise InputError(f"{location.database} is not a SQLite database. Move it, or use --tracking-uri.")
     return MlflowClient(location.client_uri)
 
 

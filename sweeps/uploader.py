@@ -50,9 +50,7 @@ class Uploader:
         except Exception as error:  # whatever went wrong, the result is on disk, and trying again is safe
             if self._failing_since is None:
                 self._failing_since = time.monotonic()
-                self._notify(
-                    "The MLflow store is not taking writes. Results are kept on disk while it is retried."
-                )
+                self._notify("The MLflow store is not taking writes. Results are kept on disk while it is retried.")
             self.error = error
             return False
         if self._failing_since is not None:

@@ -35,7 +35,8 @@ class Workspace:
         root = storage_path or str(self.folder)
         self.storage_path = root if "://" in root else str(Path(root).expanduser().resolve())
         self.storage_name = f"opda-{self.driver}"
-        _write(self.folder / "checkpoints", f"{self.storage_path}/{self.storage_name}".encode())
+        self.checkpoints = f"{self.storage_path}/{self.storage_name}"  # Tune adds a folder for each trial
+        _write(self.folder / "checkpoints", self.checkpoints.encode())
 
     def claim(self, identities: Iterable[str]) -> None:
         _write(self.folder / "claims", "\n".join(identities).encode())
@@ -81,9 +82,7 @@ def upload(path: Path, writer: RunWriter) -> str:
     header = json.loads(line)
     if header["format"] > SPOOL_FORMAT:
         raise InputError(f"{path} was left by a newer opda. Upgrade, so that it can be uploaded.")
-    run_id = writer.finish(
-        Job(**header["job"]), Outcome.from_bytes(outcome), header["times"], header["worker"]
-    )
+    run_id = writer.finish(Job(**header["job"]), Outcome.from_bytes(outcome), header["times"], header["worker"])
     path.unlink()
     return run_id
 

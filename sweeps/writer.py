@@ -21,9 +21,7 @@ Epoch = tuple[int, int, Mapping[str, float]]  # its number, its time in millisec
 @dataclass
 class _OpenRun:
     run_id: str
-    inherited: set[tuple[str, int]] = field(
-        default_factory=set
-    )  # keys and steps logged by an earlier attempt
+    inherited: set[tuple[str, int]] = field(default_factory=set)  # keys and steps logged by an earlier attempt
     last_epoch: int = 0
 
 
@@ -48,10 +46,7 @@ class RunWriter:
         tags = {names.TAG_DIAGNOSIS: result["diagnosis"], names.TAG_WORKER: worker}
         if "limit" in result:
             tags[names.TAG_LIMIT] = result["limit"]["verdict"]
-        final = [
-            (key, value, times[-1], len(outcome.history))
-            for key, value in names.final_metrics(result).items()
-        ]
+        final = [(key, value, times[-1], len(outcome.history)) for key, value in names.final_metrics(result).items()]
         with self._run(job) as run, tempfile.TemporaryDirectory() as folder:
             self._log(run, [(at + 1, times[at], row) for at, row in enumerate(outcome.history)], final, tags)
             for name, content in {**outcome.files, RESULT_FILE: json.dumps(result).encode()}.items():
@@ -81,9 +76,7 @@ class RunWriter:
         return run_id
 
     def kill_runs_of(self, driver: str) -> None:
-        for run in list(
-            self.store.search(f"{tag_is(names.TAG_DRIVER, driver)} and attributes.status = 'RUNNING'")
-        ):
+        for run in list(self.store.search(f"{tag_is(names.TAG_DRIVER, driver)} and attributes.status = 'RUNNING'")):
             self.client.set_terminated(run.info.run_id, "KILLED")
 
     @contextmanager
@@ -104,9 +97,7 @@ class RunWriter:
         tags, params = job.tags | self.shared_tags, [Param(*item) for item in job.params.items()]
         earlier = find_tracked(self.store, {job.identity} & self.may_exist).get(job.identity)
         if earlier is None:
-            run_id = self.client.create_run(
-                self.store.experiment_id, tags=tags, run_name=job.name
-            ).info.run_id
+            run_id = self.client.create_run(self.store.experiment_id, tags=tags, run_name=job.name).info.run_id
             self.client.log_batch(run_id, params=params)
             return _OpenRun(run_id)
         run_id, data = earlier.run_id, self.client.get_run(earlier.run_id).data
@@ -117,18 +108,13 @@ class RunWriter:
         history = (point for key in data.metrics for point in self.client.get_metric_history(run_id, key))
         return _OpenRun(run_id, {(point.key, point.step) for point in history})
 
-    def _log(
-        self, run: _OpenRun, epochs: Sequence[Epoch], final: list[Point], tags: Mapping[str, str]
-    ) -> None:
+    def _log(self, run: _OpenRun, epochs: Sequence[Epoch], final: list[Point], tags: Mapping[str, str]) -> None:
         from mlflow.entities import Metric, RunTag
 
         new = [epoch for epoch in epochs if epoch[0] > run.last_epoch]
-        signals = [
-            (names.SIGNAL + key, value, at, step) for step, at, row in new for key, value in row.items()
-        ]
+        signals = [(names.SIGNAL + key, value, at, step) for step, at, row in new for key, value in row.items()]
         signals, final = (
-            [point for point in each if (point[0], point[3]) not in run.inherited]
-            for each in (signals, final)
+            [point for point in each if (point[0], point[3]) not in run.inherited] for each in (signals, final)
         )
         last = max((epoch[0] for epoch in new), default=run.last_epoch)
         # The last epoch goes first. It registers every key, so that a later attempt can find what was logged.

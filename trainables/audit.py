@@ -56,11 +56,7 @@ def by_label(tallies: Sequence[Tally]) -> dict[str, list[Tally]]:
 def selection_gap(tallies: Sequence[Tally], fewest_rows: int = 0) -> tuple[float, intervals.Interval]:
     return intervals.largest_gap(
         [
-            [
-                (each.selected, each.rows)
-                for each in groups
-                if each.group is not None and each.rows >= fewest_rows
-            ]
+            [(each.selected, each.rows) for each in groups if each.group is not None and each.rows >= fewest_rows]
             for groups in by_label(tallies).values()
         ]
     )
@@ -75,9 +71,7 @@ def constant_labels(tallies: Sequence[Tally]) -> list[str]:
     ]
 
 
-def judge_limit(
-    tallies: Sequence[Tally], limit: float, small_group_rows: int, saturated: bool
-) -> dict[str, Any]:
+def judge_limit(tallies: Sequence[Tally], limit: float, small_group_rows: int, saturated: bool) -> dict[str, Any]:
     """Met only if the whole interval is within the limit, and missed only if all of it is beyond."""
     gap, (low, high) = selection_gap(tallies)
     if low > limit:

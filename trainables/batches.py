@@ -54,9 +54,7 @@ class Sampler:
         targets = table.targets[labelled].transpose(0, 2, 1)
         groups = membership(table.group_codes[unlabelled], len(table.groups.names))
         parts = [targets == 1, targets != UNLABELLED, groups, self._contrasts(labelled, targets, groups)]
-        for step, (positive, known, members, contrasts) in enumerate(
-            zip(*map(self._tensor, parts), strict=True)
-        ):
+        for step, (positive, known, members, contrasts) in enumerate(zip(*map(self._tensor, parts), strict=True)):
             yield Batch(inputs[step], positive, known, members, contrasts, self._dropout(random))
 
     def _inputs(self, labelled: Array, unlabelled: Array, random: np.random.Generator) -> Array:
@@ -69,9 +67,7 @@ class Sampler:
         elif view == "noised":
             views.append(weak)
         stacked = np.concatenate(views, axis=1)
-        inputs = self.problem.encoder.encode(stacked.reshape(-1, cells.shape[1])).reshape(
-            *stacked.shape[:2], -1
-        )
+        inputs = self.problem.encoder.encode(stacked.reshape(-1, cells.shape[1])).reshape(*stacked.shape[:2], -1)
         if view == "noised":
             student = inputs[:, self.student]
             student += settings.noise * random.standard_normal(student.shape, dtype=np.float32)

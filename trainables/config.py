@@ -29,9 +29,7 @@ class DataSettings(Settings):
     test_fraction: float = setting(0.2, "Share of rows for the test.", above=0, at_most=0.5)
     min_category_rows: int = setting(10, "Rarer categories share one bucket.", at_least=1)
     max_categories: int = setting(100, "Categories kept per column.", at_least=1, at_most=1000)
-    log_skewness: float = setting(
-        1.0, "Non-negative numbers more skewed than this go on a log scale.", above=0
-    )
+    log_skewness: float = setting(1.0, "Non-negative numbers more skewed than this go on a log scale.", above=0)
     small_group_rows: int = setting(30, "A group with fewer rows counts as small.", at_least=1)
 
 
@@ -72,12 +70,8 @@ class PenaltySettings(Settings):
 @dataclass(frozen=True)
 class DiagnosisSettings(Settings):
     section = "diagnosis"
-    collapse_share: float = setting(
-        0.1, "Collapse: coverage under this share of warm-up's.", above=0, below=1
-    )
-    saturation_share: float = setting(
-        0.05, "Saturation: spread under this share of warm-up's.", above=0, below=1
-    )
+    collapse_share: float = setting(0.1, "Collapse: coverage under this share of warm-up's.", above=0, below=1)
+    saturation_share: float = setting(0.05, "Saturation: spread under this share of warm-up's.", above=0, below=1)
 
 
 SECTIONS: dict[str, type[Settings]] = {
@@ -145,9 +139,7 @@ class RunConfig:
 
     def identity(self, fingerprint: str) -> str:
         """Defaults are left out, so a setting added later keeps the hash of runs that do not use it."""
-        return digest(
-            [METHOD_VERSION, fingerprint, self.dataset, self.seed, self.controller.name, self.changes()]
-        )
+        return digest([METHOD_VERSION, fingerprint, self.dataset, self.seed, self.controller.name, self.changes()])
 
     def pack_key(self) -> tuple[Any, ...]:
         """Runs with equal keys differ only in their controller, and can train together."""
@@ -159,9 +151,7 @@ class RunConfig:
 
     def run_name(self) -> str:
         shown_apart = ("controller.", "backbone.name")
-        rest = [
-            describe(key, value) for key, value in self.changes().items() if not key.startswith(shown_apart)
-        ]
+        rest = [describe(key, value) for key, value in self.changes().items() if not key.startswith(shown_apart)]
         return " · ".join([self.dataset, self.backbone.name, self.method_name(), *rest, f"seed {self.seed}"])
 
 

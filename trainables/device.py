@@ -14,9 +14,7 @@ def resolve_device(name: str) -> torch.device:
     if name not in DEVICES:
         raise unknown_name("device", name, DEVICES)
     if name == "cuda" and not torch.cuda.is_available():
-        raise InputError(
-            "CUDA was asked for, but PyTorch finds no usable GPU here. Use --device cpu or auto."
-        )
+        raise InputError("CUDA was asked for, but PyTorch finds no usable GPU here. Use --device cpu or auto.")
     return torch.device("cuda" if name != "cpu" and torch.cuda.is_available() else "cpu")
 
 

@@ -96,13 +96,9 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         else:
             groups, codes = read_groups(groups_frame(sensitive_features))
             if len(groups.names) < 2:
-                raise InputError(
-                    "sensitive_features holds fewer than two groups, so there is nothing to compare."
-                )
+                raise InputError("sensitive_features holds fewer than two groups, so there is nothing to compare.")
         categorical = X.select_dtypes("category").columns if isinstance(X, pd.DataFrame) else []
-        columns, cells, _ = read_features(
-            frame, ValueParser(frame, FileOptions()), set(map(str, categorical))
-        )
+        columns, cells, _ = read_features(frame, ValueParser(frame, FileOptions()), set(map(str, categorical)))
         labels = tuple(Label(f"y{index}", "y") for index in range(targets.shape[1]))
         table = Table("X", columns, cells, labels, targets, groups, codes)
 
@@ -110,14 +106,10 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         pack = Pack(problem, [config], self.device).train()
         (member,) = pack.members
         if member.diverged:
-            raise RunError(
-                "The loss stopped being finite. Lower the penalty's weight or training.learning_rate."
-            )
+            raise RunError("The loss stopped being finite. Lower the penalty's weight or training.learning_rate.")
         self._model = kept_model(pack, 0)
         self._input_names = list(frame.columns)
-        self.history_ = pd.DataFrame(
-            member.history, index=pd.RangeIndex(1, len(member.history) + 1, name="epoch")
-        )
+        self.history_ = pd.DataFrame(member.history, index=pd.RangeIndex(1, len(member.history) + 1, name="epoch"))
         self.diagnosis_ = diagnose(member.history[: member.kept_epoch], config).name
         if self.diagnosis_ != HEALTHY:
             warnings.warn(EXPLANATIONS[self.diagnosis_], stacklevel=2)
@@ -135,9 +127,7 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         margins = self._margins(X, sensitive_features)
         if self._task == "multilabel":
             return np.asarray(expit(margins))
-        return np.asarray(
-            expit(np.hstack([-margins, margins])) if self._task == "binary" else softmax(margins, axis=1)
-        )
+        return np.asarray(expit(np.hstack([-margins, margins])) if self._task == "binary" else softmax(margins, axis=1))
 
     def predict(self, X: Any, sensitive_features: Any = None) -> Array:
         margins = self._margins(X, sensitive_features)
@@ -186,16 +176,10 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
             if sensitive_features is None:
                 raise InputError("This model has one threshold per group. Pass sensitive_features.")
             check_consistent_length(frame, sensitive_features)
-            codes = codes_for(
-                model.groups, [series for _, series in groups_frame(sensitive_features).items()]
-            )
+            codes = codes_for(model.groups, [series for _, series in groups_frame(sensitive_features).items()])
         columns = [feature.column for feature in model.encoder.features]
-        cells = cells_for(
-            columns, [frame[column.name] for column in columns], ValueParser(frame, FileOptions())
-        )
-        return np.asarray(
-            logit(model.scores(cells).clip(1e-11, 1 - 1e-11)) - logit(model.row_thresholds(codes))
-        )
+        cells = cells_for(columns, [frame[column.name] for column in columns], ValueParser(frame, FileOptions()))
+        return np.asarray(logit(model.scores(cells).clip(1e-11, 1 - 1e-11)) - logit(model.row_thresholds(codes)))
 
     def _check_limit(self, table: Table, pool: Array, limit: float) -> None:
         codes = table.group_codes[pool]

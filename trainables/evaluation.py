@@ -66,9 +66,7 @@ def finish(pack: Pack, index: int) -> Outcome:
         "tallies": [vars(each) for each in tallies],
     }
     if isinstance(config.controller, MaxDpSettings):
-        result["limit"] = audit.judge_limit(
-            tallies, config.controller.limit, small, diagnosis.trivial_saturation
-        )
+        result["limit"] = audit.judge_limit(tallies, config.controller.limit, small, diagnosis.trivial_saturation)
     return Outcome(member.history, result, model.files())
 
 
@@ -103,7 +101,5 @@ def _warnings(
     fewest = config.data.small_group_rows
     if small := {each.group: each.rows for each in tallies if each.group is not None and each.rows < fewest}:
         named = "; ".join(f"{group} ({rows})" for group, rows in small.items())
-        warnings.append(
-            f"These groups have fewer than {fewest} test rows, so their gaps are mostly noise: {named}."
-        )
+        warnings.append(f"These groups have fewer than {fewest} test rows, so their gaps are mostly noise: {named}.")
     return warnings

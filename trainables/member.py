@@ -22,9 +22,7 @@ class Member:
         self.kept_epoch = 0
         self.kept_rank: tuple[float, ...] = (math.inf,)
 
-    def end_epoch(
-        self, measured: dict[str, float], rates: PerLabelAndGroup, group_rows: tuple[int, ...]
-    ) -> bool:
+    def end_epoch(self, measured: dict[str, float], rates: PerLabelAndGroup, group_rows: tuple[int, ...]) -> bool:
         """Record the epoch and step the controller. True if this epoch is now the one to keep."""
         if not all(map(math.isfinite, measured.values())):
             self.diverged, self.weights = True, Weights()

@@ -53,9 +53,7 @@ class Confusion:
         return _mean(each[(self.positive > 0) & (self.negative > 0)])
 
 
-def evaluate(
-    predictions: Predictions, blocks: dict[str, list[int]], small_group_rows: int
-) -> dict[str, float]:
+def evaluate(predictions: Predictions, blocks: dict[str, list[int]], small_group_rows: int) -> dict[str, float]:
     """Every final metric. One that these rows cannot define is left out."""
     confusion = Confusion.of(predictions.decisions, predictions.targets)
     f1, areas = confusion.f1(), label_aucs(predictions.scores, predictions.targets)
@@ -100,9 +98,7 @@ def eop_gap(predictions: Predictions) -> float:
     if len(rows) == 0:
         return math.nan
     packed = np.ascontiguousarray(np.packbits(predictions.targets[rows] == 1, axis=1))
-    _, vectors, counts = np.unique(
-        packed.view(f"V{packed.shape[1]}")[:, 0], return_inverse=True, return_counts=True
-    )
+    _, vectors, counts = np.unique(packed.view(f"V{packed.shape[1]}")[:, 0], return_inverse=True, return_counts=True)
     rows = rows[vectors == counts.argmax()]
     return dp_gap(predictions.scores[rows], predictions.groups[rows])
 
@@ -113,9 +109,7 @@ def label_aucs(scores: Array, targets: Array) -> Array:
     for label, (score, target) in enumerate(zip(scores.T, targets.T, strict=True)):
         positive, negative = score[target == 1], np.sort(score[target == 0])
         if len(positive) and len(negative):
-            beaten = np.searchsorted(negative, positive, "left") + np.searchsorted(
-                negative, positive, "right"
-            )
+            beaten = np.searchsorted(negative, positive, "left") + np.searchsorted(negative, positive, "right")
             areas[label] = beaten.mean() / (2 * len(negative))
     return areas
 

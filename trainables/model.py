@@ -41,9 +41,7 @@ class Model:
     def columns(self) -> list[str]:
         """The input columns that a prediction needs."""
         features = [feature.column.name for feature in self.encoder.features]
-        return list(
-            dict.fromkeys([*features, *(() if self.group_thresholds is None else self.groups.columns)])
-        )
+        return list(dict.fromkeys([*features, *(() if self.group_thresholds is None else self.groups.columns)]))
 
     def scores(self, cells: Array) -> Array:
         """In double precision and rounded, so that a row's score does not depend on the rows around it."""
@@ -84,7 +82,7 @@ class Model:
     def predict_cells(self, cells: Array, group_codes: Array | None) -> pd.DataFrame:
         scores = self.scores(cells)
         decisions = self.decide(scores, group_codes)
-        output = {}
+        output: dict[str, Array] = {}
         for index, label in enumerate(self.labels):
             output |= {
                 f"{label.name}_score": scores[:, index],
@@ -118,9 +116,7 @@ def load_model(folder: str | Path) -> Model:
     """Open a model that `--export` or `opda export` wrote."""
     folder = Path(folder)
     if not (folder / MODEL_FILE).is_file():
-        raise InputError(
-            f"{folder} holds no {MODEL_FILE}. Name a folder written by --export or `opda export`."
-        )
+        raise InputError(f"{folder} holds no {MODEL_FILE}. Name a folder written by --export or `opda export`.")
     try:
         description = json.loads((folder / MODEL_FILE).read_bytes())
         if description["format"] <= MODEL_FORMAT:

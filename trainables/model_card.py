@@ -65,9 +65,7 @@ def _facts(model: Model, result: dict[str, Any], run_id: str) -> str:
         ["Sensitive columns that are features", ", ".join(used) or "none"],
         [
             "Thresholds",
-            "shared by all groups"
-            if model.group_thresholds is None
-            else "one per group, which some laws forbid",
+            "shared by all groups" if model.group_thresholds is None else "one per group, which some laws forbid",
         ],
     ]
     return table(["", ""], rows)
@@ -82,9 +80,7 @@ def _overall(result: dict[str, Any]) -> str:
         ("DP gap on decisions", "decision_dp_gap", 0),
     ]
     rows = [
-        [title, f"{result['test'][key]:.3f}", f"{floor:.3f}"]
-        for title, key, floor in measures
-        if key in result["test"]
+        [title, f"{result['test'][key]:.3f}", f"{floor:.3f}"] for title, key, floor in measures if key in result["test"]
     ]
     return table(["Measure", "Model", "Always yes"], rows)
 
@@ -99,7 +95,7 @@ def _label(model: Model, index: int, groups: list[audit.Tally]) -> list[str]:
         f"Selection-rate gap {summary['selection_gap']}. "
         f"Selection-rate ratio, lowest to highest: {audit.with_interval(ratio)}; the four-fifths rule asks for 0.8."
     )
-    thresholds = [] if model.group_thresholds is None else model.group_thresholds[:, index]
+    thresholds: Any = [] if model.group_thresholds is None else model.group_thresholds[:, index]
     by_group: dict[str | None, float] = dict(zip(model.groups.names, thresholds, strict=False))
     rows = [
         [

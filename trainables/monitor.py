@@ -43,8 +43,7 @@ class Monitor:
             "risk": 1 - self._macro_f1(logits.clone().ge_(0)),
             "proxy_accuracy": (gated.sum() - (gated * wrong).sum()) / gated.sum().clamp_min(1),
             "spread": deviations.square_().mean(1).sqrt().mean(),
-            "validation_loss": (CROSS_ENTROPY.value(logits, positive) * known).sum()
-            / known.sum().clamp_min(1),
+            "validation_loss": (CROSS_ENTROPY.value(logits, positive) * known).sum() / known.sum().clamp_min(1),
             "validation_macro_f1": self._macro_f1(decisions),
             "validation_dp_gap": (scores @ self.contrasts).norm(dim=0).sum(),
             "validation_decision_dp_gap": (decisions @ self.contrasts).norm(dim=0).sum(),

@@ -63,9 +63,7 @@ class Network:
         pieces = parameters.split_with_sizes(self.sizes, dim=1)
         return [piece.view(-1, *shape) for piece, shape in zip(pieces, self.shapes, strict=False)]
 
-    def forward(
-        self, parameters: Tensor, inputs: Tensor, dropout: Tensor | None = None, name: str = ""
-    ) -> Trace:
+    def forward(self, parameters: Tensor, inputs: Tensor, dropout: Tensor | None = None, name: str = "") -> Trace:
         """`inputs` is rows × features. `dropout` holds the hidden layers' factors, 2 × units × rows."""
         layers = self.layers(parameters)
         activations = [inputs.T.expand(len(parameters), -1, -1)]

@@ -48,9 +48,7 @@ class Objective:
         self.config, self.device = config, device
         self.backbone = build_backbone(config)
         self.sampler = Sampler(problem, config, self.backbone, device)
-        self.network = Network(
-            problem.encoder.width, config.training.hidden_units, len(problem.prevalence), device
-        )
+        self.network = Network(problem.encoder.width, config.training.hidden_units, len(problem.prevalence), device)
         self.prior = self.network.matrix_mask * (config.training.prior / len(problem.split.labelled))
         self.thresholds = torch.tensor(problem.prevalence[:, None], dtype=torch.float32, device=device)
         self.gate_logit = math.log(config.backbone.confidence / (1 - config.backbone.confidence))
@@ -85,12 +83,8 @@ class Objective:
         supervised = CROSS_ENTROPY.slope(scores[..., rows.labelled], batch.targets)
         slope[..., rows.labelled] = supervised * (batch.known / supervised.shape[2])
         weight = self.config.backbone.unsupervised_weight * backbone.ramp(epoch) / gate.shape[2]
-        slope[..., rows.student] = (
-            backbone.loss.slope(scores[..., rows.student], pseudo_labels) * gate * weight
-        )
-        slope[..., rows.weak].add_(
-            self.config.training.anchor * anchor_slope(scores[..., rows.weak], self.thresholds)
-        )
+        slope[..., rows.student] = backbone.loss.slope(scores[..., rows.student], pseudo_labels) * gate * weight
+        slope[..., rows.weak].add_(self.config.training.anchor * anchor_slope(scores[..., rows.weak], self.thresholds))
         violation = penalties.violation(scores[..., rows.compared], batch.contrasts)
         return Pass(trace, scores, gate, pseudo_labels, slope, *violation)
 
@@ -102,9 +96,7 @@ class Objective:
         if weights.lambda_h is not None:
             slope[..., rows.weak].add_(weights.lambda_h * penalties.entropy_slope(logits, scores))
         if weights.tilt is not None:
-            slope[..., rows.weak].add_(
-                penalties.tilt_slope(logits, weights.tilt, batch.membership, self.thresholds)
-            )
+            slope[..., rows.weak].add_(penalties.tilt_slope(logits, weights.tilt, batch.membership, self.thresholds))
         gradient = self._with_prior(parameters, result, slope)
         for index, combine in weights.surgery.items():
             member = slice(index, index + 1)
@@ -121,9 +113,7 @@ class Objective:
         base = self._with_prior(parameters, result, result.base_slope)
         fairness = self._violation_gradient(result, ALL)
         entropy = self.network.backward(result.trace.part(ALL, rows.weak), penalties.entropy_slope(*weak))
-        base_norm, fairness_norm, entropy_norm = (
-            _dot(each, each).sqrt() for each in (base, fairness, entropy)
-        )
+        base_norm, fairness_norm, entropy_norm = (_dot(each, each).sqrt() for each in (base, fairness, entropy))
         supervised = CROSS_ENTROPY.value(logits[..., rows.labelled], batch.targets) * batch.known
         unsupervised = self.backbone.loss.value(logits[..., rows.student], result.pseudo_labels) * result.gate
         priors = _dot(parameters * self.prior, parameters) + self.config.training.anchor * anchor(

@@ -38,8 +38,7 @@ class Pack:
         # One row serves all members until the warm-up ends.
         self.tensors = {"parameters": parameters}
         self.tensors |= {
-            name: torch.zeros_like(parameters)
-            for name in ("first_moment", "second_moment", "average", "kept")
+            name: torch.zeros_like(parameters) for name in ("first_moment", "second_moment", "average", "kept")
         }
         if self.objective.backbone.teacher_blend:
             self.tensors["teacher"] = parameters.clone()
@@ -69,9 +68,7 @@ class Pack:
         objective, steps = self.objective, self.config.training.steps
         parameters, teacher = self.tensors["parameters"], self.tensors.get("teacher")
         stacked = self.members[: len(parameters)]
-        weights = objective.stack(
-            [each.weights for each in stacked], [each.controller.combine for each in stacked]
-        )
+        weights = objective.stack([each.weights for each in stacked], [each.controller.combine for each in stacked])
         violation, gates = parameters.new_zeros(len(parameters)), []
         batches = objective.sampler.epoch(self.epoch)
         for step in range((self.epoch - 1) * steps + 1, self.epoch * steps + 1):
@@ -87,14 +84,10 @@ class Pack:
             "coverage": passed.mean(1) / len(self.problem.prevalence),
             "ess": passed.sum(1).square() / passed.square().sum(1).clamp_min(1),
         }
-        measured |= objective.probe(
-            parameters, objective.forward(parameters, teacher, batch, self.epoch), batch
-        )
+        measured |= objective.probe(parameters, objective.forward(parameters, teacher, batch, self.epoch), batch)
         # An overflowing moment freezes the weights without a NaN. That is a divergence too.
         measured["supervised_loss"] += 0 * self.tensors["second_moment"].amax(1)
-        return [
-            dict(zip(measured, row, strict=True)) for row in torch.stack(list(measured.values()), 1).tolist()
-        ]
+        return [dict(zip(measured, row, strict=True)) for row in torch.stack(list(measured.values()), 1).tolist()]
 
     def _optimise(self, gradient: Tensor, step: int) -> None:
         training, tensors = self.config.training, self.tensors
@@ -127,11 +120,7 @@ class Pack:
             if member.diverged:
                 continue
             row = min(index, len(parameters) - 1)
-            rates = (
-                self.monitor.selection_rates(parameters[row])
-                if member.controller.reads_selection_rates
-                else ()
-            )
+            rates = self.monitor.selection_rates(parameters[row]) if member.controller.reads_selection_rates else ()
             if member.end_epoch(measured[row], rates, self.monitor.group_rows):
                 self.tensors["kept"][row] = parameters[row]
 
@@ -151,9 +140,7 @@ class Pack:
                 raise InputError(f"The checkpoint in {folder} comes from a newer opda. Upgrade to open it.")
             if state["runs"] != self._identities():
                 raise InputError(f"The checkpoint in {folder} belongs to other settings or data.")
-            self.tensors = {
-                name: file.get_tensor(name).to(self.objective.device, copy=True) for name in self.tensors
-            }
+            self.tensors = {name: file.get_tensor(name).to(self.objective.device, copy=True) for name in self.tensors}
         self.epoch = state["epoch"]
         for member, saved in zip(self.members, state["members"], strict=True):
             member.load_state_dict(saved)

@@ -40,9 +40,7 @@ def predict_file(
     model.match_columns(file.columns)
     kept = list(dict.fromkeys(find_column(name, file.columns) for name in keep))
     columns = [feature.column for feature in model.encoder.features]
-    unseen_code = np.array(
-        [len(column.categories) if column.kind == "category" else np.nan for column in columns]
-    )
+    unseen_code = np.array([len(column.categories) if column.kind == "category" else np.nan for column in columns])
     unseen, missing = np.zeros((2, len(columns)), int)
     summary = PredictionSummary(warnings=_model_warnings(folder))
     without_group = 0
@@ -65,13 +63,9 @@ def predict_file(
     for feature, other, blank in zip(model.encoder.features, unseen, missing, strict=True):
         name = feature.column.name
         if other:
-            summary.warnings.append(
-                f"'{name}': {other:,} rows hold a value that was rare or unseen in training."
-            )
+            summary.warnings.append(f"'{name}': {other:,} rows hold a value that was rare or unseen in training.")
         if blank and not feature.marks_missing:
-            summary.warnings.append(
-                f"'{name}': {blank:,} rows lack a value, which never happened in training."
-            )
+            summary.warnings.append(f"'{name}': {blank:,} rows lack a value, which never happened in training.")
     if without_group:
         summary.warnings.append(f"{without_group:,} rows have no known group, and got the shared threshold.")
     return summary

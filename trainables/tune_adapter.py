@@ -42,9 +42,7 @@ class OpdaTrainable(tune.Trainable):
         device = values.pop("device", "auto")
         self.checkpoints = values.pop("checkpoints", True)
         self.single = "runs" not in values
-        configs = [
-            RunConfig.from_flat(run) for run in ([values] if self.single else json.loads(values["runs"]))
-        ]
+        configs = [RunConfig.from_flat(run) for run in ([values] if self.single else json.loads(values["runs"]))]
         name = configs[0].dataset
         if self.given_tables is not None and name not in self.given_tables:
             raise unknown_name("dataset", name, self.given_tables)
@@ -72,9 +70,7 @@ class OpdaTrainable(tune.Trainable):
         from trainables.evaluation import finish
 
         if row is None:
-            raise FloatingPointError(
-                f"The run {DIVERGED}: its loss is not finite in epoch {self.pack.epoch}."
-            )
+            raise FloatingPointError(f"The run {DIVERGED}: its loss is not finite in epoch {self.pack.epoch}.")
         reported: dict[str, Any] = {SIGNAL + name: value for name, value in row.items()}
         if self.pack.done:
             result = finish(self.pack, 0).result

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from itertools import pairwise
+from statistics import median
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -30,21 +31,18 @@ def draw_frontier(panels: list[Panel], request: Request) -> Figure:
             )
             handles, labels = axes.get_legend_handles_labels()
             legend |= dict(zip(labels, handles, strict=True))
-        figure.legend(
-            legend.values(), legend.keys(), loc="outside lower center", ncols=4 if columns < 3 else 6
-        )
+        figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=4 if columns < 3 else 6)
     return figure
 
 
 def bounds(panel: Panel) -> tuple[float, float, float]:
     """The least gap, and the least and greatest utility, that the view holds."""
-    points = [each.point for each in panel.settings if len(each.gaps)] or [
-        point for _, point in panel.degenerate
-    ]
-    spreads = [float(each.utilities.std()) for each in panel.settings if len(each.gaps) > 1 and each.eligible]
+    shown = [each for each in panel.settings if each.eligible]
+    points = [each.point for each in shown] or [point for _, point in panel.degenerate]
+    spreads = [float(each.utilities.std()) for each in shown if len(each.gaps) > 1]
     utilities = [panel.floor, *(utility for _, utility in points)]
-    margin = max(0.12 * (max(utilities) - min(utilities)), 1.15 * max(spreads, default=0), 0.005)
-    return max(min(gap for gap, _ in points) / 3, 1e-5), min(utilities) - margin, max(utilities) + margin
+    margin = max(0.08 * (max(utilities) - min(utilities)), 1.3 * median(spreads or [0]), 0.005)
+    return max(min(gap for gap, _ in points) / 2.5, 1e-5), min(utilities) - margin, max(utilities) + margin
 
 
 def _draw_panel(axes: Axes, panel: Panel) -> None:
@@ -83,7 +81,7 @@ def _draw_setting(axes: Axes, setting: Setting, left: float, prominent: bool) ->
     colour, marker, _ = mark(setting.controller)
     gap, utility = max(setting.point[0], left), setting.point[1]
     ours = setting.controller == "opda"
-    if len(setting.gaps) > 1:
+    if len(setting.gaps) > 1 and setting.eligible:
         deviations = {"xerr": setting.gaps.std(), "yerr": setting.utilities.std()}
         axes.errorbar(
             gap,
@@ -91,7 +89,7 @@ def _draw_setting(axes: Axes, setting: Setting, left: float, prominent: bool) ->
             **deviations,
             ecolor=colour,
             elinewidth=0.8,
-            alpha=0.55 if prominent else 0.12,
+            alpha=0.5 if prominent else 0.1,
             fmt="none",
         )
     axes.plot(
@@ -99,7 +97,7 @@ def _draw_setting(axes: Axes, setting: Setting, left: float, prominent: bool) ->
         utility,
         marker=marker,
         linestyle="",
-        markersize=(6 if prominent else 3.5) * (2.2 if ours else 1),
+        markersize=(6 if prominent else 3.5) * (2.4 if ours and prominent else 1.4 if ours else 1),
         color=colour,
         markerfacecolor=colour if setting.eligible else "white",
         markeredgecolor="white" if prominent and setting.eligible else colour,
@@ -113,8 +111,6 @@ def _draw_setting(axes: Axes, setting: Setting, left: float, prominent: bool) ->
 def densified(line: list[tuple[float, float]], left: float) -> list[tuple[float, float]]:
     """The frontier is straight between its points in the gap, and so curved on a log axis."""
     steps = [
-        (a + (b - a) * step / 24, u + (v - u) * step / 24)
-        for (a, u), (b, v) in pairwise(line)
-        for step in range(24)
+        (a + (b - a) * step / 24, u + (v - u) * step / 24) for (a, u), (b, v) in pairwise(line) for step in range(24)
     ]
     return [(max(gap, left), utility) for gap, utility in [*steps, line[-1]]]

@@ -27,9 +27,7 @@ def _figure(panel: Panel, request: Request) -> dict[str, Any]:
     if line := [each.point for each in panel.static_frontier or panel.pareto]:
         x, y = zip(*densified(line, left), strict=True)
         name = "static frontier" if panel.static_frontier else "Pareto set"
-        traces.append(
-            {"x": x, "y": y, "name": name, "mode": "lines", "line": {"color": BLUE}, "hoverinfo": "skip"}
-        )
+        traces.append({"x": x, "y": y, "name": name, "mode": "lines", "line": {"color": BLUE}, "hoverinfo": "skip"})
     if panel.degenerate:
         traces.append(
             {

@@ -22,11 +22,7 @@ def draw_saturation(panels: dict[str, pd.DataFrame]) -> Figure:
             column[-1].set_xlabel("Target violation, as a share of warm-up's")
             for axes, (flag, label) in zip(column, _FLAGS.items(), strict=True):
                 for shift, (controller, group) in enumerate(runs.groupby("controller", sort=False), -1):
-                    rates = {
-                        target: rate
-                        for target, cell in group.groupby("dial")
-                        if (rate := rate_of(cell[flag]))
-                    }
+                    rates = {target: rate for target, cell in group.groupby("dial") if (rate := rate_of(cell[flag]))}
                     colour, marker, _ = mark(controller)
                     legend[controller] = axes.errorbar(
                         [targets.index(target) + 0.12 * shift for target in rates],

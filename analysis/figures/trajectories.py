@@ -43,9 +43,7 @@ class Trajectory:
 def draw_trajectories(rows: dict[str, list[Trajectory]]) -> Figure:
     methods = {each.run.method: each.run.controller for row in rows.values() for each in row}
     others = cycle(_OTHER_LINES)
-    lines = {
-        method: (mark(method)[0], "-") if method in ("base", "opda") else next(others) for method in methods
-    }
+    lines = {method: (mark(method)[0], "-") if method in ("base", "opda") else next(others) for method in methods}
     with paper_style():
         figure = Figure(figsize=(12, 2.2 * len(rows) + 0.7), layout="constrained")
         grid = figure.subplots(len(rows), len(SIGNALS), squeeze=False, sharex="row")

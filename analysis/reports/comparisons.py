@@ -28,9 +28,7 @@ def main(study: Study, request: Request) -> Report:
 
 def moo(study: Study, request: Request) -> Report:
     choose = _given_one_of(["pcgrad", "cagrad"], ["static", "opda", "pcgrad", "cagrad"], request)
-    return _compare(
-        "moo", "OPDA against gradient surgery", study, request, choose, _COMPACT, [static_note(request)]
-    )
+    return _compare("moo", "OPDA against gradient surgery", study, request, choose, _COMPACT, [static_note(request)])
 
 
 def ablation(study: Study, request: Request) -> Report:
@@ -60,12 +58,8 @@ def _compare(
     notes: list[str],
 ) -> Report:
     finished, large = study.finished, "dp_gap" + LARGE_GROUPS
-    has_small_groups = TEST + large in finished and not finished[TEST + large].equals(
-        finished[TEST + "dp_gap"]
-    )
-    keys = list(
-        dict.fromkeys([*keys, request.utility_key, request.gap_key, *([large] if has_small_groups else [])])
-    )
+    has_small_groups = TEST + large in finished and not finished[TEST + large].equals(finished[TEST + "dp_gap"])
+    keys = list(dict.fromkeys([*keys, request.utility_key, request.gap_key, *([large] if has_small_groups else [])]))
     rows, pairs = [], []
     for _, _, runs in panels(finished, request):
         chosen, opda = choose(runs), representative(runs, "opda", request)
@@ -81,9 +75,7 @@ def _compare(
                     column: paired(metric(group, TEST + key), metric(opda, TEST + key))
                     for column, key in compared.items()
                 }
-                pairs.append(
-                    {**leading(group), "seeds": int(group["seed"].isin(opda["seed"]).sum()), **differences}
-                )
+                pairs.append({**leading(group), "seeds": int(group["seed"].isin(opda["seed"]).sum()), **differences})
     columns = {**LEADING, **metric_columns(keys), "degenerate": "Degenerate", "saturated": "Saturated"}
     tables = [ResultTable(name, title, columns, rows)]
     if pairs:

@@ -19,9 +19,7 @@ def decomposition(study: Study, request: Request) -> Report:
     rows = []
     for _, _, runs in panels(study.finished, request):
         chosen = representatives(runs, ("base", "static"), request)
-        chosen += representatives(
-            runs, ("static", "opda", "max-dp"), replace(request, static_lambda=_PAPER_LAMBDA)
-        )
+        chosen += representatives(runs, ("static", "opda", "max-dp"), replace(request, static_lambda=_PAPER_LAMBDA))
         for index, block in enumerate(json.loads(runs["blocks"].iloc[0])):
             keys = {name: TEST + block_metric(index, name) for name in ("f1", "dp_gap")}
             if index == 0:

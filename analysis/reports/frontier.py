@@ -52,9 +52,7 @@ def frontier(study: Study, request: Request) -> Report:
         ),
         _hypervolumes(panels),
     ]
-    return Report(
-        tables, notes, [Picture("frontier", CAPTION, draw_frontier(panels, request))] if panels else []
-    )
+    return Report(tables, notes, [Picture("frontier", CAPTION, draw_frontier(panels, request))] if panels else [])
 
 
 def _row(panel: Panel, setting: Setting) -> dict[str, Any]:

@@ -45,7 +45,5 @@ def summary_row(runs: pd.DataFrame, keys: Iterable[str]) -> dict[str, Any]:
 
 def static_note(request: Request) -> str:
     return (
-        STATIC_RULE
-        if request.static_lambda is None
-        else f"The static weight is {request.static_lambda:g}, as asked."
+        STATIC_RULE if request.static_lambda is None else f"The static weight is {request.static_lambda:g}, as asked."
     )

@@ -16,15 +16,13 @@ _COLUMNS = {
     "masking_collapse": "Masking collapse",
     "failed": "Failed",
 }
-_CAPTION = "The share of seeds on which each single-signal controller degenerated, by its target, with 95% Wilson intervals."
+_CAPTION = (
+    "The share of seeds on which each single-signal controller degenerated, by its target, with 95% Wilson intervals."
+)
 
 
 def saturation(study: Study, request: Request) -> Report:
-    runs = (
-        study.runs
-        if request.backbone in (None, "all")
-        else study.runs[study.runs["backbone"] == request.backbone]
-    )
+    runs = study.runs if request.backbone in (None, "all") else study.runs[study.runs["backbone"] == request.backbone]
     rows = []
     for (context, backbone, method), cell in runs.groupby(CELL, sort=False):
         finished = cell[~cell["failed"]]
@@ -42,12 +40,8 @@ def saturation(study: Study, request: Request) -> Report:
             }
         )
     finished = study.finished
-    targeted = finished[
-        finished["controller"].isin(controllers_with("controller.target")) & ~finished["tuned"]
-    ]
+    targeted = finished[finished["controller"].isin(controllers_with("controller.target")) & ~finished["tuned"]]
     drawn = {f"{context} · {backbone}": group for context, backbone, group in panels(targeted, request)}
-    notes = [
-        "Brackets hold 95% Wilson intervals. A run can show both failure modes. Failed runs are in neither rate."
-    ]
+    notes = ["Brackets hold 95% Wilson intervals. A run can show both failure modes. Failed runs are in neither rate."]
     pictures = [Picture("saturation", _CAPTION, draw_saturation(drawn))] if drawn else []
     return Report([ResultTable("saturation", "Degenerate runs", _COLUMNS, rows)], notes, pictures)

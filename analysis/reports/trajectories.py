@@ -60,8 +60,7 @@ def _choose(runs: pd.DataFrame, request: Request) -> list[Any]:
     ]
     everything = methods(runs)
     return [
-        group.iloc[0]
-        for group in (chosen if chosen and len(everything) > _MOST_LINES else everything)[:_MOST_LINES]
+        group.iloc[0] for group in (chosen if chosen and len(everything) > _MOST_LINES else everything)[:_MOST_LINES]
     ]
 
 
@@ -82,8 +81,7 @@ def _failure_examples(runs: pd.DataFrame) -> dict[str, Any]:
 
 def _load(study: Study, run: Any) -> Trajectory:
     signals = {
-        name: study.history(run.run_id, name)
-        for name in ("coverage", "spread", "violation", "lambda_v", "lambda_h")
+        name: study.history(run.run_id, name) for name in ("coverage", "spread", "violation", "lambda_v", "lambda_h")
     }
     # Derived, so that controllers without a budget can share the picture.
     budget = (signals["lambda_v"] + signals["lambda_h"]).where(lambda total: total > 0)

@@ -19,8 +19,7 @@ def list_datasets(data_dir: opt.DataDir = None) -> None:
 
     folder = data_folder(data_dir)
     present = {
-        name: all(locate(file, folder) for file in dataset_files(name, Selection(), folder))
-        for name in DATASETS
+        name: all(locate(file, folder) for file in dataset_files(name, Selection(), folder)) for name in DATASETS
     }
     print_table(
         ["Name", "Fetched", "What"],

@@ -13,12 +13,8 @@ from trainables.files.options import FileOptions
 def predict(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="An exported model.")],
     file: Annotated[Path, typer.Argument(help="The rows to decide on: CSV, TSV, Parquet or Excel.")],
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FILE", help="A .csv, .tsv or .parquet file.")
-    ],
-    keep: Annotated[
-        list[str] | None, typer.Option(metavar="COL", help="Copy this column, such as an id.")
-    ] = None,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .csv, .tsv or .parquet file.")],
+    keep: Annotated[list[str] | None, typer.Option(metavar="COL", help="Copy this column, such as an id.")] = None,
     encoding: opt.Encoding = None,
     decimal: opt.Decimal = None,
     date_order: opt.DateOrder = None,
@@ -28,9 +24,7 @@ def predict(
     set_verbosity(False)
     from trainables.predict import predict_file
 
-    summary = predict_file(
-        folder, file, output, keep or [], FileOptions(encoding, decimal, date_order, sheet)
-    )
+    summary = predict_file(folder, file, output, keep or [], FileOptions(encoding, decimal, date_order, sheet))
     for warning in summary.warnings:
         note(f"Warning: {warning}", "yellow")
     say(f"Wrote {summary.rows:,} rows to {output}")

@@ -27,13 +27,9 @@ def report(
         str | None, typer.Option(help="One backbone, or all. Default: fixmatch, where it was run.")
     ] = None,
     run: Annotated[str | None, typer.Option(metavar="ID", help="Only this run, from `opda runs`.")] = None,
-    utility: Annotated[
-        str, typer.Option(metavar="f1|auc|balanced-accuracy", help="The vertical axis.")
-    ] = "f1",
+    utility: Annotated[str, typer.Option(metavar="f1|auc|balanced-accuracy", help="The vertical axis.")] = "f1",
     gap: Annotated[str, typer.Option(metavar="score|decision", help="The horizontal axis.")] = "score",
-    large_groups: Annotated[
-        bool, typer.Option("--large-groups", help="Leave small groups out of the gap.")
-    ] = False,
+    large_groups: Annotated[bool, typer.Option("--large-groups", help="Leave small groups out of the gap.")] = False,
     static_lambda: Annotated[
         float | None,
         typer.Option("--lambda", help="Show this static weight, not the one chosen on validation."),
@@ -43,9 +39,7 @@ def report(
     ] = "table",
     out: Annotated[
         Path | None,
-        typer.Option(
-            metavar="DIR", help="Write tables and figures here. Default: figures only, in reports/."
-        ),
+        typer.Option(metavar="DIR", help="Write tables and figures here. Default: figures only, in reports/."),
     ] = None,
     tracking_uri: opt.TrackingUri = None,
     experiment: opt.Experiment = EXPERIMENT,

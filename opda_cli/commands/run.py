@@ -27,15 +27,9 @@ def run(
     controller: Annotated[str | None, typer.Option(help=f"{', '.join(CONTROLLERS)}. Default: opda.")] = None,
     backbone: Annotated[str | None, typer.Option(help=f"{', '.join(BACKBONES)}. Default: fixmatch.")] = None,
     seed: Annotated[int, typer.Option(help="Fixes the split, the start and the batches.")] = 0,
-    lambda_v: Annotated[
-        float | None, typer.Option("--lambda", help="The static controller's weight.")
-    ] = None,
-    export: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write the model and its card here.")
-    ] = None,
-    save_split: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write each row's split, as CSV.")
-    ] = None,
+    lambda_v: Annotated[float | None, typer.Option("--lambda", help="The static controller's weight.")] = None,
+    export: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the model and its card here.")] = None,
+    save_split: Annotated[Path | None, typer.Option(metavar="FILE", help="Write each row's split, as CSV.")] = None,
     data: opt.Data = None,
     labels: opt.Labels = None,
     sensitive: opt.Sensitive = None,
@@ -88,9 +82,7 @@ def run(
         "data.label_fraction": label_fraction,
     }
     settings = {"dataset": name, "seed": seed, **collect_settings(assignments, flags)}
-    settings.setdefault(
-        "controller.name", "max-dp" if max_dp is not None else "opda" if lambda_v is None else "static"
-    )
+    settings.setdefault("controller.name", "max-dp" if max_dp is not None else "opda" if lambda_v is None else "static")
     _refuse_stray_flags(settings["controller.name"], lambda_v, max_dp, group_thresholds)
     RunConfig.from_flat(settings)  # refuse bad settings before the slow imports
 
@@ -111,9 +103,7 @@ def run(
     with RunDisplay() as display:
         summary = execute([config], {name: table}, location, resources, display, verbose=verbose)
     for reason in summary.crashed.values():
-        raise RunError(
-            f"The worker failed: {reason.strip().splitlines()[-1]} Repeat with --verbose to see more."
-        )
+        raise RunError(f"The worker failed: {reason.strip().splitlines()[-1]} Repeat with --verbose to see more.")
 
     (tracked,) = summary.tracked.values()
     result = {
@@ -138,17 +128,13 @@ def run(
         _show_next_steps(tracked.run_id[:8], export, tracking_uri, experiment)
 
 
-def _refuse_stray_flags(
-    controller: str, lambda_v: float | None, max_dp: float | None, group_thresholds: bool
-) -> None:
+def _refuse_stray_flags(controller: str, lambda_v: float | None, max_dp: float | None, group_thresholds: bool) -> None:
     if lambda_v is not None and controller != "static":
         raise InputError(
             f"--lambda is the weight of --controller static. '{controller}' sets its own, so leave one out."
         )
     if max_dp is not None and controller != "max-dp":
-        raise InputError(
-            f"--max-dp has a controller of its own, and '{controller}' knows no limit. Leave one out."
-        )
+        raise InputError(f"--max-dp has a controller of its own, and '{controller}' knows no limit. Leave one out.")
     if group_thresholds and controller != "max-dp":
         raise InputError("--group-thresholds needs a limit to meet. Add --max-dp X.")
 

@@ -19,7 +19,6 @@ def settings() -> None:
         for spec in fields(controller.settings_type):
             owners.setdefault((spec.name, spec.default, spec.metadata["doc"]), []).append(name)
     rows += [
-        [f"controller.{key}", default, f"{', '.join(names)}: {doc}"]
-        for (key, default, doc), names in owners.items()
+        [f"controller.{key}", default, f"{', '.join(names)}: {doc}"] for (key, default, doc), names in owners.items()
     ]
     print_table(["Setting", "Default", "Meaning"], rows)

@@ -40,15 +40,9 @@ def sweep(
     ] = None,
     seeds: Annotated[int | None, typer.Option(help="How many seeds. Default: 10.")] = None,
     first_seed: Annotated[int, typer.Option(help="Where the seeds start. Tune from 100 up.")] = 0,
-    controllers: Annotated[
-        list[str] | None, typer.Option("--controller", help="Only these controllers.")
-    ] = None,
-    backbones: Annotated[
-        list[str] | None, typer.Option("--backbone", help="These backbones, or all.")
-    ] = None,
-    lambdas: Annotated[
-        list[float] | None, typer.Option("--lambda", help="These static weights, not the grid.")
-    ] = None,
+    controllers: Annotated[list[str] | None, typer.Option("--controller", help="Only these controllers.")] = None,
+    backbones: Annotated[list[str] | None, typer.Option("--backbone", help="These backbones, or all.")] = None,
+    lambdas: Annotated[list[float] | None, typer.Option("--lambda", help="These static weights, not the grid.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List the runs, and which are done.")] = False,
     data: opt.Data = None,
     labels: opt.Labels = None,
@@ -84,9 +78,7 @@ def sweep(
     """Train many runs. Finished runs are reused, so repeating a command resumes it."""
     started = time.monotonic()
     set_verbosity(verbose)
-    resources = Resources(
-        device, address, cpus_per_trial, gpus_per_trial, max_concurrent, storage_path, wait_for_nodes
-    )
+    resources = Resources(device, address, cpus_per_trial, gpus_per_trial, max_concurrent, storage_path, wait_for_nodes)
     file = read_grid_file(Path(name)) if name.lower().endswith(".toml") else None
     file_options = FileOptions(encoding, decimal, date_order, sheet)
     source = Source(
@@ -109,9 +101,7 @@ def sweep(
         "data.label_fraction": label_fraction,
     }
     choices = plans.Choices(
-        datasets=source.names(
-            (file and file.datasets) or (list(DATASETS) if name == "paper" else ["compas"])
-        ),
+        datasets=source.names((file and file.datasets) or (list(DATASETS) if name == "paper" else ["compas"])),
         seeds=_seeds(seeds, first_seed, file.seeds if file else None),
         backbones=list(plans.BACKBONES) if backbones == ["all"] else backbones or (),
         controllers=controllers or (),
@@ -171,7 +161,5 @@ def _with_label_weights(
 ) -> list[RunConfig]:
     if not weights:
         return runs
-    resolved = {
-        name: label_weights(weights, table).get("penalty.label_weights", ()) for name, table in tables.items()
-    }
+    resolved = {name: label_weights(weights, table).get("penalty.label_weights", ()) for name, table in tables.items()}
     return [replace(run, penalty=replace(run.penalty, label_weights=resolved[run.dataset])) for run in runs]

@@ -64,9 +64,7 @@ def _serve(uri: str, port: int, page: str, browser: bool, verbose: bool) -> None
     }
     with tempfile.TemporaryFile("w+") as log:
         output = sys.stderr if verbose else log
-        server = subprocess.Popen(
-            command, env=environment, stdout=output, stderr=output, start_new_session=True
-        )
+        server = subprocess.Popen(command, env=environment, stdout=output, stderr=output, start_new_session=True)
         try:
             while server.poll() is None and not _answers(port):
                 time.sleep(0.2)

@@ -43,9 +43,7 @@ class Display(Observer):
             note("Interrupted. Finished runs are kept, and the same command carries on from here.")
 
     def planned(self, runs: list[RunConfig], reused: int) -> None:
-        self._bar.update(
-            self._task, total=sum(run.training.epochs for run in runs), description="Starting Ray"
-        )
+        self._bar.update(self._task, total=sum(run.training.epochs for run in runs), description="Starting Ray")
 
     def note(self, text: str) -> None:
         note(text, "yellow")
@@ -62,11 +60,7 @@ class Display(Observer):
 class RunDisplay(Display):
     def planned(self, runs: list[RunConfig], reused: int) -> None:
         super().planned(runs, reused)
-        note(
-            f"Training {runs[0].run_name()}"
-            if runs
-            else "This run is already tracked, so it is not trained again."
-        )
+        note(f"Training {runs[0].run_name()}" if runs else "This run is already tracked, so it is not trained again.")
         self._training = runs[0].training if runs else None
 
     def progressed(self, epochs: int, latest: int, rows: Rows) -> None:

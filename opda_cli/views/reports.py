@@ -46,15 +46,11 @@ def show_all(study: Study | None, request: Request, output_format: str, out: Pat
         draft.write_text(render_page(study, request, reports), encoding="utf-8")
     if output_format not in ("table", "csv"):
         tables = [table for report in reports.values() for table in report.tables]
-        notes = list(
-            dict.fromkeys([*(text for report in reports.values() for text in report.notes), *study.notes])
-        )
+        notes = list(dict.fromkeys([*(text for report in reports.values() for text in report.notes), *study.notes]))
         print(WRITERS[output_format][0](tables, notes), end="")
     for name in REPORTS.keys() - reports.keys():
         note(f"No runs for the {name} report yet. Add them with: opda sweep {REPORTS[name][2]}")
-    (say if output_format == "table" else note)(
-        f"Wrote {out / 'index.html'}, with its tables and figures beside it."
-    )
+    (say if output_format == "table" else note)(f"Wrote {out / 'index.html'}, with its tables and figures beside it.")
 
 
 def _print(table: ResultTable) -> None:

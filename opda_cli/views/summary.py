@@ -19,31 +19,22 @@ _FAILURES_SHOWN = 10
 def show_plan(runs: list[RunConfig], tables: Mapping[str, Table], location: Location, as_json: bool) -> None:
     identified = identify(runs, tables)
     with explained(location):
-        tracked = find_tracked(
-            existing_store(location), identified, {table.fingerprint for table in tables.values()}
-        )
+        tracked = find_tracked(existing_store(location), identified, {table.fingerprint for table in tables.values()})
     done = {identity for identity, run in tracked.items() if run.diagnosis}
     if as_json:
         listed = [
-            {"name": run.run_name(), "done": key in done, "config": run.nested()}
-            for key, run in identified.items()
+            {"name": run.run_name(), "done": key in done, "config": run.nested()} for key, run in identified.items()
         ]
         print(json.dumps(listed))
         return
-    say(
-        "\n".join(
-            f"{'done' if key in done else 'to do':5}  {run.run_name()}" for key, run in identified.items()
-        )
-    )
+    say("\n".join(f"{'done' if key in done else 'to do':5}  {run.run_name()}" for key, run in identified.items()))
     say(f"{len(identified):,} runs: {len(done):,} already done, {len(identified) - len(done):,} to train.")
 
 
 def show_summary(summary: Summary, skipped: list[str], seconds: float, as_json: bool) -> int:
     """Returns the number of failed runs."""
     failures = {
-        key: "its loss stopped being finite"
-        for key, run in summary.tracked.items()
-        if run.diagnosis == DIVERGED
+        key: "its loss stopped being finite" for key, run in summary.tracked.items() if run.diagnosis == DIVERGED
     }
     failures |= {key: reason.strip().splitlines()[-1] for key, reason in summary.crashed.items()}
     counts = {

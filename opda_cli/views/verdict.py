@@ -51,9 +51,7 @@ def show_verdict(name: str, result: dict[str, Any]) -> None:
             "yellow",
         )
     if limit := result.get("limit"):
-        _paragraph(
-            audit.describe_limit(limit), "bold green" if limit["verdict"] == audit.MET else "bold yellow"
-        )
+        _paragraph(audit.describe_limit(limit), "bold green" if limit["verdict"] == audit.MET else "bold yellow")
     for warning in result["warnings"]:
         _paragraph(f"Warning: {warning}", "yellow")
 
@@ -66,18 +64,11 @@ def _show_labels(tallies: list[audit.Tally]) -> None:
         rows.append(
             [
                 label,
-                *(
-                    audit.with_interval(summary.get(key))
-                    for key in ("f1", "balanced_accuracy", "selection_gap")
-                ),
+                *(audit.with_interval(summary.get(key)) for key in ("f1", "balanced_accuracy", "selection_gap")),
             ]
         )
     print_table(["Label (95% intervals)", "F1", "Balanced accuracy", "Selection-rate gap"], rows)
-    say(
-        f"The model card has the other {len(labels) - _LABELS_SHOWN} labels.\n"
-        if len(labels) > _LABELS_SHOWN
-        else ""
-    )
+    say(f"The model card has the other {len(labels) - _LABELS_SHOWN} labels.\n" if len(labels) > _LABELS_SHOWN else "")
 
 
 def _paragraph(text: str, style: str) -> None:

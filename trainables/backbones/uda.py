@@ -5,6 +5,4 @@ from trainables.config import RunConfig
 
 
 def build(config: RunConfig) -> Backbone:
-    return Backbone(
-        student_view="strong", targets=lambda logits: (logits / config.backbone.temperature).sigmoid()
-    )
+    return Backbone(student_view="strong", targets=lambda logits: (logits / config.backbone.temperature).sigmoid())

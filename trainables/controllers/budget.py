@@ -26,9 +26,7 @@ class BudgetSettings(ControllerSettings):
     budget_min: float = setting(0.0, "B_min.", at_least=0)
     budget_max: float = setting(1e6, "B_max.", above=0)
     log_floor: float = setting(1e-8, "Keeps log B defined (ε_B).", above=0)
-    share_floor_scale: float = setting(
-        1.0, "Multiplies π_min = 1 / (10 + 2·max(1, ESS)).", above=0, at_most=6
-    )
+    share_floor_scale: float = setting(1.0, "Multiplies π_min = 1 / (10 + 2·max(1, ESS)).", above=0, at_most=6)
     step_scale: float = setting(1.0, "Multiplies the step η = 1/√T.", above=0, at_most=100)
     start_scale: float = setting(0.75, "Multiplies the first budget ‖∇F‖₀ / ‖∇V‖₀.", above=0)
 
@@ -82,12 +80,8 @@ class BudgetController(Controller[S]):
         self.drive = self.next_drive()
         self._allocate(signals)
         floor = settings.budget_min + settings.log_floor
-        log_budget = (
-            math.log(max(self.budget, floor)) + settings.step_scale / math.sqrt(self.epochs) * self.drive
-        )
-        return self._weights(
-            math.exp(clip(log_budget, math.log(floor), math.log(settings.budget_max))), signals
-        )
+        log_budget = math.log(max(self.budget, floor)) + settings.step_scale / math.sqrt(self.epochs) * self.drive
+        return self._weights(math.exp(clip(log_budget, math.log(floor), math.log(settings.budget_max))), signals)
 
     def share_floor(self, signals: Signals) -> float:
         return self.settings.share_floor_scale / (10 + 2 * max(1.0, signals.ess))

@@ -55,9 +55,7 @@ class ControllerSettings(Settings):
 
     def describe(self) -> str:
         shown = [
-            spec.name
-            for spec in fields(self)
-            if getattr(self, spec.name) != spec.default or spec.name == self.headline
+            spec.name for spec in fields(self) if getattr(self, spec.name) != spec.default or spec.name == self.headline
         ]
         return " ".join([self.name, *(f"{name}={getattr(self, name)}".removesuffix(".0") for name in shown)])
 
@@ -128,9 +126,7 @@ class Controller(Generic[S]):
 
     def load_state_dict(self, saved: dict[str, Any]) -> None:
         if saved.get("format") != STATE_FORMAT or saved.get("controller") != self.settings.name:
-            raise InputError(
-                f"This is not a format-{STATE_FORMAT} state of the controller '{self.settings.name}'."
-            )
+            raise InputError(f"This is not a format-{STATE_FORMAT} state of the controller '{self.settings.name}'.")
         vars(self).update(copy.deepcopy(saved["state"]))
 
 

@@ -15,9 +15,7 @@ from trainables.files.values import Parsed, ValueParser, has_two_digit_years
 _KIND_SAMPLE_ROWS = 5_000
 # With this share of readable cells, the others are taken for mistakes, not for categories.
 _MOSTLY = 0.8
-_IDENTIFIER_NAME = re.compile(
-    r"(^|[\W_])(id|uuid|key|index|no|nr|number)([\W_]|$)|^(customer|user|row|loan)id$", re.I
-)
+_IDENTIFIER_NAME = re.compile(r"(^|[\W_])(id|uuid|key|index|no|nr|number)([\W_]|$)|^(customer|user|row|loan)id$", re.I)
 
 
 def read_features(
@@ -27,7 +25,8 @@ def read_features(
 
     Columns are sorted by name, so that their order in the file does not change the model.
     """
-    columns, dropped = [], {}
+    columns: list[Column] = []
+    dropped = {}
     cells = np.empty(frame.shape, dtype=np.float32)
     for name in sorted(frame.columns, key=name_key):
         column, values = _read(frame[name], parser, name in categorical)
@@ -60,9 +59,7 @@ def _read(series: pd.Series, parser: ValueParser, categorical: bool) -> tuple[Co
             other_fix = f" If the column holds categories, use --categorical '{name}'."
             return Column(name, kind), _checked(series, parser.parse(series, kind), kind, other_fix)
     if not categorical and (short := has_two_digit_years(series)).mean() > 0.5:
-        raise InputError(
-            f"{first_row(series, short)}, a date whose century is unclear. Write four-digit years."
-        )
+        raise InputError(f"{first_row(series, short)}, a date whose century is unclear. Write four-digit years.")
     codes, keys, _ = distinct(series)
     return Column(name, "category", tuple(keys)), np.where(codes < 0, np.nan, codes)
 
@@ -75,9 +72,7 @@ def _looks_like(series: pd.Series, parser: ValueParser, kind: Kind) -> bool:
         return True  # the notation is in doubt, which the whole column may settle
     readable = ~np.isnan(parsed.values)
     if not parsed.unreadable.any():
-        return bool(readable.any()) or (
-            len(sample) < len(series) and not parser.parse(series, kind).unreadable.any()
-        )
+        return bool(readable.any()) or (len(sample) < len(series) and not parser.parse(series, kind).unreadable.any())
     # A few numbers beside a word, such as 0, 1, 2 and "3+", are categories.
     many_values = len(np.unique(parsed.values[readable])) > 10
     return bool(many_values and readable.sum() >= _MOSTLY * (readable | parsed.unreadable).sum())
@@ -107,8 +102,8 @@ def _useless(column: Column, values: Array, categorical: bool) -> str | None:
         return None
     if column.kind == "category":
         return "identifier or free text"
-    named = _IDENTIFIER_NAME.search(
-        re.sub(r"(?<=[a-z])(?=I[Dd]$)", " ", column.name)
-    ) or column.name.startswith(UNNAMED)
+    named = _IDENTIFIER_NAME.search(re.sub(r"(?<=[a-z])(?=I[Dd]$)", " ", column.name)) or column.name.startswith(
+        UNNAMED
+    )
     counts_rows = len(different) == len(values) and np.median(np.diff(different)) == 1
     return "identifier" if (different % 1 == 0).all() and (named or counts_rows) else None

@@ -55,9 +55,7 @@ def ensure_files(files: Sequence[DataFile], folder: Path) -> list[Path]:
     paths = [locate(file, folder) or folder / file.path for file in files]
     for file, path in zip(files, paths, strict=True):
         if file.sha256 and _sha256(path) != file.sha256:
-            raise InputError(
-                f"{path} is damaged: its checksum is wrong. Delete it, and it will be fetched again."
-            )
+            raise InputError(f"{path} is damaged: its checksum is wrong. Delete it, and it will be fetched again.")
     return paths
 
 
@@ -68,9 +66,7 @@ def _fetch(files: Sequence[DataFile], folder: Path) -> None:
             for file in files
             if not locate(file, folder)
         ]
-        return InputError(
-            "\n".join([f"{cause} Fetch by hand, or name another folder with --data-dir:", *steps])
-        )
+        return InputError("\n".join([f"{cause} Fetch by hand, or name another folder with --data-dir:", *steps]))
 
     if os.environ.get("OPDA_OFFLINE", "").lower() not in ("", "0", "false"):
         raise by_hand("Data is missing, and OPDA_OFFLINE forbids downloads.")
@@ -113,9 +109,7 @@ def _download_wheel(scratch: Path) -> Path | None:
     with Progress(console=Console(stderr=True), transient=True) as progress:
         progress.add_task("Fetching 28 MB from your package index", total=None)
         try:
-            subprocess.run(
-                [*command, "--disable-pip-version-check"], capture_output=True, timeout=600, check=True
-            )
+            subprocess.run([*command, "--disable-pip-version-check"], capture_output=True, timeout=600, check=True)
         except (subprocess.SubprocessError, OSError):
             return None
     return next((wheel for wheel in scratch.glob("*.whl") if _sha256(wheel) == WHEEL_SHA256), None)

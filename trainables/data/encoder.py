@@ -57,9 +57,7 @@ class Encoder:
             if feature.column.kind == "category":
                 flat[starts + offset + feature.slots[np.where(missing, -1, values).astype(np.intp)]] = 1
             else:
-                standard = (
-                    _compressed(values.astype(np.float64), feature.log_unit) - feature.mean
-                ) / feature.scale
+                standard = (_compressed(values.astype(np.float64), feature.log_unit) - feature.mean) / feature.scale
                 inputs[:, offset] = np.where(missing, 0, standard.clip(-_FARTHEST, _FARTHEST))
                 if feature.marks_missing:
                     inputs[:, offset + 1] = missing

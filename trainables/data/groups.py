@@ -32,12 +32,8 @@ def read_groups(frame: pd.DataFrame, categorical: Collection[str] = ()) -> tuple
         )
     groups = Groups(
         columns=tuple(frame.columns),
-        keys=tuple(
-            tuple(part[1][code] for part, code in zip(parts, row, strict=True)) for row in combinations
-        ),
-        names=tuple(
-            " & ".join(part[2][code] for part, code in zip(parts, row, strict=True)) for row in combinations
-        ),
+        keys=tuple(tuple(part[1][code] for part, code in zip(parts, row, strict=True)) for row in combinations),
+        names=tuple(" & ".join(part[2][code] for part, code in zip(parts, row, strict=True)) for row in combinations),
     )
     return groups, group_codes.astype(np.int16)
 
@@ -58,9 +54,7 @@ def _combine(columns: list[Array]) -> tuple[Array, Array]:
     complete = (stacked >= 0).all(axis=1)
     joint = np.zeros(complete.sum(), dtype=np.int64)
     for codes in stacked[complete].T:
-        _, first, joint = np.unique(
-            joint * (codes.max(initial=0) + 1) + codes, return_index=True, return_inverse=True
-        )
+        _, first, joint = np.unique(joint * (codes.max(initial=0) + 1) + codes, return_index=True, return_inverse=True)
     group_codes = np.full(len(stacked), NO_GROUP)
     group_codes[complete] = joint
     return stacked[complete][first], group_codes

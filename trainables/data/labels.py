@@ -16,9 +16,7 @@ MAX_LABELS = 200
 def parse_label(text: str, columns: Sequence[str]) -> tuple[str, str | None]:
     """`COL` or `COL=POSITIVE`. Either part may itself hold an equals sign."""
     keys = set(map(name_key, columns))
-    name = next(
-        (name for name in candidate_columns(text) if name_key(name) in keys), text.partition("=")[0] or text
-    )
+    name = next((name for name in candidate_columns(text) if name_key(name) in keys), text.partition("=")[0] or text)
     return find_column(name, columns), None if name == text else text[len(name) + 1 :]
 
 
@@ -26,9 +24,7 @@ def candidate_columns(text: str) -> list[str]:
     return [text, *(text[:at] for at in range(len(text) - 1, 0, -1) if text[at] == "=")]
 
 
-def read_labels(
-    frame: pd.DataFrame, wanted: Sequence[tuple[str, str | None]]
-) -> tuple[tuple[Label, ...], Array]:
+def read_labels(frame: pd.DataFrame, wanted: Sequence[tuple[str, str | None]]) -> tuple[tuple[Label, ...], Array]:
     labels: list[Label] = []
     targets = []
     for column, positive in wanted:
@@ -66,9 +62,7 @@ def _positive_classes(
     counted = all(key.isdigit() for key in keys) and stray.sum() >= 0.02 * (codes >= 0).sum()
     if (truth == 1).any() and (truth == 0).any() and not counted:
         if not stray.any():
-            raise InputError(
-                f"The label '{name}' mixes the spellings {listing(shown)}. Use one pair of them."
-            )
+            raise InputError(f"The label '{name}' mixes the spellings {listing(shown)}. Use one pair of them.")
         raise InputError(
             f"{first_row(series, stray)}, among yes/no values. Correct it, leave the cell empty if the row is "
             f"unlabelled, or name the positive value with --label '{name}=VALUE'."

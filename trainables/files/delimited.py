@@ -75,18 +75,12 @@ def read_rows(path: Path, encoding: str, separator: str, strict: bool = True) ->
             ) from None
         except csv.Error as error:
             if strict:
-                raise InputError(
-                    f"Row {start} of {path} cannot be read ({error}). Check its quotes."
-                ) from None
+                raise InputError(f"Row {start} of {path} cannot be read ({error}). Check its quotes.") from None
 
 
 def _refuse_runaway_quote(path: Path, row: int, cells: list[str], separator: str) -> None:
     """A quote that is never closed swallows the rows after it into one cell."""
     for cell in cells:
         later_lines = cell.splitlines()[1:]
-        if (
-            len(cells) > 2
-            and later_lines
-            and all(line.count(separator) >= len(cells) - 1 for line in later_lines[:2])
-        ):
+        if len(cells) > 2 and later_lines and all(line.count(separator) >= len(cells) - 1 for line in later_lines[:2]):
             raise InputError(f"Row {row} of {path} opens a quote that it does not close. Close or remove it.")

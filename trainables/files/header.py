@@ -28,9 +28,7 @@ def column_names(cells: Sequence[str], wanted: Sequence[str]) -> list[str]:
     while tidied and not tidied[-1]:
         tidied.pop()
     if len(tidied) > MAX_COLUMNS:
-        raise InputError(
-            f"The table has {len(tidied):,} columns, and the limit is {MAX_COLUMNS:,}. Remove some."
-        )
+        raise InputError(f"The table has {len(tidied):,} columns, and the limit is {MAX_COLUMNS:,}. Remove some.")
     names: dict[str, str] = {}
     for position, name in enumerate(tidied, 1):
         if name_key(name) in names and name_key(name) in map(name_key, wanted):

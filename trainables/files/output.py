@@ -24,9 +24,7 @@ def replacing(path: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
         final.parent.mkdir(parents=True, exist_ok=True)
         draft.touch()
     except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror}. Choose a folder that you can write to."
-        ) from None
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose a folder that you can write to.") from None
     try:
         yield draft
         draft.replace(final)

@@ -54,16 +54,12 @@ def open_table(path: Path, wanted: Sequence[str], options: FileOptions) -> Table
     first = next(chunks, None)
     if first is None:
         raise InputError(f"{path} has a header but no rows.")
-    return TableFile(
-        columns, chain([first], chunks), ValueParser(first, options, decimal), layout, stated_rows
-    )
+    return TableFile(columns, chain([first], chunks), ValueParser(first, options, decimal), layout, stated_rows)
 
 
 def refuse_huge_file(path: Path) -> None:
     if path.is_file() and path.stat().st_size > MAX_BYTES:
-        raise InputError(
-            f"{path} is larger than the limit of {MAX_BYTES // 2**30} GiB. Train on a sample of it."
-        )
+        raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 2**30} GiB. Train on a sample of it.")
 
 
 def read_all(file: TableFile) -> pd.DataFrame:
@@ -78,9 +74,7 @@ def read_all(file: TableFile) -> pd.DataFrame:
     return pd.concat(chunks)
 
 
-def _below_header(
-    path: Path, rows: Iterator[Row], wanted: Sequence[str]
-) -> tuple[list[str], Iterator[pd.DataFrame]]:
+def _below_header(path: Path, rows: Iterator[Row], wanted: Sequence[str]) -> tuple[list[str], Iterator[pd.DataFrame]]:
     filled = (row for row in rows if any(map(str.strip, row[1])))
     head = list(islice(filled, HEAD_ROWS))
     if not head:
@@ -100,9 +94,7 @@ def _below_header(
                         "Complete or remove that row, and put quotes around cells that hold the separator."
                     )
             by_column = zip(*(cells for _, cells in chunk), strict=False)
-            data = {
-                name: pd.array(cells, dtype="str") for name, cells in zip(columns, by_column, strict=False)
-            }
+            data = {name: pd.array(cells, dtype="str") for name, cells in zip(columns, by_column, strict=False)}
             yield pd.DataFrame(data, index=[number for number, _ in chunk])
 
     return columns, chunks()
@@ -116,27 +108,20 @@ def _open_workbook(path: Path, wanted: Sequence[str], sheet: str | None) -> tupl
             raise unknown_name("sheet", sheet, book.sheet_names)
         sheets = {name: book.get_sheet_by_name(name) for name in ([sheet] if sheet else book.sheet_names)}
     except CalamineError as error:
-        raise InputError(
-            f"{path} is not a readable workbook ({error}). Unpack it, or save it again."
-        ) from None
+        raise InputError(f"{path} is not a readable workbook ({error}). Unpack it, or save it again.") from None
 
     def rows(name: str) -> Iterator[Row]:
         if sheets[name].height:
             for number, cells in enumerate(sheets[name].iter_rows(), 1):
                 yield (
                     number,
-                    [
-                        str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
-                        for cell in cells
-                    ],
+                    [str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell) for cell in cells],
                 )
 
     found = {name: find_header(list(islice(rows(name), HEAD_ROWS)), wanted)[1] for name in sheets}
     best = [name for name in sheets if found[name] == max(found.values())]
     if len(best) > 1 and found[best[0]]:
-        raise InputError(
-            f"The sheets '{best[0]}' and '{best[1]}' of {path} both fit. Choose one with --sheet."
-        )
+        raise InputError(f"The sheets '{best[0]}' and '{best[1]}' of {path} both fit. Choose one with --sheet.")
     return best[0], rows(best[0])
 
 
@@ -166,6 +151,4 @@ def _open_parquet(path: Path, wanted: Sequence[str]) -> tuple[list[str], Iterato
 
 def plain_columns(frame: pd.DataFrame) -> pd.DataFrame:
     """Numbers stay numbers; everything else becomes text, and is read as a file's text would be."""
-    return frame.astype(
-        {name: "str" for name, kind in frame.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)}
-    )
+    return frame.astype({name: "str" for name, kind in frame.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)})

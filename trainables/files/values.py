@@ -13,9 +13,7 @@ from trainables.files.text import MISSING, TRUTH, first_row
 _EVIDENCE_ROWS = 2_000
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _TIME = r"(?:,?[ t]\d{1,2}:\d\d.*)?"
-_PLAIN_DATE = (
-    rf"(?:\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?\.?[- ]{_MONTH}[- ]\d{{4}}|{_MONTH} \d\d?,? \d{{4}}){_TIME}"
-)
+_PLAIN_DATE = rf"(?:\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?\.?[- ]{_MONTH}[- ]\d{{4}}|{_MONTH} \d\d?,? \d{{4}}){_TIME}"
 _SHORT_DATE = rf"\d\d?[-/.] ?\d\d?[-/.] ?\d{{4}}{_TIME}"
 _TWO_DIGIT_YEAR = rf"\d\d?[-/](?:\d\d?|{_MONTH})[-/]\d\d{_TIME}|\d\d\.\d\d\.\d\d"
 _FIXES = {
@@ -33,9 +31,7 @@ class Parsed:
 class ValueParser:
     """Reads one file's columns, chunk by chunk, and remembers the notation that each has shown."""
 
-    def __init__(
-        self, sample: pd.DataFrame, options: FileOptions, usual_decimal: str | None = "point"
-    ) -> None:
+    def __init__(self, sample: pd.DataFrame, options: FileOptions, usual_decimal: str | None = "point") -> None:
         self._sample = sample.head(_EVIDENCE_ROWS)
         self._given = {"number": options.decimal, "date": options.date_order}
         self._usual = {"number": usual_decimal, "date": None}
@@ -50,9 +46,7 @@ class ValueParser:
         values = readings[self._notation(column, kind, readings, codes, blank)]
         return Parsed(np.append(values, np.nan)[codes], np.append(np.isnan(values) & ~blank, False)[codes])
 
-    def _notation(
-        self, column: pd.Series, kind: str, readings: dict[str, Array], codes: Array, blank: Array
-    ) -> str:
+    def _notation(self, column: pd.Series, kind: str, readings: dict[str, Array], codes: Array, blank: Array) -> str:
         key = (str(column.name), kind)
         if known := self._given[kind] or self._shown.get(key):
             return known
@@ -91,9 +85,7 @@ def _distinct_texts(column: pd.Series) -> tuple[Array, pd.Series]:
 
 def _evidence(readings: dict[str, Array]) -> str | None:
     """The notation that reads more of the values than the other does."""
-    (first, first_read), (second, second_read) = (
-        (name, (~np.isnan(each)).sum()) for name, each in readings.items()
-    )
+    (first, first_read), (second, second_read) = ((name, (~np.isnan(each)).sum()) for name, each in readings.items())
     return None if first_read == second_read else first if first_read > second_read else second
 
 
@@ -117,9 +109,7 @@ def _read_dates(texts: pd.Series) -> dict[str, Array]:
 
     def days(dates: pd.Series, layout: str) -> Array:
         parsed = pd.to_datetime(dates.str.upper(), format=layout, errors="coerce", utc=True)
-        return (
-            np.asarray((parsed - pd.Timestamp(0, unit="s", tz="UTC")).dt.total_seconds(), np.float64) / 86_400
-        )
+        return np.asarray((parsed - pd.Timestamp(0, unit="s", tz="UTC")).dt.total_seconds(), np.float64) / 86_400
 
     plain = texts.where(texts.str.fullmatch(_PLAIN_DATE))
     known = days(plain, "ISO8601")

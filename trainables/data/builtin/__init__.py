@@ -18,9 +18,7 @@ DATASETS = {
     "acs": "Income, work, public cover and moving, by race; 4 labels (US Census Bureau, through folktables)",
 }
 # Said wherever a dataset's figures are reported.
-CAVEATS = {
-    "acs": "These states or this sample need not be the paper's, so the figures do not check its ACS results."
-}
+CAVEATS = {"acs": "These states or this sample need not be the paper's, so the figures do not check its ACS results."}
 
 
 @dataclass(frozen=True)

@@ -35,9 +35,9 @@ _RACES = {
 def files(selection: Selection, folder: Path) -> list[DataFile]:
     """With no choice made, the one year that the folder holds is used, else California in 2018."""
     held = {
-        year: states
+        year: present
         for year in sorted(int(path.name) for path in folder.glob("acs/[0-9][0-9][0-9][0-9]"))
-        if (states := [state for state in _STATE_CODES if (folder / _file(state, year).path).is_file()])
+        if (present := [state for state in _STATE_CODES if (folder / _file(state, year).path).is_file()])
     }
     if selection == Selection() and len(held) == 1:
         selection = Selection(tuple(*held.values()), *held)
@@ -65,9 +65,7 @@ def load(paths: list[Path]) -> Table:
     states = {Path(_file(state, year).path).name: state for state in _STATE_CODES}
     source = f"ACS {year}, {listing([states[path.name] for path in paths])}"
     categorical = [name for name in ACSIncome.features if name not in _QUANTITIES]
-    return assemble(
-        "acs", source, frame, ACSIncome.features, [(name, None) for name in labels], "race", categorical
-    )
+    return assemble("acs", source, frame, ACSIncome.features, [(name, None) for name in labels], "race", categorical)
 
 
 def _file(state: str, year: int) -> DataFile:
@@ -84,7 +82,5 @@ def _read(path: Path) -> pd.DataFrame:
     except (ValueError, KeyError):
         frame = pd.DataFrame()
     if frame.empty:
-        raise InputError(
-            f"{path} is damaged, or not an ACS person file. Delete it, and it will be fetched again."
-        )
+        raise InputError(f"{path} is damaged, or not an ACS person file. Delete it, and it will be fetched again.")
     return frame

@@ -1,0 +1,40 @@
+"""Runs per hour on the λ sweep, against the baseline with and without tracking. Start-up is included."""
+
+import argparse
+
+from benchmarks import measure
+from sweeps.plans import Choices, plan
+from trainables import markdown
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--dataset", action="append")
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--tracked-seeds", type=int, help="fewer seeds for the tracked baseline, which is slow")
+    arguments = parser.parse_args()
+    per_seed, seeds = len(plan("lambda", Choices(seeds=[0]))), arguments.seeds
+    tracked_seeds = arguments.tracked_seeds or seeds
+    for dataset in arguments.dataset or ["compas", "adult"]:
+        costs = {
+            "opda": (seeds, measure.opda("sweep", "lambda", "--dataset", dataset, "--seeds", seeds)),
+            "baseline, no tracking": (seeds, measure.module("benchmarks.plain_sweep", dataset, seeds)),
+            "baseline": (tracked_seeds, measure.module("benchmarks.plain_sweep", dataset, tracked_seeds, "--tracking")),
+        }
+        hourly = {name: 3600 * per_seed * count / cost.seconds for name, (count, cost) in costs.items()}
+        rows = [
+            [
+                dataset,
+                name,
+                per_seed * count,
+                f"{cost.seconds:.0f}",
+                f"{hourly[name]:,.0f}",
+                f"{hourly['opda'] / hourly[name]:.1f}×",
+            ]
+            for name, (count, cost) in costs.items()
+        ]
+        print(markdown.table(["Dataset", "Sweep", "Runs", "Seconds", "Runs per hour", "opda's lead"], rows), flush=True)
+
+
+if __name__ == "__main__":
+    main()
