@@ -39,7 +39,7 @@ def case_rows(dataset: str, labels: int, seed: int, settings: DataSettings) -> t
     def part(rows: Array) -> Rows:
         return Rows(
             frame.iloc[rows],
-            encoder.encode(table.cells[rows]),
+            encoder.encode(table.cells[rows]).astype(float),
             groups[rows],
             table.targets[rows, 0].astype(int),
         )

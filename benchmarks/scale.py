@@ -1,4 +1,4 @@
-"""How time and memory grow. Name the parts to run: overhead, runs, memory, rows, report."""
+"""How time and memory grow. Name the parts to run: sweep, memory, rows, report."""
 
 import argparse
 import tempfile
@@ -9,20 +9,13 @@ from benchmarks import measure
 from benchmarks.synthetic import OWN_DATA, census_like, fill_store
 
 
-def overhead(folder: Path) -> None:
-    for dataset in ("compas", "adult"):
-        whole = measure.opda("sweep", "lambda", "--dataset", dataset, "--seeds", 10).seconds
-        bare = measure.module("benchmarks.bare_packs", dataset, 10).seconds
-        print(
-            f"{dataset}: {whole:.0f} s; {bare:.0f} s without Ray and MLflow, which thus take {1 - bare / whole:.0%}",
-            flush=True,
-        )
-
-
-def runs(folder: Path) -> None:
-    for seeds in (2, 20):
+def sweep(folder: Path) -> None:
+    """On COMPAS, whose runs are the cheapest, so that overheads weigh the most."""
+    for seeds in (1, 10):
         cost = measure.opda("sweep", "lambda", "--seeds", seeds)
-        print(f"{seeds} seeds: {cost.seconds:.0f} s, driver {cost.driver_megabytes:.0f} MB", flush=True)
+        print(f"λ sweep, {seeds} seeds: {cost.seconds:.0f} s, driver {cost.driver_megabytes:.0f} MB", flush=True)
+    bare = measure.module("benchmarks.bare_packs", "compas", 10).seconds
+    print(f"Without Ray and MLflow: {bare:.0f} s, so they take {1 - bare / cost.seconds:.0%}", flush=True)
 
 
 def memory(folder: Path) -> None:
@@ -31,7 +24,8 @@ def memory(folder: Path) -> None:
         "sweep", "lambda", "--seeds", 1, "--max-concurrent", 1, "--data", "people.parquet", *OWN_DATA, folder=folder
     )
     print(
-        f"1.5 million rows, one pack of 17: {cost.seconds:.0f} s, worker {cost.worker_megabytes:.0f} MB, driver {cost.driver_megabytes:.0f} MB"
+        f"1.5 million rows, one pack of 17: {cost.seconds:.0f} s, "
+        f"worker {cost.worker_megabytes:.0f} MB, driver {cost.driver_megabytes:.0f} MB"
     )
 
 
@@ -59,7 +53,7 @@ def report(folder: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (overhead, runs, memory, rows, report)}
+    parts = {part.__name__: part for part in (sweep, memory, rows, report)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     for name in parser.parse_args().parts:

@@ -64,7 +64,8 @@ def main() -> None:
         sys.exit(FAILED)
     except OSError as error:
         complain(
-            f"{error.filename or 'The system refused'}: {error.strerror or error}. Check the path, its permissions and the free space."
+            f"{error.filename or 'The system refused'}: {error.strerror or error}. "
+            "Check the path, its permissions and the free space."
         )
         sys.exit(BAD_INPUT)
     except KeyboardInterrupt:

@@ -128,7 +128,8 @@ class _Driver:
         if not uploaded:
             raise RunError(
                 f"The MLflow store at {self.location} took no writes for {self.patience:g} seconds "
-                f"({str(recorder.uploader.error).splitlines()[0][:200]}). The results are safe in {self.workspace.folder}. "
+                f"({str(recorder.uploader.error).splitlines()[0][:200]}). "
+                f"The results are safe in {self.workspace.folder}. "
                 "Repeat this command when the store is back, and they will be uploaded."
             )
         self.workspace.claim([])

@@ -73,7 +73,9 @@ def _result_in(folder: Path) -> dict[str, Any]:
 
 @contextmanager
 def _artifacts(store: Store, run_id: str) -> Iterator[Path]:
-    if local := store.artifact_folder(run_id):
+    with explained(store.location):
+        local = store.artifact_folder(run_id, store.client.get_run(run_id).info.artifact_uri)
+    if local and (local / MODEL_ARTIFACT / RESULT_FILE).exists():
         yield local / MODEL_ARTIFACT
         return
     from mlflow.exceptions import MlflowException

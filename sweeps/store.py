@@ -87,10 +87,10 @@ class Store:
     def search(self, condition: str = "") -> Iterator["Run"]:
         return search_all(self.client, self.experiment_id, condition)
 
-    def artifact_folder(self, run_id: str) -> Path | None:
-        """A local store's artifacts lie beside it, wherever the folder has been moved."""
-        folder = self.location.home / _ARTIFACTS / run_id / "artifacts"
-        return folder if self.location.database and folder.is_dir() else None
+    def artifact_folder(self, run_id: str, artifact_uri: str) -> Path | None:
+        """A SQLite store that we set up keeps its files beside it, wherever the folder has since been moved."""
+        relative = f"{_ARTIFACTS}/{run_id}/artifacts"
+        return self.location.home / relative if self.location.database and artifact_uri.endswith(relative) else None
 
 
 def open_store(location: Location) -> Store:

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sweeps.bulk_metrics import Point, insert_points
 from sweeps.job import Job
 from sweeps.lookup import find_tracked, tag_is
+from sweeps.sqlite_batch import Point, write_batch
 from sweeps.store import Store
 from trainables import names
 from trainables.outcome import RESULT_FILE, Outcome
@@ -21,6 +21,7 @@ Epoch = tuple[int, int, Mapping[str, float]]  # its number, its time in millisec
 @dataclass
 class _OpenRun:
     run_id: str
+    artifact_uri: str
     inherited: set[tuple[str, int]] = field(default_factory=set)  # keys and steps logged by an earlier attempt
     last_epoch: int = 0
 
@@ -47,11 +48,9 @@ class RunWriter:
         if "limit" in result:
             tags[names.TAG_LIMIT] = result["limit"]["verdict"]
         final = [(key, value, times[-1], len(outcome.history)) for key, value in names.final_metrics(result).items()]
-        with self._run(job) as run, tempfile.TemporaryDirectory() as folder:
+        with self._run(job) as run:
             self._log(run, [(at + 1, times[at], row) for at, row in enumerate(outcome.history)], final, tags)
-            for name, content in {**outcome.files, RESULT_FILE: json.dumps(result).encode()}.items():
-                (Path(folder) / name).write_bytes(content)
-            self.client.log_artifacts(run.run_id, folder, names.MODEL_ARTIFACT)
+            self._save_files(run, {**outcome.files, RESULT_FILE: json.dumps(result).encode()})
             self.client.set_terminated(run.run_id, "FAILED" if outcome.diverged else "FINISHED")
         return self._open.pop(job.identity).run_id
 
@@ -92,40 +91,47 @@ class RunWriter:
             raise
 
     def _create_or_revive(self, job: Job) -> _OpenRun:
-        from mlflow.entities import Param, RunTag
-
-        tags, params = job.tags | self.shared_tags, [Param(*item) for item in job.params.items()]
+        tags = job.tags | self.shared_tags
         earlier = find_tracked(self.store, {job.identity} & self.may_exist).get(job.identity)
         if earlier is None:
-            run_id = self.client.create_run(self.store.experiment_id, tags=tags, run_name=job.name).info.run_id
-            self.client.log_batch(run_id, params=params)
-            return _OpenRun(run_id)
-        run_id, data = earlier.run_id, self.client.get_run(earlier.run_id).data
-        self.client.log_batch(run_id, params=params, tags=[RunTag(*item) for item in tags.items()])
+            info = self.client.create_run(self.store.experiment_id, tags=tags, run_name=job.name).info
+            self._write(info.run_id, [], job.params, {})
+            return _OpenRun(info.run_id, info.artifact_uri)
+        run_id, stored = earlier.run_id, self.client.get_run(earlier.run_id)
+        self._write(run_id, [], job.params, tags)
         self.client.update_run(run_id, "RUNNING")
-        if names.TAG_FAILURE in data.tags:
+        if names.TAG_FAILURE in stored.data.tags:
             self.client.delete_tag(run_id, names.TAG_FAILURE)
-        history = (point for key in data.metrics for point in self.client.get_metric_history(run_id, key))
-        return _OpenRun(run_id, {(point.key, point.step) for point in history})
+        history = (point for key in stored.data.metrics for point in self.client.get_metric_history(run_id, key))
+        return _OpenRun(run_id, stored.info.artifact_uri, {(point.key, point.step) for point in history})
 
     def _log(self, run: _OpenRun, epochs: Sequence[Epoch], final: list[Point], tags: Mapping[str, str]) -> None:
-        from mlflow.entities import Metric, RunTag
-
         new = [epoch for epoch in epochs if epoch[0] > run.last_epoch]
-        signals = [(names.SIGNAL + key, value, at, step) for step, at, row in new for key, value in row.items()]
-        signals, final = (
-            [point for point in each if (point[0], point[3]) not in run.inherited] for each in (signals, final)
-        )
-        last = max((epoch[0] for epoch in new), default=run.last_epoch)
-        # The last epoch goes first. It registers every key, so that a later attempt can find what was logged.
-        points = [point for point in signals if point[3] == last] + final
-        self.client.log_batch(
-            run.run_id, [Metric(*point) for point in points], tags=[RunTag(*tag) for tag in tags.items()]
-        )
-        earlier, database = [point for point in signals if point[3] != last], self.store.location.database
-        if earlier and not (database and insert_points(database, run.run_id, earlier)):
-            self.client.log_batch(run.run_id, [Metric(*point) for point in earlier])
-        run.last_epoch = last
+        points = [(names.SIGNAL + key, value, at, step) for step, at, row in new for key, value in row.items()] + final
+        self._write(run.run_id, [point for point in points if (point[0], point[3]) not in run.inherited], {}, tags)
+        run.last_epoch = max((epoch[0] for epoch in new), default=run.last_epoch)
+
+    def _write(self, run_id: str, points: Sequence[Point], params: Mapping[str, str], tags: Mapping[str, str]) -> None:
+        from mlflow.entities import Metric, Param, RunTag
+
+        database = self.store.location.database
+        if not (database and write_batch(database, run_id, points, params, tags)):
+            self.client.log_batch(
+                run_id,
+                [Metric(*point) for point in points],
+                [Param(*pair) for pair in params.items()],
+                [RunTag(*pair) for pair in tags.items()],
+            )
+
+    def _save_files(self, run: _OpenRun, files: Mapping[str, bytes]) -> None:
+        beside = self.store.artifact_folder(run.run_id, run.artifact_uri)
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = beside / names.MODEL_ARTIFACT if beside else Path(scratch)
+            folder.mkdir(parents=True, exist_ok=True)
+            for name, content in files.items():
+                (folder / name).write_bytes(content)
+            if not beside:
+                self.client.log_artifacts(run.run_id, scratch, names.MODEL_ARTIFACT)
 
 
 def now() -> int:

@@ -1,8 +1,8 @@
 """Frozen groups of constants that know their own range, and read themselves from text."""
 
-import json
 import math
 import operator
+import re
 from dataclasses import Field, dataclass, field, fields
 from typing import Any, ClassVar
 
@@ -41,8 +41,8 @@ def _checked(key: str, spec: Field[Any], value: Any) -> Any:
     bounds = spec.metadata["bounds"]
     if kind is tuple:
         try:
-            items = list(json.loads(value) if isinstance(value, str) else value)
-        except (ValueError, TypeError):
+            items = re.findall(r"[^][(), ]+", value) if isinstance(value, str) else list(value)
+        except TypeError:
             raise InputError(f"{key} must be a list such as [1, 0.5], not '{value}'.") from None
         return tuple(number(key, item, float, **bounds) for item in items)
     return number(key, value, kind, **bounds)

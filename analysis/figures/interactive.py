@@ -73,7 +73,8 @@ def _controller_trace(settings: list[Setting], left: float) -> dict[str, Any]:
         "error_x": deviations([each.gaps for each in settings]),
         "error_y": deviations([each.utilities for each in settings]),
         "text": [
-            f"{html.escape(each.method)}<br>{each.point[1]:.3f} at gap {each.point[0]:.4f}<br>healthy on {len(each.gaps)} of {each.seeds} seeds"
+            f"{html.escape(each.method)}<br>{each.point[1]:.3f} at gap {each.point[0]:.4f}"
+            f"<br>healthy on {len(each.gaps)} of {each.seeds} seeds"
             for each in settings
         ],
         "name": controller,

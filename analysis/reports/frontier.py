@@ -41,7 +41,8 @@ def frontier(study: Study, request: Request) -> Report:
         )
     if lacking := [panel.title for panel in panels if not panel.static_frontier]:
         notes.append(
-            f"For {', '.join(lacking)}, this is the Pareto set of the runs at hand. `opda sweep lambda` adds the static frontier."
+            f"For {', '.join(lacking)}, this is the Pareto set of the runs at hand. "
+            "`opda sweep lambda` adds the static frontier."
         )
     tables = [
         ResultTable(

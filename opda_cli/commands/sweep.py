@@ -128,7 +128,8 @@ def sweep(
         failures = show_summary(summary, skipped, time.monotonic() - started, as_json)
         if not as_json:
             say(
-                f"Next: {command('report', _REPORTS.get(name, 'frontier'), tracking_uri=tracking_uri, experiment=experiment)}"
+                "Next: "
+                + command("report", _REPORTS.get(name, "frontier"), tracking_uri=tracking_uri, experiment=experiment)
             )
     if skipped:
         complain(f"Skipped for want of data: {', '.join(skipped)}. Supply it, and repeat this command.")

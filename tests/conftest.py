@@ -1,0 +1,43 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from sweeps.privacy import disable_telemetry
+from trainables.data.builtin import load_dataset
+from trainables.data.download import data_folder
+from trainables.errors import InputError
+
+disable_telemetry()
+os.environ.update(OPDA_OFFLINE="1", OPDA_DATA_DIR=str(data_folder()), OPENBLAS_NUM_THREADS="1")
+for name in ("MLFLOW_TRACKING_URI", "RAY_ADDRESS", "FORCE_COLOR"):
+    os.environ.pop(name, None)
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+
+def _built_in(name):
+    try:
+        return load_dataset(name)
+    except InputError as error:
+        pytest.fail(f"{error}\nRun scripts/test, which fetches the data first.")
+
+
+@pytest.fixture(scope="session")
+def compas():
+    return _built_in("compas")
+
+
+@pytest.fixture(scope="session")
+def adult():
+    return _built_in("adult")
+
+
+@pytest.fixture(scope="session")
+def acs():
+    from tests.helpers import ROOT
+
+    folder = ROOT.parent / "shared" / "data"
+    if not (folder / "acs").is_dir():
+        pytest.skip("the ACS sample is not in ../shared/data")
+    return load_dataset("acs", states=["AL"], year=2017, data_dir=folder)

@@ -1,0 +1,73 @@
+"""Small runs and tables for the tests."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from trainables.config import RunConfig, flatten
+from trainables.data.own import OwnData, read_own_data
+from trainables.evaluation import finish
+from trainables.files.options import FileOptions
+from trainables.pack import Pack
+from trainables.problem import prepare
+
+ROOT = Path(__file__).resolve().parents[1]
+QUICK = {"training.epochs": 8, "training.warmup_epochs": 3, "training.steps": 4}
+QUICK_FLAGS = [word for key, value in QUICK.items() for word in ("--set", f"{key}={value}")]
+
+
+def quick(controller="opda", **values):
+    return RunConfig.from_flat({**QUICK, "seed": 100, **flatten({"controller": controller, **values})})
+
+
+def train(table, *configs, split=None):
+    pack = Pack(prepare(table, configs[0], split), configs).train()
+    return [finish(pack, index) for index in range(len(configs))]
+
+
+def loans(rows=600, labelled=0.5, seed=0):
+    """Made-up applications, in which men earn more and so are approved more often."""
+    random = np.random.default_rng(seed)
+    male = random.random(rows) < 0.6
+    income = (random.normal(40_000, 9_000, rows) + 9_000 * male).round(2)
+    debt = random.uniform(0, 1, rows).round(2)
+    approved = (income - 45_000) / 5_000 - 4 * (debt - 0.5) + random.logistic(size=rows) > 0
+    return pd.DataFrame(
+        {
+            "id": np.arange(1, rows + 1),
+            "income": income,
+            "debt": debt,
+            "city": random.choice(["Zürich", "Málaga", "Oslo", None], rows),
+            "applied": pd.Timestamp("2020-01-01") + pd.to_timedelta(random.integers(0, 900, rows), "D"),
+            "sex": np.where(male, "male", "female"),
+            "approved": np.where(random.random(rows) < labelled, np.where(approved, "yes", "no"), None),
+        }
+    )
+
+
+def read(path, labels=("approved",), sensitive=("sex",), drop=(), categorical=(), **options):
+    return read_own_data(OwnData(path, FileOptions(**options), labels, sensitive, drop, categorical))
+
+
+def read_frame(frame, folder, **arguments):
+    frame.to_csv(folder / "loans.csv", index=False)
+    return read(folder / "loans.csv", **arguments)
+
+
+def track(store, table, *configs):
+    """Train a pack here, and write it to the store as a sweep would."""
+    from sweeps.job import Job
+    from sweeps.writer import RunWriter
+
+    writer, times = RunWriter(store, "test"), list(range(1, configs[0].training.epochs + 1))
+    return [
+        writer.finish(Job.of(config, table), outcome, times, "{}")
+        for config, outcome in zip(configs, train(table, *configs), strict=True)
+    ]
+
+
+def new_store(folder):
+    from sweeps.store import Location, open_store
+
+    return open_store(Location.resolve(f"sqlite:///{folder / 'mlflow.db'}"))

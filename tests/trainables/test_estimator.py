@@ -1,0 +1,78 @@
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from fairlearn.metrics import MetricFrame, selection_rate
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from opda_cli import FairSSLClassifier, InputError
+from tests.helpers import loans
+
+SHORT = {
+    "training.warmup_epochs": 3,
+    "training.steps": 8,
+    "training.learning_rate": 0.01,
+    "training.unlabelled_batch": 32,
+}
+
+
+def short(**arguments):
+    return FairSSLClassifier(epochs=5, settings=SHORT, **arguments)
+
+
+@parametrize_with_checks([short()])
+def test_scikit_learns_own_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.fixture(scope="module")
+def data():
+    frame = loans(6000, labelled=0.1)
+    return frame.drop(columns=["id", "approved"]), frame["approved"].map({"yes": 1, "no": 0}), frame["sex"]
+
+
+def test_it_meets_a_limit_in_a_pipeline_as_fairlearn_measures_it(data):
+    X, y, sex = data
+    numbers = X[["income", "debt"]].assign(male=sex == "male")
+    pipeline = make_pipeline(StandardScaler(), FairSSLClassifier(max_dp=0.05, epochs=60))
+    pipeline.fit(numbers, y.fillna(-1).astype(int), fairsslclassifier__sensitive_features=sex)
+    decisions = pipeline.predict(numbers)
+    gap = MetricFrame(metrics=selection_rate, y_true=decisions, y_pred=decisions, sensitive_features=sex).difference()
+    assert gap == pytest.approx(pipeline[-1].pool_gap_) and gap <= 0.05
+    assert (decisions == y)[y.notna()].mean() > 0.7
+
+
+def test_minus_one_nan_and_none_all_mean_unlabelled(data):
+    X, y, sex = data
+    expected = short().fit(X, y, sex).predict_proba(X)
+    for spelling in (y.fillna(-1).astype(int), y.astype("Int64"), y.map({1: "yes", 0: "no"})):
+        np.testing.assert_array_equal(short().fit(X, spelling, sex).predict_proba(X), expected)
+
+
+def test_several_labels_and_intersections(data):
+    X, y, _ = data
+    model = short().fit(X, np.column_stack([y, X["debt"] > 0.5]), X[["sex", "city"]])
+    assert model.predict(X).shape == (len(X), 2)
+    assert model.history_["violation"].gt(0).all() and len(model.history_) == 5
+
+
+def test_group_thresholds_need_the_groups_to_predict(data):
+    X, y, sex = data
+    model = short(max_dp=0.02, group_thresholds=True).fit(X, y, sex)
+    assert np.ptp(pd.Series(model.predict(X, sex)).groupby(sex).mean()) < 0.02
+    with pytest.raises(InputError, match="Pass sensitive_features"):
+        model.predict(X)
+
+
+def test_a_missed_limit_is_not_silent(data):
+    with pytest.warns(UserWarning, match="was missed"):
+        FairSSLClassifier(max_dp=0.001, epochs=21, settings={"training.steps": 5}).fit(*data)
+
+
+def test_it_needs_neither_ray_nor_mlflow():
+    script = "from opda_cli import FairSSLClassifier; import sys; print({'ray', 'mlflow'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

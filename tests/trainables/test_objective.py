@@ -1,0 +1,162 @@
+"""The written-out gradients against autograd on the formulas, and the paper's two propositions."""
+
+import numpy as np
+import pytest
+import torch
+from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
+from torchjd.aggregation import PCGrad
+
+from tests.helpers import quick
+from trainables import penalties
+from trainables.backbones import BACKBONES
+from trainables.controllers import make_controller
+from trainables.controllers.interface import Weights
+from trainables.objective import Objective
+from trainables.problem import membership, prepare
+
+FEW, MANY = 64, 256
+
+
+def setting(table, **values):
+    config = quick(**values)
+    problem = prepare(table, config)
+    objective = Objective(problem, config, torch.device("cpu"))
+    # Large weights make some pseudo-labels pass the gate.
+    parameters, teacher = (
+        4 * objective.network.initial_parameters(problem.prevalence, np.random.default_rng(seed)) for seed in (0, 1)
+    )
+    for each in (parameters, teacher):
+        objective.network.layers(each)[-1].zero_()
+    return (
+        problem,
+        objective,
+        parameters,
+        teacher if objective.backbone.teacher_blend else None,
+        next(objective.sampler.epoch(1)),
+    )
+
+
+def logits_of(objective, parameters, inputs, dropout=None):
+    layers = [layer[0] for layer in objective.network.layers(parameters)]
+    for depth in range(2):
+        inputs = (inputs @ layers[2 * depth].T + layers[2 * depth + 1].T).relu()
+        inputs = inputs if dropout is None else inputs * dropout[depth].T
+    return inputs @ layers[4].T + layers[5].T
+
+
+def formulas(problem, objective, parameters, teacher, batch, name):
+    """F, V, H and the weak view's logits."""
+    logits = logits_of(objective, parameters, batch.inputs, batch.dropout)
+    weak, student = logits[FEW : FEW + MANY], logits[-MANY:]
+    scores, prevalence = weak.sigmoid(), torch.tensor(problem.prevalence, dtype=torch.float32)
+    taught = (
+        (weak if teacher is None else logits_of(objective, teacher, batch.inputs[FEW : FEW + MANY])).detach().sigmoid()
+    )
+    gate = torch.maximum(taught, 1 - taught) >= 0.95
+    assert 0 < gate.float().mean() < 1
+    sharpened = taught**2.5 / (taught**2.5 + (1 - taught) ** 2.5)
+    elements = cross_entropy(student, sharpened if name == "uda" else taught.round(), reduction="none")
+    elements = (student.sigmoid() - taught) ** 2 if name == "mean-teacher" else elements
+    base = cross_entropy(logits[:FEW], batch.targets.T, batch.known.T, reduction="sum") / FEW
+    base = base + (elements * gate).sum() / MANY * (1 / 20 if name == "pseudo-label" else 1)
+    base = base + 3 * sum(each.square().sum() for each in objective.network.layers(parameters)[::2]) / len(
+        problem.split.labelled
+    )
+    base = base + 1.5 * ((scores.mean(0) - prevalence) ** 2 / (2 * prevalence * (1 - prevalence))).sum()
+    violation = sum((scores.mean(0) - scores[rows > 0].mean(0)).norm() for rows in batch.membership)
+    entropy = torch.distributions.Bernoulli(logits=weak).entropy().sum() / MANY
+    return base, violation, entropy, weak
+
+
+def gradient(loss, parameters):
+    return torch.autograd.grad(loss, parameters, retain_graph=True)[0]
+
+
+@pytest.mark.parametrize("name", BACKBONES)
+def test_gradients_and_probe_agree_with_autograd(compas, name):
+    problem, objective, parameters, teacher, batch = setting(compas, backbone=name)
+    leaf = parameters.clone().requires_grad_()
+    base, violation, entropy, weak = formulas(problem, objective, leaf, teacher, batch, name)
+    tilt, cut = torch.tensor([[0.4, -0.1], [-0.8, 0.2]]), objective.thresholds.T
+    tilted = ((tilt @ batch.membership).T * 4 * cut * (1 - cut) * (weak - cut.logit()).sigmoid()).sum() / MANY
+
+    result = objective.forward(parameters, teacher, batch, epoch=1)
+    weights = objective.stack([Weights(2.0, 0.3, tilt.tolist())], [None])
+    expected = gradient(base + 2 * violation + 0.3 * entropy + tilted, leaf)
+    torch.testing.assert_close(objective.gradient(parameters, result, batch, weights), expected, atol=2e-5, rtol=1e-3)
+
+    probe = {key: value.item() for key, value in objective.probe(parameters, result, batch).items()}
+    assert (result.violation.item(), probe["entropy"]) == pytest.approx((violation.item(), entropy.item()), rel=1e-4)
+    ramp = objective.backbone.ramp(1)
+    assert probe["supervised_loss"] + ramp * probe["unsupervised_loss"] == pytest.approx(base.item(), rel=1e-4)
+    for key, term in (("fairness_alignment", violation), ("entropy_alignment", entropy)):
+        assert probe[key] == pytest.approx(
+            torch.cosine_similarity(gradient(term, leaf), gradient(base, leaf)).item(), abs=1e-4
+        )
+
+
+def test_surgery_combines_the_two_gradients_of_its_own_member(compas):
+    problem, objective, parameters, _, batch = setting(compas)
+    leaf = parameters.clone().requires_grad_()
+    base, violation, *_ = formulas(problem, objective, leaf, None, batch, "fixmatch")
+    pair = parameters.repeat(2, 1)
+    weights = objective.stack([Weights(), Weights(1.0, surgery=True)], [None, make_controller("pcgrad").combine])
+    ours = objective.gradient(pair, objective.forward(pair, None, batch, 1), batch, weights)
+    both = torch.cat([gradient(base, leaf), gradient(violation, leaf)])
+    torch.testing.assert_close(ours, torch.stack([both[0], PCGrad()(both)]), atol=2e-5, rtol=1e-3)
+
+
+@pytest.mark.parametrize(("notion", "conditions"), [("eop", [1]), ("eod", [1, 0])])
+def test_error_rate_penalties_with_label_weights(compas, notion, conditions):
+    problem, objective, parameters, _, batch = setting(compas, penalty={"name": notion, "label_weights": (1, 0.5)})
+    rows = np.random.default_rng([100, 2, 1]).choice(problem.split.labelled, (5, FEW))[0]
+    scores = logits_of(objective, parameters, batch.inputs[:FEW]).sigmoid().numpy()
+    expected = 0
+    for value in conditions:
+        for group in (0, 1):
+            given = compas.targets[rows] == value
+            within = given & (compas.group_codes[rows] == group)[:, None]
+            gaps = [
+                scores[given[:, at], at].mean() - scores[within[:, at], at].mean() if within[:, at].any() else 0
+                for at in (0, 1)
+            ]
+            expected += np.hypot(gaps[0], 0.5 * gaps[1])
+    assert objective.forward(parameters, None, batch, 1).violation.item() == pytest.approx(expected, rel=1e-4)
+
+
+def test_violation_skips_absent_groups_and_rows_without_a_group():
+    contrasts = torch.tensor(penalties.group_contrasts(membership(np.array([0, 0, 2, -1]), 3)))[:, None]
+    value, slope = penalties.violation(torch.tensor([[[0.2, 0.4, 0.9, 0.01]]]), contrasts)
+    assert value.item() == pytest.approx(0.2 + 0.4)
+    assert slope[0, 0, 3] == 0
+    value, slope = penalties.violation(torch.zeros(1, 1, 4), contrasts)
+    assert value.item() == 0 and torch.isfinite(slope).all()
+
+
+@pytest.mark.parametrize(("constant", "starved"), [(0.5, True), (0.9, True), (0.99, False)])
+def test_proposition_1_near_an_unconfident_constant_the_unlabelled_loss_and_gradient_vanish(compas, constant, starved):
+    _, objective, parameters, _, batch = setting(compas)
+    near = parameters * 0.01
+    objective.network.layers(near)[-1].fill_(torch.logit(torch.tensor(constant)))
+    result = objective.forward(near, None, batch, 1)
+    assert result.violation.item() < 1e-3
+    assert (objective.probe(near, result, batch)["unsupervised_loss"].item() == 0) == starved
+    assert (result.base_slope[..., objective.sampler.student] == 0).all() == starved
+
+
+def test_proposition_2_fairness_and_entropy_pull_logits_in_opposite_directions():
+    codes = np.array([0] * 6 + [1] * 2)
+    logits = torch.tensor([[[0.3, 0.5, 1.0, 2.0, 0.8, 1.5, -0.4, -1.2]]])
+    contrasts = torch.tensor(penalties.group_contrasts(membership(codes, 2)))[:, None]
+    _, fairness = penalties.violation(logits.sigmoid(), contrasts)
+    assert (fairness * penalties.entropy_slope(logits, logits.sigmoid()) < 0).all()
+
+
+def test_the_strong_view_swaps_whole_columns(compas):
+    problem, objective, _, _, batch = setting(compas)
+    strong, start = batch.inputs[objective.sampler.student], 0
+    for feature in problem.encoder.features:
+        if feature.column.kind == "category":
+            assert (strong[:, start : start + feature.width].sum(1) == 1).all()
+        start += feature.width
+    assert (strong[:, 0] != batch.inputs[objective.sampler.weak, 0]).float().mean() == pytest.approx(0.3, abs=0.08)
