@@ -29,7 +29,8 @@ def write_batch(
         connection.executemany(f"INSERT OR IGNORE INTO metrics {_POINT}", sorted(rows, key=lambda row: row[0]))
         connection.executemany(
             f"INSERT INTO latest_metrics {_POINT} ON CONFLICT (key, run_uuid) DO UPDATE "
-            "SET value = excluded.value, timestamp = excluded.timestamp, step = excluded.step WHERE excluded.step > step",
+            "SET value = excluded.value, timestamp = excluded.timestamp, step = excluded.step "
+            "WHERE excluded.step > step",
             {row[0]: row for row in rows}.values(),
         )
         for table, pairs in (("params", params), ("tags", tags)):

@@ -60,7 +60,8 @@ def test_refusals(name, choices, message):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_grid_file(tmp_path, encoding):
-    text = 'seeds = [7]\n[set]\ntraining.epochs = 30\n[[grid]]\ncontroller.name = ["base", "opda"]\ncontroller.rho = [0.8, 0.9]\n[[grid]]\ncontroller = "pi"'
+    text = "seeds = [7]\n[set]\ntraining.epochs = 30\n"
+    text += '[[grid]]\ncontroller.name = ["base", "opda"]\ncontroller.rho = [0.8, 0.9]\n[[grid]]\ncontroller = "pi"'
     (tmp_path / "grid.toml").write_text(text, encoding=encoding)
     file = read_grid_file(tmp_path / "grid.toml")
     runs = expand(file.grids, Choices(seeds=file.seeds, settings=file.settings))

@@ -23,6 +23,7 @@ class MaxDpSettings(ControllerSettings):
     group_thresholds: bool = setting(False, "Meet the limit with one threshold per group.")
     margin: float = setting(4.0, "Standard errors of the pool's gap kept below the limit.", at_least=0)
     gain: float = setting(1.0, "Change of a tilt per unit of selection rate.", above=0)
+    look_ahead: float = setting(3.0, "Further steps of the tilt that are applied early, as damping.", at_least=0)
     min_group_rows: int = setting(30, "Groups with fewer pool rows are not steered.", at_least=1)
     health_floor: float = setting(0.25, "Back off under this share of warm-up's spread.", at_least=0, below=1)
     back_off: float = setting(0.7, "Multiplies the tilts after an unhealthy epoch.", at_least=0, below=1)
@@ -46,7 +47,8 @@ class MaxDp(Controller[MaxDpSettings]):
 
     The multipliers, or tilts, move by the true rates on the pool. The loop applies them to a smooth
     stand-in for the decision. They are signed and sum to zero over rows, so, unlike V, they do not reward
-    shrinking all scores toward the threshold.
+    shrinking all scores toward the threshold. The network answers a tilt only epochs later, so the tilt
+    applied looks some steps ahead, as in an augmented Lagrangian; without that it overshoots.
     """
 
     settings_type = MaxDpSettings
@@ -63,19 +65,24 @@ class MaxDp(Controller[MaxDpSettings]):
         if settings.group_thresholds or len(groups) < 2:
             return Weights()
         rows = [signals.group_rows[group] for group in groups]
-        self.tilt = self.tilt or [[0.0] * len(rates) for rates in signals.selection_rates]
+        self.tilt = self.tilt or [[0.0] * len(groups) for _ in signals.selection_rates]
         self.backing_off = float(not self._healthy(signals))
-        for tilts, all_rates in zip(self.tilt, signals.selection_rates, strict=True):
+        applied = []
+        for label, all_rates in enumerate(signals.selection_rates):
             rates = [all_rates[group] for group in groups]
             if self.backing_off:
-                moved = [settings.back_off * tilts[group] for group in groups]
+                self.tilt[label] = ahead = [settings.back_off * tilt for tilt in self.tilt[label]]
             else:
-                pushed = [tilts[group] + settings.gain * all_rates[group] for group in groups]
-                moved = outside_band(pushed, rows, settings.gain * settings.aim(rates, rows))
-            for group, tilt in zip(groups, moved, strict=True):
-                tilts[group] = tilt
-        self.largest_tilt = max(abs(tilt) for tilts in self.tilt for tilt in tilts)
-        return Weights(tilt=tuple(tuple(tilts) for tilts in self.tilt))
+                self.tilt[label] = self._ascend(self.tilt[label], rates, rows, settings.gain)
+                ahead = self._ascend(self.tilt[label], rates, rows, settings.gain * settings.look_ahead)
+            by_group = dict(zip(groups, ahead, strict=True))
+            applied.append(tuple(by_group.get(group, 0.0) for group in range(len(all_rates))))
+        self.largest_tilt = max(abs(tilt) for tilts in applied for tilt in tilts)
+        return Weights(tilt=tuple(applied))
+
+    def _ascend(self, tilts: list[float], rates: list[float], rows: list[int], step: float) -> list[float]:
+        pushed = [tilt + step * rate for tilt, rate in zip(tilts, rates, strict=True)]
+        return outside_band(pushed, rows, step * self.settings.aim(rates, rows))
 
     def rank(self, signals: Signals) -> tuple[float, ...]:
         """Healthy epochs first, then those that meet the aim or come nearest, then the best on validation."""
