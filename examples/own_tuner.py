@@ -8,7 +8,7 @@ from ray import tune
 from opda_cli import OpdaTrainable, load_dataset, private_ray_start
 
 with private_ray_start():  # loopback only, and no telemetry
-    ray.init(include_dashboard=False)
+    ray.init("local", include_dashboard=False)
 
 results = tune.Tuner(
     tune.with_parameters(OpdaTrainable, tables={"compas": load_dataset("compas")}),

@@ -1,5 +1,6 @@
 """The `opda` command."""
 
+import io
 import os
 import signal
 import sys
@@ -54,6 +55,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack a character in a user's data
     try:
         app(prog_name="opda")
     except InputError as error:

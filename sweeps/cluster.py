@@ -5,7 +5,6 @@ import logging
 import os
 import shutil
 import socket
-import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from ipaddress import ip_address
 from typing import Any
 
 from sweeps import privacy
+from sweeps.janitor import session_folder
 from sweeps.resources import Resources
 from trainables.errors import InputError
 
@@ -51,47 +51,54 @@ class Capacity:
 def ray_session(resources: Resources, verbose: bool = False) -> Iterator[Capacity]:
     privacy.disable_telemetry()
     os.environ.update(_TUNE_ENVIRONMENT)
-    if not resources.address:
-        os.environ.setdefault("RAY_worker_niceness", "0")  # at Ray's 15, any other busy program starves the workers
-    if resources.address and _reachable_on_loopback(resources.address):
+    if not resources.address or _reachable_on_loopback(resources.address):
         privacy.stay_on_loopback()
-    local = None
-    empty = tempfile.mkdtemp(prefix="opda-")
-    try:
-        # Ray puts the current folder first on its workers' path, where a user's files could shadow our packages.
-        with (
-            contextlib.chdir(empty),
-            contextlib.nullcontext() if resources.address else privacy.private_ray_start(),
-        ):
-            context = _connect(resources.address, verbose)
-        local = None if resources.address else context["session_dir"]
-        capacity = Capacity(resources.cpus_per_trial, _gpus_per_trial(resources))
-        if not capacity.slots() and not (resources.address and resources.wait_for_nodes):
-            raise capacity.shortage()
-        yield capacity
-    finally:
-        import ray
-
-        ray.shutdown()
-        shutil.rmtree(empty, ignore_errors=True)
-        if local and not verbose:
-            shutil.rmtree(local, ignore_errors=True)
-
-
-def _connect(address: str | None, verbose: bool) -> Any:
     import ray
 
-    level = logging.INFO if verbose else logging.CRITICAL
-    options: dict[str, Any] = {} if address else {"include_dashboard": False}
+    logs = None
+    with session_folder() as empty:
+        try:
+            # Ray puts the current folder first on its workers' path, where a user's files could shadow ours.
+            with contextlib.chdir(empty):
+                if resources.address:
+                    _join(resources.address, verbose)
+                else:
+                    logs = _start(verbose)
+            capacity = Capacity(resources.cpus_per_trial, _gpus_per_trial(resources))
+            if not capacity.slots() and not (resources.address and resources.wait_for_nodes):
+                raise capacity.shortage()
+            yield capacity
+        finally:
+            ray.shutdown()
+            if logs and not verbose:
+                shutil.rmtree(logs, ignore_errors=True)
+
+
+def _start(verbose: bool) -> str:
+    """Returns the folder of Ray's logs."""
+    import ray
+
+    # At Ray's niceness of 15, any other busy program starves the workers.
+    os.environ.setdefault("RAY_worker_niceness", "0")
+    with privacy.private_ray_start():
+        context: Any = ray.init("local", include_dashboard=False, **_logging(verbose))
+    return str(context["session_dir"])
+
+
+def _join(address: str, verbose: bool) -> None:
+    import ray
+
     try:
-        return ray.init(address or "local", logging_level=level, log_to_driver=verbose, **options)
+        ray.init(address, **_logging(verbose))
     except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
-        if address is None:
-            raise
         raise InputError(
             f"Cannot join the Ray cluster at {address}: {str(error).splitlines()[0]} "
-            "Run this on one of its nodes, with the same Ray and Python versions."
+            "Run this on one of its nodes, with its token and the same Ray and Python versions."
         ) from None
+
+
+def _logging(verbose: bool) -> dict[str, Any]:
+    return {"logging_level": logging.INFO if verbose else logging.CRITICAL, "log_to_driver": verbose}
 
 
 def _reachable_on_loopback(address: str) -> bool:

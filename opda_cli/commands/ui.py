@@ -28,7 +28,7 @@ def ui(
 
     location = Location.resolve(tracking_uri, experiment)
     store = required_store(location)
-    page = f"/#/experiments/{store.experiment_id}/runs"
+    page = f"/#/experiments/{store.experiment_id}/runs?workflowType=machine_learning"
     if location.uri.startswith("http"):
         _announce(str(location).rstrip("/") + page, browser)
     else:

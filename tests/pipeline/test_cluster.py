@@ -1,19 +1,24 @@
 import os
 import sys
+import tempfile
 from pathlib import Path
 
 from tests.pipeline.checks import assert_like_an_unbroken_sweep, count, lambda_sweep, tracked, worker_of
 from tests.processes import Command, free_port, opda, start
 
 
-def test_a_sweep_uses_both_nodes_and_survives_losing_one(tmp_path, compas, monkeypatch):
+def test_a_sweep_uses_both_nodes_and_survives_losing_one(tmp_path, compas, monkeypatch, request):
+    # Ray notes a cluster's address in its temporary folder, where a later ray.init() would find it.
+    ray_folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+    request.addfinalizer(ray_folder.cleanup)
+    monkeypatch.setenv("RAY_TMPDIR", ray_folder.name)
     monkeypatch.setenv("RAY_AUTH_TOKEN", os.urandom(16).hex())
     nodes, work = tmp_path / "nodes", tmp_path / "work"
     nodes.mkdir(), work.mkdir()
     script = [sys.executable, "-P", Path(__file__).with_name("cluster.py")]
     # The nodes have no data folder, and know of no store.
     with Command(script, nodes, OPDA_DATA_DIR=str(nodes), SPT_NOENV="1", RAY_worker_niceness="0") as cluster:
-        address, second_node = cluster.until(cluster.stdout.split)
+        address, second_node = cluster.until(lambda: cluster.stdout.split())
         words, configs = lambda_sweep(7, epochs=100)
         words += ["--address", address, "--storage-path", tmp_path / "checkpoints"]
         assert "No Ray node offers" in opda(work, *words, "--cpus-per-trial", 3, code=2).stderr

@@ -74,7 +74,9 @@ def test_the_ui_draws_the_signal_curves(finished):
         assert listening == {"127.0.0.1"}
         with browser_page() as page:
             page.set_default_timeout(120_000)
-            page.goto(f"{url}/{result['run_id']}/model-metrics")
+            page.goto(url)
+            page.get_by_role("link", name="compas · fixmatch · opda").wait_for()
+            page.goto(f"{url.partition('?')[0]}/{result['run_id']}/model-metrics")
             page.get_by_role("searchbox").last.fill("signal/budget")
             page.wait_for_selector(".scatterlayer .js-line", state="attached")
             page.screenshot(path=folder / "ui.png")

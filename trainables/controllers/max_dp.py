@@ -21,7 +21,7 @@ class MaxDpSettings(ControllerSettings):
     headline = "limit"
     limit: float = setting(0.05, "Largest allowed difference between selection rates.", above=0, below=1)
     group_thresholds: bool = setting(False, "Meet the limit with one threshold per group.")
-    margin: float = setting(4.0, "Standard errors of the pool's gap kept below the limit.", at_least=0)
+    margin: float = setting(6.0, "Standard errors of the pool's gap kept below the limit.", at_least=0)
     gain: float = setting(1.0, "Change of a tilt per unit of selection rate.", above=0)
     look_ahead: float = setting(3.0, "Further steps of the tilt that are applied early, as damping.", at_least=0)
     min_group_rows: int = setting(30, "Groups with fewer pool rows are not steered.", at_least=1)

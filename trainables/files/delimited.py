@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
@@ -31,17 +32,17 @@ def detect_encoding(path: Path) -> str:
                 raise InputError(f"{path} is not a text file. Save the table as CSV, TSV, Parquet or Excel.")
             return "utf-16-be" if even > odd else "utf-16-le"
         file.seek(0)
-        decoder = codecs.getincrementaldecoder("utf-8")()
-        seen_accents = False
-        try:
-            while block := file.read(2**20):
-                seen_accents |= not decoder.decode(block).isascii()
-            decoder.decode(b"", final=True)
-        except UnicodeDecodeError as error:
-            if seen_accents or not error.object[: error.start].isascii():
-                return "utf-8"  # it is damaged or mixed, which reading it will report
-            return FALLBACK_ENCODING
-    return "utf-8"
+        decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
+        valid = invalid = 0
+        while block := file.read(2**20):
+            if not block.isascii():
+                text = decoder.decode(block)
+                stray = len(re.findall("[\udc80-\udcff]", text))
+                invalid += stray
+                valid += len(text) - len(text.encode("ascii", "ignore")) - stray
+        invalid += len(decoder.decode(b"", final=True))
+    # Another code page rarely forms valid UTF-8 by chance. A mixture is damage, which reading it will report.
+    return FALLBACK_ENCODING if invalid > 20 * valid else "utf-8"
 
 
 def detect_separator(path: Path, encoding: str, wanted: Sequence[str]) -> str:

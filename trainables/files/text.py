@@ -25,7 +25,7 @@ def tidy(text: str) -> str:
 
 
 def name_key(name: str) -> str:
-    return tidy(name).translate(_QUOTES).casefold()
+    return unicodedata.normalize("NFKC", tidy(name)).translate(_QUOTES).casefold()
 
 
 def value_key(value: object) -> str:
@@ -33,7 +33,7 @@ def value_key(value: object) -> str:
     key = name_key(str(value))
     if whole := _WHOLE_NUMBER.fullmatch(key):
         return whole[1]
-    return "" if key in MISSING else key
+    return "" if key in MISSING else key.rstrip(".")
 
 
 def distinct(column: pd.Series) -> tuple[Array, list[str], list[str]]:

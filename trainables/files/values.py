@@ -79,7 +79,7 @@ def has_two_digit_years(column: pd.Series) -> Array:
 
 def _distinct_texts(column: pd.Series) -> tuple[Array, pd.Series]:
     codes, values = pd.factorize(column)
-    texts = pd.Series(values).astype("str").str.replace("[\u00a0\u202f]", " ", regex=True)
+    texts = pd.Series(values).astype("str").str.normalize("NFKC")
     return codes, texts.str.replace("[\ufeff\u200b]", "", regex=True).str.strip().str.lower()
 
 

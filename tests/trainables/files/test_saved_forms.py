@@ -34,6 +34,9 @@ FORMS = {
     "N/A": csv(na_rep="N/A"),
     "capitals": CLEAN.upper(),
     "mixed case": CLEAN.replace("female", "Female", 30).replace("yes", "YES", 9),
+    "full stops and full width": CLEAN.replace("female", "female.", 9)
+    .replace("Oslo", "Ｏｓｌｏ", 9)
+    .replace("0.5", "０.５"),
     "0 and 1": csv(FRAME.assign(approved=FRAME["approved"].map({"yes": 1, "no": 0}))),
     "true and false": csv(FRAME.assign(approved=FRAME["approved"].map({"yes": True, "no": False}))),
     "currency and thousands": csv(FRAME.assign(income=FRAME["income"].map("${:,.2f}".format))),
@@ -108,6 +111,7 @@ def test_an_ambiguous_notation_stops_until_it_is_named(tmp_path):
         (CLEAN.replace("\n5,", '\n5,"'), "Row 6 "),
         (CLEAN.replace("city", "Sex"), "repeats the name"),
         (CLEAN.encode() + "é".encode("cp1252"), "not valid utf-8"),
+        ("é".encode("cp1252") + CLEAN.encode(), "not valid utf-8"),
         (csv(date_format="%d/%m/%y"), "four-digit years"),
         (bytes(range(256)) * 9, "not a text file"),
         (b"PAR1 and then nothing", "not a readable Parquet"),
