@@ -27,12 +27,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("dataset")
     parser.add_argument("seeds", type=int)
+    parser.add_argument("runs", type=int, help="how many of the sweep's runs to train")
     parser.add_argument("--tracking", action="store_true")
     arguments = parser.parse_args()
     disable_telemetry()
     # It gets the same favours as our own sweeps.
     os.environ.update(TUNE_DISABLE_AUTO_CALLBACK_LOGGERS="1", RAY_worker_niceness="0")
-    runs = plan("lambda", Choices([arguments.dataset], range(arguments.seeds)))
+    runs = plan("lambda", Choices([arguments.dataset], range(arguments.seeds)))[: arguments.runs]
     with private_ray_start(), tempfile.TemporaryDirectory() as folder:
         import ray
         from ray import tune

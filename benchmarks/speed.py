@@ -11,22 +11,23 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--dataset", action="append")
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--tracked-seeds", type=int, help="fewer seeds for the tracked baseline, which is slow")
+    parser.add_argument("--tracked-runs", type=int, help="fewer runs for the tracked baseline, which is slow")
     arguments = parser.parse_args()
-    per_seed, seeds = len(plan("lambda", Choices(seeds=[0]))), arguments.seeds
-    tracked_seeds = arguments.tracked_seeds or seeds
+    seeds = arguments.seeds
+    runs = len(plan("lambda", Choices(seeds=range(seeds))))
+    few = min(arguments.tracked_runs or runs, runs)
     for dataset in arguments.dataset or ["compas", "adult"]:
         costs = {
-            "opda": (seeds, measure.opda("sweep", "lambda", "--dataset", dataset, "--seeds", seeds)),
-            "baseline, no tracking": (seeds, measure.module("benchmarks.plain_sweep", dataset, seeds)),
-            "baseline": (tracked_seeds, measure.module("benchmarks.plain_sweep", dataset, tracked_seeds, "--tracking")),
+            "opda": (runs, measure.opda("sweep", "lambda", "--dataset", dataset, "--seeds", seeds)),
+            "baseline, no tracking": (runs, measure.module("benchmarks.plain_sweep", dataset, seeds, runs)),
+            "baseline": (few, measure.module("benchmarks.plain_sweep", dataset, seeds, few, "--tracking")),
         }
-        hourly = {name: 3600 * per_seed * count / cost.seconds for name, (count, cost) in costs.items()}
+        hourly = {name: 3600 * count / cost.seconds for name, (count, cost) in costs.items()}
         rows = [
             [
                 dataset,
                 name,
-                per_seed * count,
+                count,
                 f"{cost.seconds:.0f}",
                 f"{hourly[name]:,.0f}",
                 f"{hourly['opda'] / hourly[name]:.1f}×",

@@ -25,7 +25,10 @@ class MaxDpSettings(ControllerSettings):
     gain: float = setting(1.0, "Change of a tilt per unit of selection rate.", above=0)
     look_ahead: float = setting(3.0, "Further steps of the tilt that are applied early, as damping.", at_least=0)
     min_group_rows: int = setting(30, "Groups with fewer pool rows are not steered.", at_least=1)
-    health_floor: float = setting(0.25, "Back off under this share of warm-up's spread.", at_least=0, below=1)
+    health_floor: float = setting(
+        0.25, "Spread and coverage are low under this share of warm-up's.", at_least=0, below=1
+    )
+    entropy_weight: float = setting(0.2, "λ_h once all coverage is lost.", at_least=0)
     back_off: float = setting(0.7, "Multiplies the tilts after an unhealthy epoch.", at_least=0, below=1)
 
     def steered(self, group_rows: Sequence[int]) -> list[int]:
@@ -78,7 +81,7 @@ class MaxDp(Controller[MaxDpSettings]):
             by_group = dict(zip(groups, ahead, strict=True))
             applied.append(tuple(by_group.get(group, 0.0) for group in range(len(all_rates))))
         self.largest_tilt = max(abs(tilt) for tilts in applied for tilt in tilts)
-        return Weights(tilt=tuple(applied))
+        return Weights(lambda_h=settings.entropy_weight * self._coverage_deficit(signals), tilt=tuple(applied))
 
     def _ascend(self, tilts: list[float], rates: list[float], rows: list[int], step: float) -> list[float]:
         pushed = [tilt + step * rate for tilt, rate in zip(tilts, rates, strict=True)]
@@ -98,6 +101,10 @@ class MaxDp(Controller[MaxDpSettings]):
                 excess = max(excess, max(rates) - min(rates) - accepted)
         constant = sum(max(rates) == 0 or min(rates) == 1 for rates in signals.selection_rates)
         return (float(not self._healthy(signals)), constant, excess, signals.validation_loss)
+
+    def _coverage_deficit(self, signals: Signals) -> float:
+        floor = self.settings.health_floor * self.baseline["coverage"]
+        return max(1 - signals.coverage / floor, 0.0) if floor > 0 else 0.0
 
     def _healthy(self, signals: Signals) -> bool:
         return signals.spread >= self.settings.health_floor * self.baseline["spread"]

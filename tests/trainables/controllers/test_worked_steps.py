@@ -1,6 +1,7 @@
 """Each controller against arithmetic written out here."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -89,6 +90,12 @@ def test_max_dp():
     assert weights.tilt[0] == approx((0.2, -0.6, 0))  # one step, and three more looking ahead
     assert controller.step(pool((0.4, 0.3, 1.0))).tilt[0] == approx((0.05, -0.15, 0))  # on the aim: it rests
     assert controller.step(pool((0.5, 0.2, 1.0), spread=0.1)).tilt[0] == approx((0.035, -0.105, 0))  # it backs off
+
+
+def test_max_dp_answers_falling_coverage_with_entropy():
+    controller, weights = after_warmup("max-dp", pool((0.5, 0.2, 1.0)))
+    assert weights.lambda_h == 0
+    assert controller.step(replace(pool((0.5, 0.2, 1.0)), coverage=0.1)).lambda_h == approx(0.2 * (1 - 0.1 / 0.25))
 
 
 def test_max_dp_aims_below_the_limit_by_standard_errors():

@@ -1,0 +1,16 @@
+"""The speed baseline must do the same work as our loop, or the comparison means nothing."""
+
+import pytest
+
+from benchmarks.plain_run import PlainRun
+from tests.helpers import quick, train
+
+
+def test_the_plain_run_reports_the_same_signals_and_learns_as_much(compas):
+    config = quick({"name": "static", "lambda_v": 0.3}, training={"steps": 60})
+    plain, (ours,) = PlainRun(compas, config), train(compas, config)
+    *_, last = plain.epochs()
+    assert last.keys() == ours.history[-1].keys()
+    for name in ("spread", "validation_loss", "supervised_loss"):
+        assert last[name] == pytest.approx(ours.history[-1][name], rel=0.15)
+    assert plain.test()["macro_auc"] == pytest.approx(ours.result["test"]["macro_auc"], abs=0.02)
