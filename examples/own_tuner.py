@@ -23,6 +23,5 @@ results = tune.Tuner(
 ).fit()
 
 best = results.get_best_result()
-print(
-    f"best: rho {best.config['controller.rho']}, {best.metrics['diagnosis']}, test gap {best.metrics['test/dp_gap']:.3f}"
-)
+print(f"best: rho {best.config['controller.rho']}, {best.metrics['diagnosis']}")
+print(f"its test gap: {best.metrics['test/dp_gap']:.3f}")
