@@ -20,8 +20,6 @@ from trainables.problem import prepare
 class PlainRun:
     def __init__(self, table: Table, config: RunConfig) -> None:
         torch.manual_seed(config.seed)
-        torch.set_num_threads(1)
-        torch.set_flush_denormal(True)
         problem = prepare(table, config)
         self.table, self.config, self.split = table, config, problem.split
         self.inputs = torch.from_numpy(problem.encoder.encode(table.cells))

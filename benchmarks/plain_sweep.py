@@ -13,10 +13,13 @@ from trainables.data.table import Table
 
 
 def train(config: dict[str, Any], table: Table) -> None:
+    import torch
     from ray import tune
 
     from benchmarks.plain_run import PlainRun
 
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
     run = PlainRun(table, RunConfig.from_flat(config["run"]))
     for epoch, row in enumerate(run.epochs(), 1):
         final = run.test() if epoch == run.config.training.epochs else {}
