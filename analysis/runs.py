@@ -63,8 +63,8 @@ def load_study(client: Any, experiment_id: str, datasets: Sequence[str] = (), co
         f"{context}: {first.source}, {first.rows:,} rows. {CAVEATS.get(first.dataset, '')}".strip()
         for context, first in runs.groupby("context").first().iterrows()
     ]
-    left_out = {"are unfinished": unfinished, "failed": int(runs["failed"].sum()), "need a newer opda": newer}
-    notes += [f"{count:,} runs {why}, and are in no average." for why, count in left_out.items() if count]
+    left_out = {"unfinished": unfinished, "failed": int(runs["failed"].sum()), "from a newer opda": newer}
+    notes += [f"Runs left out of the averages as {why}: {count:,}." for why, count in left_out.items() if count]
     return Study(client, runs, notes)
 
 

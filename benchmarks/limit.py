@@ -3,50 +3,24 @@
 import argparse
 import time
 import warnings
-from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from fairlearn.metrics import demographic_parity_difference
 from joblib import Parallel, delayed
 from sklearn.metrics import balanced_accuracy_score, f1_score
 
+from benchmarks.limit_cases import case_rows
 from benchmarks.limit_rivals import METHODS, Rows
 from trainables import markdown
 from trainables.config import DataSettings
-from trainables.data.builtin import DATASETS, load_dataset
-from trainables.data.encoder import fit_encoder
-from trainables.data.split import split_rows
-from trainables.data.table import UNLABELLED, Array
+from trainables.data.builtin import DATASETS
+from trainables.data.table import Array
 
 LABELS = (200, 1000)
 LIMITS = (0.02, 0.05)
-_load = cache(load_dataset)
-
-
-def case_rows(dataset: str, labels: int, seed: int, settings: DataSettings) -> tuple[Rows, Rows, Rows]:
-    """Train, validation and test rows for the first label, with the largest group against all others."""
-    table = _load(dataset)
-    split = split_rows(table, settings, seed)
-    encoder = fit_encoder(table, split.train, settings)
-    groups = (table.group_codes == np.bincount(table.group_codes).argmax()).astype(int)
-    frame = pd.DataFrame(table.cells, columns=[column.name for column in table.columns])
-    frame = frame.astype({column.name: "category" for column in table.columns if column.kind == "category"})
-
-    def part(rows: Array) -> Rows:
-        return Rows(
-            frame.iloc[rows],
-            encoder.encode(table.cells[rows]).astype(float),
-            groups[rows],
-            table.targets[rows, 0].astype(int),
-        )
-
-    train = part(split.train)
-    train.labels[np.random.default_rng(seed).permutation(len(split.train))[labels:]] = UNLABELLED
-    return train, part(split.validation), part(split.test)
 
 
 def score(decisions: Array, rows: Rows, limit: float) -> dict[str, float]:
@@ -79,9 +53,8 @@ def main() -> None:
     parser.add_argument("--csv", type=Path, help="also write every single result here")
     arguments = parser.parse_args()
     cases = product(DATASETS, LABELS, LIMITS, range(arguments.seeds))
-    results = pd.DataFrame(
-        [row for case in Parallel(arguments.jobs)(delayed(run_case)(*case) for case in cases) for row in case]
-    )
+    done = Parallel(arguments.jobs, verbose=10)(delayed(run_case)(*case) for case in cases)
+    results = pd.DataFrame([row for case in done for row in case])
     if arguments.csv:
         results.to_csv(arguments.csv, index=False)
 

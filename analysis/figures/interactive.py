@@ -1,6 +1,7 @@
 """The frontier as Plotly data, for every choice of axes."""
 
 import html
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -49,8 +50,15 @@ def _figure(panel: Panel, request: Request) -> dict[str, Any]:
         traces.append(_controller_trace([each for each in shown if each.controller == controller], left))
     floor = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": panel.floor, "y1": panel.floor}
     label = {"text": "constant predictor", "textposition": "end", "font": {"color": GREY}}
+    right = 1.6 * max(panel.reference[0], 2 * left)
     layout = {
-        "xaxis": {"type": "log", "title": {"text": request.gap_title}, "dtick": "D2", "tickformat": "~g"},
+        "xaxis": {
+            "type": "log",
+            "title": {"text": request.gap_title},
+            "range": [math.log10(left), math.log10(right)],
+            "dtick": "D2",
+            "tickformat": "~g",
+        },
         "yaxis": {"title": {"text": request.utility_title}, "range": [bottom, top]},
         "shapes": [{**floor, "line": {"color": GREY, "dash": "dot"}, "label": label}],
         "margin": {"t": 10},

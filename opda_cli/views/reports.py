@@ -8,7 +8,7 @@ from analysis.report import NothingToShowError, Report, ResultTable
 from analysis.reports import REPORTS, build_report
 from analysis.request import Request
 from analysis.runs import Study
-from opda_cli.console import note, print_table, say
+from opda_cli.console import note, paragraph, print_table, say
 from trainables.errors import listing
 from trainables.files.output import replacing
 
@@ -21,7 +21,7 @@ def show_one(name: str, study: Study | None, request: Request, output_format: st
     if output_format == "table":
         for table in report.tables:
             _print(table)
-        say("\n".join(notes), "dim")
+        paragraph("\n".join(notes), "dim")
     else:
         print(WRITERS[output_format][0](report.tables, notes), end="")
     if output_format == "csv":
@@ -55,12 +55,13 @@ def show_all(study: Study | None, request: Request, output_format: str, out: Pat
 
 def _print(table: ResultTable) -> None:
     for dataset, rows in table.by_dataset().items():
-        columns = dict(zip(table.headers, zip(*rows, strict=True), strict=True))
+        columns = {name: cells for name, *cells in zip(table.headers, *rows, strict=True) if any(cells)}
         # A terminal is narrow, so a backbone that all rows share moves into the heading.
         backbones = set(columns.get("Backbone", ()))
         heading = f"{dataset} · {columns.pop('Backbone')[0]}" if len(backbones) == 1 else dataset
         say(f"{table.title}: {heading}", "bold")
-        print_table(list(columns), zip(*columns.values(), strict=True))
+        keys = list(columns).index("Method") + 1 if "Method" in columns else 1
+        print_table(list(columns), zip(*columns.values(), strict=True), keys=keys)
         say("")
 
 

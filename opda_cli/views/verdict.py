@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from opda_cli.console import out, plain, print_table, say
+from opda_cli.console import paragraph, print_table, say
 from trainables import audit
 from trainables.diagnosis import EXPLANATIONS
 from trainables.names import HEALTHY, LARGE_GROUPS, TRIVIAL_SATURATION
@@ -42,18 +42,18 @@ def show_verdict(name: str, result: dict[str, Any]) -> None:
     say("")
     _show_labels([audit.Tally(**each) for each in result["tallies"]])
 
-    _paragraph(EXPLANATIONS[result["diagnosis"]], "green" if result["diagnosis"] == HEALTHY else "bold red")
+    paragraph(EXPLANATIONS[result["diagnosis"]], "green" if result["diagnosis"] == HEALTHY else "bold red")
     if result["flags"]["trivial_saturation"] and result["diagnosis"] != TRIVIAL_SATURATION:
-        _paragraph(EXPLANATIONS[TRIVIAL_SATURATION], "bold red")
+        paragraph(EXPLANATIONS[TRIVIAL_SATURATION], "bold red")
     if test["macro_f1"] <= constant:
-        _paragraph(
+        paragraph(
             "Its F1 is no higher than that of always saying yes. Judge it by AUC and balanced accuracy.",
             "yellow",
         )
     if limit := result.get("limit"):
-        _paragraph(audit.describe_limit(limit), "bold green" if limit["verdict"] == audit.MET else "bold yellow")
+        paragraph(audit.describe_limit(limit), "bold green" if limit["verdict"] == audit.MET else "bold yellow")
     for warning in result["warnings"]:
-        _paragraph(f"Warning: {warning}", "yellow")
+        paragraph(f"Warning: {warning}", "yellow")
 
 
 def _show_labels(tallies: list[audit.Tally]) -> None:
@@ -69,10 +69,6 @@ def _show_labels(tallies: list[audit.Tally]) -> None:
         )
     print_table(["Label (95% intervals)", "F1", "Balanced accuracy", "Selection-rate gap"], rows)
     say(f"The model card has the other {len(labels) - _LABELS_SHOWN} labels.\n" if len(labels) > _LABELS_SHOWN else "")
-
-
-def _paragraph(text: str, style: str) -> None:
-    out.print(plain(text, style), soft_wrap=not out.is_terminal)
 
 
 def _figure(metrics: dict[str, float], key: str) -> str:

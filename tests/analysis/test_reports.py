@@ -141,6 +141,16 @@ def test_with_nothing_to_show_a_report_names_the_sweep(tmp_path, capsys, monkeyp
     assert (code, out) == (2, "") and "opda sweep " in err and not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize("weight", [1e300, 1e6])
+def test_a_store_whose_only_run_failed_or_degenerated(tmp_path, compas, capsys, monkeypatch, weight):
+    monkeypatch.chdir(tmp_path)
+    config = quick(static(weight), training={"steps": 40}, diagnosis={"saturation_share": 0.9})
+    track(new_store(tmp_path), compas, config)
+    code, out, _ = in_process(capsys, "report", "all", "--format", "json")
+    (row,) = json.loads(out)["tables"]["saturation"]
+    assert code == 0 and (row["failed"] == 1 if weight > 1e6 else row["saturation"]["count"] == 1)
+
+
 @pytest.fixture(scope="module")
 def hostile(tmp_path_factory):
     folder = tmp_path_factory.mktemp("hostile")
