@@ -9,7 +9,7 @@ from typing import Any
 
 from analysis.latex import to_latex
 from analysis.report import ResultTable
-from trainables import markdown
+from trainables.files import markdown
 from trainables.files.text import spreadsheet_safe
 
 JSON_FORMAT = 1

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import bootstrap
 
-from trainables.intervals import wilson
+from trainables.judging.intervals import wilson
 
 
 @dataclass(frozen=True)

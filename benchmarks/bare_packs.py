@@ -14,9 +14,9 @@ from trainables.data.table import Table
 
 
 def train(table: Table, runs: RunPack) -> list[str]:
-    from trainables.evaluation import finish
-    from trainables.pack import Pack
-    from trainables.problem import prepare
+    from trainables.training.evaluation import finish
+    from trainables.training.pack import Pack
+    from trainables.training.problem import prepare
 
     pack = Pack(prepare(table, runs[0]), runs).train()
     return [finish(pack, index).result["diagnosis"] for index in range(len(runs))]

@@ -15,7 +15,7 @@ from sklearn.linear_model import LogisticRegression
 from opda_cli import FairSSLClassifier
 from trainables.controllers.max_dp import MaxDpSettings
 from trainables.data.table import UNLABELLED, Array
-from trainables.thresholds import fit_group_thresholds
+from trainables.limits.thresholds import fit_group_thresholds
 
 
 @dataclass(frozen=True)

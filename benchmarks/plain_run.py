@@ -13,8 +13,8 @@ from trainables.config import RunConfig
 from trainables.controllers import CONTROLLERS
 from trainables.controllers.interface import SCALAR_SIGNALS, Signals, Weights
 from trainables.data.table import Table, label_blocks
-from trainables.metrics import Predictions, evaluate
-from trainables.problem import prepare
+from trainables.judging.metrics import Predictions, evaluate
+from trainables.training.problem import prepare
 
 
 class PlainRun:

@@ -4,7 +4,7 @@ import argparse
 
 from benchmarks import measure
 from sweeps.plans import Choices, plan
-from trainables import markdown
+from trainables.files import markdown
 
 
 def main() -> None:

@@ -9,18 +9,18 @@ if TYPE_CHECKING:
     from trainables.controllers.interface import Signals, Weights
     from trainables.data.builtin import load_dataset
     from trainables.errors import InputError
-    from trainables.estimator import FairSSLClassifier
-    from trainables.model import load_model
+    from trainables.estimator.classifier import FairSSLClassifier
+    from trainables.model.trained import load_model
     from trainables.tune_adapter import OpdaTrainable
 
 _HOMES = {
-    "FairSSLClassifier": "trainables.estimator",
+    "FairSSLClassifier": "trainables.estimator.classifier",
     "InputError": "trainables.errors",
     "OpdaTrainable": "trainables.tune_adapter",
     "Signals": "trainables.controllers.interface",
     "Weights": "trainables.controllers.interface",
     "load_dataset": "trainables.data.builtin",
-    "load_model": "trainables.model",
+    "load_model": "trainables.model.trained",
     "make_controller": "trainables.controllers",
     "private_ray_start": "sweeps.privacy",
 }

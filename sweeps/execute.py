@@ -17,8 +17,8 @@ from sweeps.writer import RunWriter
 from trainables.config import RunConfig, digest
 from trainables.data.table import Table
 from trainables.errors import InputError, RunError
-from trainables.problem import prepare
 from trainables.settings import number
+from trainables.training.problem import prepare
 
 
 @dataclass

@@ -11,10 +11,10 @@ from typing import Any
 
 from sweeps.store import Store, explained
 from trainables.errors import InputError
-from trainables.model import MODEL_FILE, WEIGHTS_FILE, load_model
-from trainables.model_card import CARD_FILE, model_card
+from trainables.judging.card import CARD_FILE, model_card
+from trainables.judging.outcome import RESULT_FILE, RESULT_FORMAT
+from trainables.model.trained import MODEL_FILE, WEIGHTS_FILE, load_model
 from trainables.names import MODEL_ARTIFACT
-from trainables.outcome import RESULT_FILE, RESULT_FORMAT
 
 _PYFUNC_LOADER = "opda_cli.pyfunc"
 

@@ -14,7 +14,7 @@ from sweeps.workspace import Workspace, remove_checkpoints, upload
 from sweeps.writer import Epoch, RunWriter, now
 from trainables.config import RunConfig
 from trainables.data.table import Table
-from trainables.outcome import Outcome
+from trainables.judging.outcome import Outcome
 
 _LIVE_SECONDS = 30  # how often the curves of a pack that is still training are updated
 

@@ -34,6 +34,6 @@ class Resources:
                 "submit this command with `ray job submit`."
             )
         if self.device == "cuda" and not self.address:
-            from trainables.device import resolve_device
+            from trainables.training.device import resolve_device
 
             resolve_device("cuda")

@@ -18,7 +18,7 @@ from filelock import FileLock, Timeout
 from sweeps.job import Job
 from sweeps.writer import RunWriter
 from trainables.errors import InputError
-from trainables.outcome import Outcome
+from trainables.judging.outcome import Outcome
 
 SPOOL_FORMAT = 1
 

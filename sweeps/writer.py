@@ -13,7 +13,7 @@ from sweeps.lookup import find_tracked, tag_is
 from sweeps.sqlite_batch import Point, write_batch
 from sweeps.store import Store
 from trainables import names
-from trainables.outcome import RESULT_FILE, Outcome
+from trainables.judging.outcome import RESULT_FILE, Outcome
 
 Epoch = tuple[int, int, Mapping[str, float]]  # its number, its time in milliseconds, and its signals
 

@@ -7,10 +7,10 @@ import pandas as pd
 
 from trainables.config import RunConfig, flatten
 from trainables.data.own import OwnData, read_own_data
-from trainables.evaluation import finish
 from trainables.files.options import FileOptions
-from trainables.pack import Pack
-from trainables.problem import prepare
+from trainables.training.evaluation import finish
+from trainables.training.pack import Pack
+from trainables.training.problem import prepare
 
 ROOT = Path(__file__).resolve().parents[1]
 QUICK = {"training.epochs": 8, "training.warmup_epochs": 3, "training.steps": 4}

@@ -14,10 +14,10 @@ from sweeps.workspace import upload
 from sweeps.writer import RunWriter
 from tests.helpers import ROOT, new_store, quick, read
 from trainables.config import METHOD_VERSION, RunConfig
-from trainables.evaluation import finish
-from trainables.model_card import model_card
-from trainables.pack import Pack
-from trainables.problem import prepare
+from trainables.judging.card import model_card
+from trainables.training.evaluation import finish
+from trainables.training.pack import Pack
+from trainables.training.problem import prepare
 
 STORED = ROOT / "tests" / "stored" / "format-1"
 RESULT = json.loads((STORED / "model" / "result.json").read_text())

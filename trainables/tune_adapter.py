@@ -35,8 +35,8 @@ class OpdaTrainable(tune.Trainable):
     def reset_config(self, new_config: dict[str, Any]) -> bool:
         # Imported here, so that the driver starts without torch.
         from trainables.data.builtin import load_dataset
-        from trainables.pack import Pack
-        from trainables.problem import prepare
+        from trainables.training.pack import Pack
+        from trainables.training.problem import prepare
 
         values = dict(new_config)
         device = values.pop("device", "auto")
@@ -67,7 +67,7 @@ class OpdaTrainable(tune.Trainable):
         self.pack.load(Path(checkpoint))
 
     def _single_result(self, row: dict[str, float] | None) -> dict[str, Any]:
-        from trainables.evaluation import finish
+        from trainables.training.evaluation import finish
 
         if row is None:
             raise FloatingPointError(f"The run {DIVERGED}: its loss is not finite in epoch {self.pack.epoch}.")
@@ -78,7 +78,7 @@ class OpdaTrainable(tune.Trainable):
         return reported
 
     def _pack_result(self, rows: list[dict[str, float] | None]) -> dict[str, Any]:
-        from trainables.evaluation import finish
+        from trainables.training.evaluation import finish
 
         if not self.pack.done:
             return {"members": rows}

@@ -22,7 +22,7 @@ def predict(
 ) -> None:
     """Write a score and a decision for every row of a file, in order."""
     set_verbosity(False)
-    from trainables.predict import predict_file
+    from trainables.applying.predict import predict_file
 
     summary = predict_file(folder, file, output, keep or [], FileOptions(encoding, decimal, date_order, sheet))
     for warning in summary.warnings:

@@ -3,8 +3,8 @@
 from typing import Any
 
 from opda_cli.console import paragraph, print_table, say
-from trainables import audit
-from trainables.diagnosis import EXPLANATIONS
+from trainables.judging import tallies as audit
+from trainables.judging.diagnosis import EXPLANATIONS
 from trainables.names import HEALTHY, LARGE_GROUPS, TRIVIAL_SATURATION
 
 _LABELS_SHOWN = 4

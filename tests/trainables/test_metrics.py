@@ -6,10 +6,11 @@ from scipy.stats import binomtest
 from sklearn import metrics
 
 from tests.helpers import quick
-from trainables import audit, intervals
-from trainables.diagnosis import diagnose
-from trainables.metrics import Predictions, constant_predictor, dp_gap, eop_gap, evaluate
-from trainables.thresholds import threshold_for_rate
+from trainables.judging import intervals
+from trainables.judging import tallies as audit
+from trainables.judging.diagnosis import diagnose
+from trainables.judging.metrics import Predictions, constant_predictor, dp_gap, eop_gap, evaluate
+from trainables.limits.thresholds import threshold_for_rate
 
 BLOCKS = {"a": [0], "b": [1, 2]}
 

@@ -7,12 +7,12 @@ from torch.nn.functional import binary_cross_entropy_with_logits as cross_entrop
 from torchjd.aggregation import PCGrad
 
 from tests.helpers import quick
-from trainables import penalties
 from trainables.backbones import BACKBONES
 from trainables.controllers import make_controller
 from trainables.controllers.interface import Weights
-from trainables.objective import Objective
-from trainables.problem import membership, prepare
+from trainables.training import penalties
+from trainables.training.objective import Objective
+from trainables.training.problem import membership, prepare
 
 FEW, MANY = 64, 256
 

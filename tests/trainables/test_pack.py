@@ -10,10 +10,10 @@ from trainables.backbones import BACKBONES
 from trainables.controllers import CONTROLLERS
 from trainables.data.split import split_rows
 from trainables.errors import InputError
-from trainables.evaluation import finish, kept_model
-from trainables.objective import Objective
-from trainables.pack import Pack
-from trainables.problem import prepare
+from trainables.training.evaluation import finish, kept_model
+from trainables.training.objective import Objective
+from trainables.training.pack import Pack
+from trainables.training.problem import prepare
 
 # A low gate opens within the few steps that these runs take.
 OPEN_GATE = {"confidence": 0.6, "round_epochs": 2}

@@ -6,12 +6,12 @@ import pytest
 
 from opda_cli import InputError, load_model
 from tests.helpers import loans, quick, read_frame
-from trainables.evaluation import kept_model, predictions
+from trainables.applying.predict import predict_file
 from trainables.files import reader
 from trainables.files.options import FileOptions
-from trainables.pack import Pack
-from trainables.predict import predict_file
-from trainables.problem import prepare
+from trainables.training.evaluation import kept_model, predictions
+from trainables.training.pack import Pack
+from trainables.training.problem import prepare
 
 
 def export(folder, frame, controller="opda", **reading):

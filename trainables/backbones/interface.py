@@ -8,8 +8,8 @@ from typing import Literal
 from torch import Tensor
 
 from trainables.backbones import BACKBONES
+from trainables.backbones.losses import CROSS_ENTROPY, Loss
 from trainables.config import RunConfig
-from trainables.losses import CROSS_ENTROPY, Loss
 
 
 def hard_labels(logits: Tensor) -> Tensor:

@@ -4,8 +4,8 @@ The original has no gate. Here it is gated like the others, since the gate is wh
 """
 
 from trainables.backbones.interface import Backbone
+from trainables.backbones.losses import SQUARED_ERROR
 from trainables.config import RunConfig
-from trainables.losses import SQUARED_ERROR
 
 
 def build(config: RunConfig) -> Backbone:

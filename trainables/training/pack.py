@@ -13,12 +13,12 @@ from torch.optim.adamw import adamw
 
 from trainables.config import RunConfig
 from trainables.data.table import Array
-from trainables.device import reproducible_cpu, resolve_device
 from trainables.errors import InputError
-from trainables.member import Member
-from trainables.monitor import Monitor
-from trainables.objective import Objective
-from trainables.problem import Problem
+from trainables.training.device import reproducible_cpu, resolve_device
+from trainables.training.member import Member
+from trainables.training.monitor import Monitor
+from trainables.training.objective import Objective
+from trainables.training.problem import Problem
 
 CHECKPOINT_FORMAT = 1
 CHECKPOINT_FILE = "pack.safetensors"

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from trainables import penalties
 from trainables.backbones.interface import build_backbone
-from trainables.batches import Batch, Sampler
+from trainables.backbones.losses import CROSS_ENTROPY, anchor, anchor_slope, per_member
 from trainables.config import RunConfig
 from trainables.controllers.interface import Weights
-from trainables.losses import CROSS_ENTROPY, anchor, anchor_slope, per_member
-from trainables.network import Network, Trace
-from trainables.problem import Problem
+from trainables.training import penalties
+from trainables.training.batches import Batch, Sampler
+from trainables.training.network import Network, Trace
+from trainables.training.problem import Problem
 
 Combine = Callable[[float, float, float], tuple[float, float]]
 ALL = slice(None)

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from trainables.backbones.losses import CROSS_ENTROPY, per_member, sigmoid_slope
 from trainables.data.table import Array
-from trainables.losses import CROSS_ENTROPY, per_member, sigmoid_slope
 
 # The label values on which each notion compares groups. Demographic parity compares all rows.
 CONDITIONS = {"dp": (), "eop": (1,), "eod": (1, 0)}

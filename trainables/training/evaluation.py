@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from trainables import audit
 from trainables.config import RunConfig
 from trainables.controllers.max_dp import MaxDpSettings
 from trainables.data.table import NO_GROUP, UNLABELLED, Array, Table, label_blocks
-from trainables.diagnosis import Diagnosis, diagnose
 from trainables.errors import listing
-from trainables.metrics import Predictions, constant_predictor, evaluate
-from trainables.model import Model
+from trainables.judging import tallies as audit
+from trainables.judging.diagnosis import Diagnosis, diagnose
+from trainables.judging.metrics import Predictions, constant_predictor, evaluate
+from trainables.judging.outcome import RESULT_FORMAT, Outcome
+from trainables.limits.thresholds import fit_group_thresholds
+from trainables.model.trained import Model
 from trainables.names import DIVERGED
-from trainables.outcome import RESULT_FORMAT, Outcome
-from trainables.pack import Pack
-from trainables.problem import Problem
-from trainables.thresholds import fit_group_thresholds
+from trainables.training.pack import Pack
+from trainables.training.problem import Problem
 
 
 def kept_model(pack: Pack, index: int) -> Model:

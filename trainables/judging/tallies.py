@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from trainables import intervals
 from trainables.data.table import NO_GROUP, Table
-from trainables.metrics import Confusion, Predictions
+from trainables.judging import intervals
+from trainables.judging.metrics import Confusion, Predictions
 
 MET, MISSED, UNDETERMINED, TRIVIAL = "met", "missed", "undetermined", "trivial"
 

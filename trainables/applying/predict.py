@@ -10,17 +10,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from trainables import audit
 from trainables.data.table import NO_GROUP
-from trainables.diagnosis import EXPLANATIONS
 from trainables.errors import InputError
 from trainables.files.options import FileOptions
 from trainables.files.output import replacing
 from trainables.files.reader import open_table
 from trainables.files.text import find_column, spreadsheet_safe
-from trainables.model import load_model
+from trainables.judging import tallies as audit
+from trainables.judging.diagnosis import EXPLANATIONS
+from trainables.judging.outcome import RESULT_FILE
+from trainables.model.trained import load_model
 from trainables.names import HEALTHY
-from trainables.outcome import RESULT_FILE
 
 
 @dataclass

@@ -10,8 +10,8 @@ from torch import Tensor
 from trainables.backbones.interface import Backbone
 from trainables.config import RunConfig
 from trainables.data.table import UNLABELLED, Array
-from trainables.penalties import CONDITIONS, group_contrasts
-from trainables.problem import Problem, membership
+from trainables.training.penalties import CONDITIONS, group_contrasts
+from trainables.training.problem import Problem, membership
 
 # Encoding several steps at once saves calls; this bounds the memory that it takes.
 _VALUES_AT_ONCE = 4_000_000

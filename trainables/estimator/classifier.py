@@ -11,21 +11,21 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
-from trainables.array_inputs import encode_targets, features_frame, groups_frame
 from trainables.config import RunConfig
 from trainables.controllers.max_dp import MaxDpSettings
 from trainables.data.columns import cells_for, read_features
 from trainables.data.groups import codes_for, read_groups
 from trainables.data.split import split_without_test
 from trainables.data.table import Array, Groups, Label, Table
-from trainables.diagnosis import EXPLANATIONS, diagnose
 from trainables.errors import InputError, RunError
-from trainables.evaluation import kept_model
+from trainables.estimator.inputs import encode_targets, features_frame, groups_frame
 from trainables.files.options import FileOptions
 from trainables.files.values import ValueParser
+from trainables.judging.diagnosis import EXPLANATIONS, diagnose
 from trainables.names import HEALTHY
-from trainables.pack import Pack
-from trainables.problem import prepare
+from trainables.training.evaluation import kept_model
+from trainables.training.pack import Pack
+from trainables.training.problem import prepare
 
 
 class FairSSLClassifier(ClassifierMixin, BaseEstimator):

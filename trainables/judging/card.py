@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from trainables import audit, intervals
 from trainables.config import RunConfig
-from trainables.diagnosis import EXPLANATIONS
-from trainables.markdown import escape, table
-from trainables.model import Model
+from trainables.files.markdown import escape, table
+from trainables.judging import intervals
+from trainables.judging import tallies as audit
+from trainables.judging.diagnosis import EXPLANATIONS
+from trainables.model.trained import Model
 
 CARD_FILE = "MODEL_CARD.md"
 

@@ -6,12 +6,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from trainables.backbones.losses import CROSS_ENTROPY
 from trainables.controllers.interface import PerLabelAndGroup
 from trainables.data.table import UNLABELLED, Array
-from trainables.losses import CROSS_ENTROPY
-from trainables.objective import Objective
-from trainables.penalties import group_contrasts
-from trainables.problem import Problem, membership
+from trainables.training.objective import Objective
+from trainables.training.penalties import group_contrasts
+from trainables.training.problem import Problem, membership
 
 _CHUNK_ROWS = 2048
 _CACHED_POOL_VALUES = 50_000_000

@@ -1,0 +1,1 @@
+"""Streaming a user's file through a model or an audit, with no torch."""

@@ -1,0 +1,1 @@
+"""From decisions to metrics, intervals, a diagnosis, a verdict and a card, with no torch."""

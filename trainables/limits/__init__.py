@@ -1,0 +1,1 @@
+"""The kinds of limit, and how decisions are made to keep them."""
