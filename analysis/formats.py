@@ -9,6 +9,7 @@ from typing import Any
 
 from analysis.latex import to_latex
 from analysis.report import ResultTable
+from trainables.errors import printable
 from trainables.files import markdown
 from trainables.files.text import spreadsheet_safe
 
@@ -46,7 +47,7 @@ def to_markdown(tables: Sequence[ResultTable], notes: Sequence[str]) -> str:
 def _parts(key: str, value: Any) -> dict[str, Any]:
     if is_dataclass(value):
         return {f"{key}_{name}": part for name, part in vars(value).items()}
-    return {} if value is None else {key: spreadsheet_safe(value) if isinstance(value, str) else value}
+    return {} if value is None else {key: spreadsheet_safe(printable(value)) if isinstance(value, str) else value}
 
 
 # Each format's writer and file ending.

@@ -14,8 +14,8 @@ from sklearn.metrics import balanced_accuracy_score, f1_score
 
 from benchmarks.limit_cases import case_rows
 from benchmarks.limit_rivals import METHODS, Rows
-from trainables.config import DataSettings
 from trainables.data.builtin import DATASETS
+from trainables.data.settings import DataSettings
 from trainables.data.table import Array
 from trainables.files import markdown
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.limit_rivals import Rows
-from trainables.config import DataSettings
 from trainables.data.builtin import load_dataset
 from trainables.data.encoder import fit_encoder
+from trainables.data.settings import DataSettings
 from trainables.data.split import split_rows
 from trainables.data.table import UNLABELLED, Array
 

@@ -5,36 +5,57 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sweeps.privacy import private_ray_start
+    from trainables.backbones.interface import Backbone, BackboneSettings
     from trainables.controllers import make_controller
-    from trainables.controllers.interface import Signals, Weights
+    from trainables.controllers.checks import check_controller
+    from trainables.controllers.interface import Controller, ControllerSettings, Signals, Weights
     from trainables.data.builtin import load_dataset
+    from trainables.data.own import make_dataset
     from trainables.errors import InputError
-    from trainables.estimator.classifier import FairSSLClassifier
-    from trainables.model.trained import load_model
+    from trainables.estimator import FairSSLClassifier
+    from trainables.judging.verdict import load_model
+    from trainables.settings import setting
+    from trainables.training.meter import FairnessMeter
     from trainables.tune_adapter import OpdaTrainable
 
 _HOMES = {
-    "FairSSLClassifier": "trainables.estimator.classifier",
+    "Backbone": "trainables.backbones.interface",
+    "BackboneSettings": "trainables.backbones.interface",
+    "Controller": "trainables.controllers.interface",
+    "ControllerSettings": "trainables.controllers.interface",
+    "FairSSLClassifier": "trainables.estimator",
+    "FairnessMeter": "trainables.training.meter",
     "InputError": "trainables.errors",
     "OpdaTrainable": "trainables.tune_adapter",
     "Signals": "trainables.controllers.interface",
     "Weights": "trainables.controllers.interface",
+    "check_controller": "trainables.controllers.checks",
     "load_dataset": "trainables.data.builtin",
-    "load_model": "trainables.model.trained",
+    "load_model": "trainables.judging.verdict",
     "make_controller": "trainables.controllers",
+    "make_dataset": "trainables.data.own",
     "private_ray_start": "sweeps.privacy",
+    "setting": "trainables.settings",
 }
 
 __all__ = [
+    "Backbone",
+    "BackboneSettings",
+    "Controller",
+    "ControllerSettings",
     "FairSSLClassifier",
+    "FairnessMeter",
     "InputError",
     "OpdaTrainable",
     "Signals",
     "Weights",
+    "check_controller",
     "load_dataset",
     "load_model",
     "make_controller",
+    "make_dataset",
     "private_ray_start",
+    "setting",
 ]
 
 

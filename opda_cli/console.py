@@ -1,7 +1,6 @@
 """Results go to stdout, and everything else to stderr. Markup is off, so users' text stays text."""
 
 import logging
-import re
 import sys
 import warnings
 from collections.abc import Iterable, Sequence
@@ -11,17 +10,18 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from trainables.errors import printable
+
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 out = Console(markup=False, emoji=False, highlight=False)
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)
 
 _WIDEST_COLUMN = 32  # longer text wraps
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def plain(text: object, style: str = "") -> Text:
-    return Text(_CONTROL.sub("\ufffd", str(text)), style=style)
+    return Text(printable(text), style=style)
 
 
 def say(text: str, style: str = "") -> None:

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from trainables.config import flatten
+from opda_cli import options as opt
+from trainables.config import flatten, limit_settings
 from trainables.data.builtin import DATASETS, load_dataset
+from trainables.data.roles import Roles
 from trainables.errors import InputError, unknown_name
-from trainables.files.options import FileOptions
+from trainables.limits.kinds import choose_limit
 from trainables.settings import number
 
 if TYPE_CHECKING:
@@ -18,56 +19,69 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Source:
     datasets: Sequence[str]
-    states: Sequence[str]
-    year: int | None
-    data_dir: Path | None
-    file: Path | None = None
-    labels: Sequence[str] = ()
-    sensitive: Sequence[str] = ()
-    drop: Sequence[str] = ()
-    categorical: Sequence[str] = ()
-    options: FileOptions = field(default_factory=FileOptions)
+    built_in: opt.BuiltIn
+    own: opt.Own = field(default_factory=opt.Own)
+    file: opt.File = field(default_factory=opt.File)
+
+    @property
+    def roles(self) -> Roles:
+        given = {name: value for name, value in vars(self.own).items() if name != "data" and value is not None}
+        return Roles(**{name: value if isinstance(value, str) else tuple(value) for name, value in given.items()})  # type: ignore[arg-type]
+
+    @property
+    def default_backbone(self) -> str:
+        return "blend" if self.own.data else "fixmatch"
 
     def names(self, default: Sequence[str]) -> list[str]:
-        if self.file and self.datasets:
+        path, _ = self.own.data, self.file.options()
+        if path and self.datasets:
             raise InputError("Give either --dataset or --data, not both.")
-        if not self.file and (self.labels or self.sensitive or self.drop or self.categorical):
-            raise InputError("--label, --sensitive, --drop and --categorical describe your own file. Add --data FILE.")
-        names = [self.file.stem] if self.file else list(dict.fromkeys(self.datasets or default))
+        if not path and self.roles != Roles():
+            raise InputError("--label, --sensitive and the other such options describe your own file. Add --data FILE.")
+        names = [path.stem] if path else list(dict.fromkeys(self.datasets or default))
         for name in names:
-            if not self.file and name not in DATASETS:
+            if not path and name not in DATASETS:
                 raise unknown_name("dataset", name, DATASETS)
-        if (self.states or self.year is not None) and (self.file or "acs" not in names):
+        if (self.built_in.states or self.built_in.year is not None) and (path or "acs" not in names):
             raise InputError("--state and --year select a part of the ACS. Add --dataset acs.")
         return names
 
     def load(self, name: str) -> "Table":
-        if self.file is None:
-            states = [state.strip() for given in self.states for state in given.split(",")]
-            return load_dataset(name, states=states, year=self.year, data_dir=self.data_dir)
+        if self.own.data is None:
+            states = [state.strip() for given in self.built_in.states or () for state in given.split(",")]
+            return load_dataset(name, states=states, year=self.built_in.year, data_dir=self.built_in.data_dir)
         from opda_cli.views.understood import show_understood
-        from trainables.data.own import OwnData, read_own_data
+        from trainables.data.own import read_own_data
 
-        lists = (tuple(each) for each in (self.labels, self.sensitive, self.drop, self.categorical))
-        reading = read_own_data(OwnData(self.file, self.options, *lists))
+        reading = read_own_data(self.own.data, self.file.options(), self.roles)
         show_understood(reading)
         return reading.table
 
 
-def collect_settings(assignments: Sequence[str] | None, flags: Mapping[str, Any]) -> dict[str, Any]:
-    """`--set` assignments, and the settings of those flags that were given."""
-    settings = {key: value for key, value in flags.items() if value is not None}
-    for assignment in assignments or ():
+def collect_settings(
+    training: opt.Training, limits: opt.Limits, flags: Mapping[str, Any], controller: str | None = None
+) -> dict[str, Any]:
+    """The settings of `--set`, of the shared flags, and of a command's own `flags`."""
+    assigned: dict[str, Any] = {}
+    for assignment in training.assignments or ():
         key, equals, value = (part.strip() for part in assignment.partition("="))
         if not equals:
             raise InputError(f"--set takes KEY=VALUE, as in controller.rho=0.8, not '{assignment}'.")
         (key,) = flatten({key: value})
         if key in ("dataset", "seed"):
             raise InputError(f"Choose the {key} with its own option, not with --set.")
-        if key in settings:
+        if key in assigned:
             raise InputError(f"{key} is given twice. Leave one out.")
-        settings[key] = value
-    return settings
+        assigned[key] = value
+    limit, controller = choose_limit(**vars(limits)), controller or assigned.get("controller.name")
+    shared = {"penalty.name": training.penalty, "training.epochs": training.epochs}
+    shared |= {"data.label_fraction": training.label_fraction, **flags}  # type: ignore[arg-type]
+    settings = {key: value for key, value in shared.items() if value is not None}
+    settings |= limit_settings(limit, training.margin, training.group_thresholds, controller)
+    for key in assigned.keys() & settings.keys():
+        if not (limit and key == "controller.name"):
+            raise InputError(f"{key} is given twice. Leave one out.")
+    return settings | assigned
 
 
 def label_weights(assignments: Sequence[str] | None, table: "Table") -> dict[str, Any]:

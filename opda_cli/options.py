@@ -1,123 +1,135 @@
-"""Options that several commands share."""
+"""The options that several commands share. Each group is declared once, as a dataclass."""
 
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
-_BUILT_IN, _OWN, _FILE = "Built-in data", "Your own data", "Reading a file"
-_TRAINING, _FAIRNESS, _RAY, _TRACKING = "Training", "Fairness", "Scheduling", "Tracking"
+from trainables.files.options import FileOptions
+from trainables.names import EXPERIMENT
 
-States = Annotated[
-    list[str] | None,
-    Option("--state", help="ACS state, such as AL, or all. Repeatable.", rich_help_panel=_BUILT_IN),
-]
-Year = Annotated[int | None, Option(help="ACS year.", rich_help_panel=_BUILT_IN)]
-DataDir = Annotated[
-    Path | None,
-    Option(help="Data folder. Default: OPDA_DATA_DIR, else your cache folder.", rich_help_panel=_BUILT_IN),
-]
+Text = str | None
+Texts = list[str] | None
+Number = float | None
 
-Data = Annotated[Path | None, Option(help="A CSV, TSV, Parquet or Excel file.", rich_help_panel=_OWN)]
-Labels = Annotated[
-    list[str] | None,
-    Option(
-        "--label",
-        metavar="COL[=POSITIVE]",
-        help="What to predict. Blank cells are unlabelled. Repeatable.",
-        rich_help_panel=_OWN,
-    ),
-]
-Sensitive = Annotated[
-    list[str] | None,
-    Option(metavar="COL", help="The groups. Several make intersections.", rich_help_panel=_OWN),
-]
-Drop = Annotated[
-    list[str] | None,
-    Option(metavar="COL", help="Not a feature. It may be a sensitive column.", rich_help_panel=_OWN),
-]
-Categorical = Annotated[
-    list[str] | None,
-    Option(metavar="COL", help="Its numbers are codes, not quantities.", rich_help_panel=_OWN),
-]
 
-Encoding = Annotated[str | None, Option(help="Text encoding, if not UTF or Windows-1252.", rich_help_panel=_FILE)]
-Decimal = Annotated[
-    str | None, Option(metavar="point|comma", help="The decimal mark, if unclear.", rich_help_panel=_FILE)
-]
-DateOrder = Annotated[
-    str | None, Option(metavar="dmy|mdy", help="Day or month first, if unclear.", rich_help_panel=_FILE)
-]
-Sheet = Annotated[str | None, Option(help="The workbook's sheet, if unclear.", rich_help_panel=_FILE)]
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows Typer each field of a dataclass parameter as an option, and hands the command the filled dataclass."""
+    declared = inspect.signature(command).parameters.values()
+    groups = {each.name: each.annotation for each in declared if is_dataclass(each.annotation)}
+    spread = [
+        inner.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for each in declared
+        for inner in (inspect.signature(each.annotation).parameters.values() if each.name in groups else [each])
+    ]
 
-Epochs = Annotated[
-    int | None, Option(help="Epochs, the 20 of warm-up included. Default: 100.", rich_help_panel=_TRAINING)
-]
-LabelFraction = Annotated[float | None, Option(help="Share of the training labels to keep.", rich_help_panel=_TRAINING)]
-Set = Annotated[
-    list[str] | None,
-    Option(
-        "--set",
-        metavar="KEY=VALUE",
-        help="Any constant that `opda settings` lists.",
-        rich_help_panel=_TRAINING,
-    ),
-]
-Device = Annotated[
-    str,
-    Option(metavar="auto|cpu|cuda", help="auto uses a local GPU if there is one.", rich_help_panel=_TRAINING),
-]
+    @wraps(command)
+    def gathered(**values: Any) -> None:
+        filled = {name: kind(*(values.pop(spec.name) for spec in fields(kind))) for name, kind in groups.items()}  # type: ignore[operator]
+        command(**values, **filled)
 
-MaxDp = Annotated[
-    float | None,
-    Option(help="Limit on the difference between groups' selection rates.", rich_help_panel=_FAIRNESS),
-]
-GroupThresholds = Annotated[
-    bool,
-    Option(
-        "--group-thresholds",
-        help="Meet --max-dp with one threshold per group. Some laws forbid this.",
-        rich_help_panel=_FAIRNESS,
-    ),
-]
-Penalty = Annotated[
-    str | None,
-    Option(
-        metavar="dp|eop|eod",
-        help="Demographic parity, equal opportunity or equalized odds.",
-        rich_help_panel=_FAIRNESS,
-    ),
-]
-LabelWeights = Annotated[
-    list[str] | None,
-    Option(
-        "--label-weight",
-        metavar="LABEL=W",
-        help="How much a label's fairness counts. Default: 1.",
-        rich_help_panel=_FAIRNESS,
-    ),
-]
+    gathered.__signature__ = inspect.Signature(spread)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {each.name: each.annotation for each in spread}
+    return gathered
 
-Address = Annotated[str | None, Option(help="Join the Ray cluster at HOST:PORT, or auto.", rich_help_panel=_RAY)]
-CpusPerTrial = Annotated[float, Option(help="CPUs reserved for each pack.", rich_help_panel=_RAY)]
-GpusPerTrial = Annotated[float | None, Option(help="Share of a GPU for each pack, such as 0.25.", rich_help_panel=_RAY)]
-MaxConcurrent = Annotated[int | None, Option(help="Most packs at once.", rich_help_panel=_RAY)]
-StoragePath = Annotated[
-    str | None, Option(help="Folder or URI for checkpoints that all nodes reach.", rich_help_panel=_RAY)
-]
-WaitForNodes = Annotated[
-    float,
-    Option(metavar="SECONDS", help="How long a cluster may take to add a fitting node.", rich_help_panel=_RAY),
-]
 
+def _in_panel(panel: str) -> Callable[..., Any]:
+    return lambda flag, value, text: Option(flag, metavar=value, help=text, rich_help_panel=panel)
+
+
+_built_in, _own, _file = map(_in_panel, ("Built-in data", "Your own data", "Reading a file"))
+_limit, _training, _ray, _tracking = map(_in_panel, ("A limit on decisions", "Training", "Scheduling", "Tracking"))
+
+DataDir = Annotated[Path | None, _built_in("--data-dir", "DIR", "Default: OPDA_DATA_DIR, else your cache folder.")]
 TrackingUri = Annotated[
-    str | None,
-    Option(
-        help="MLflow store. Default: MLFLOW_TRACKING_URI, else sqlite:///mlflow.db.",
-        rich_help_panel=_TRACKING,
-    ),
+    Text, _tracking("--tracking-uri", "URI", "MLflow store. Default: MLFLOW_TRACKING_URI, else sqlite:///mlflow.db.")
 ]
-Experiment = Annotated[str, Option(help="MLflow experiment.", rich_help_panel=_TRACKING)]
-
+Experiment = Annotated[str, _tracking("--experiment", "NAME", "MLflow experiment.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
 Verbose = Annotated[bool, Option("--verbose", help="Show Ray's and MLflow's own messages.")]
+
+
+@dataclass(frozen=True)
+class BuiltIn:
+    states: Annotated[Texts, _built_in("--state", "STATE", "ACS state, such as AL, or all. Repeatable.")] = None
+    year: Annotated[int | None, _built_in("--year", "YEAR", "ACS year.")] = None
+    data_dir: DataDir = None
+
+
+@dataclass(frozen=True)
+class Own:
+    data: Annotated[Path | None, _own("--data", "FILE", "A CSV, TSV, Parquet or Excel file.")] = None
+    labels: Annotated[
+        Texts, _own("--label", "COL[=POSITIVE]", "What to predict; blank or -1 if unknown. Repeatable.")
+    ] = None
+    sensitive: Annotated[Texts, _own("--sensitive", "COL", "The groups. Several make intersections.")] = None
+    drop: Annotated[Texts, _own("--drop", "COL", "Not a feature. It may be a sensitive column.")] = None
+    categorical: Annotated[Texts, _own("--categorical", "COL", "Its numbers are codes, not quantities.")] = None
+    unlabelled: Annotated[Texts, _own("--unlabelled", "VALUE", "A further value that means: no label.")] = None
+    teacher_scores: Annotated[Texts, _own("--teacher-scores", "COL", "Learn from the scores of a model you have.")] = (
+        None
+    )
+    unit: Annotated[Text, _own("--unit", "COL", "Identifies a person, whose rows stay together.")] = None
+    split: Annotated[Text, _own("--split", "COL", "Your own split: train, validation or test.")] = None
+
+
+@dataclass(frozen=True)
+class File:
+    encoding: Annotated[Text, _file("--encoding", "NAME", "Text encoding, if not UTF or Windows-1252.")] = None
+    decimal: Annotated[Text, _file("--decimal", "point|comma", "The decimal mark, if unclear.")] = None
+    date_order: Annotated[Text, _file("--date-order", "dmy|mdy", "Day or month first, if unclear.")] = None
+    sheet: Annotated[Text, _file("--sheet", "NAME", "The workbook's sheet, if unclear.")] = None
+
+    def options(self) -> FileOptions:
+        return FileOptions(**vars(self))
+
+
+@dataclass(frozen=True)
+class Limits:
+    max_dp: Annotated[Number, _limit("--max-dp", "GAP", "Largest gap between groups' selection rates.")] = None
+    min_ratio: Annotated[Number, _limit("--min-ratio", "RATIO", "Least ratio of the lowest rate to the highest.")] = (
+        None
+    )
+    max_eo: Annotated[Number, _limit("--max-eo", "GAP", "Largest gap between true-positive rates.")] = None
+    select: Annotated[Number, _limit("--select", "SHARE", "A budget, alone or with one of these limits.")] = None
+
+
+@dataclass(frozen=True)
+class Training:
+    margin: Annotated[Number, _limit("--margin", "ERRORS", "Standard errors kept inside it. Default: 2.")] = None
+    group_thresholds: Annotated[
+        bool, _limit("--group-thresholds", None, "Read each row's group, and do not infer it. Some laws forbid this.")
+    ] = False
+    penalty: Annotated[Text, _training("--penalty", "dp|eop|eod", "Parity, equal opportunity or equalized odds.")] = (
+        None
+    )
+    weights: Annotated[Texts, _training("--label-weight", "LABEL=W", "How much a label's fairness counts.")] = None
+    epochs: Annotated[int | None, _training("--epochs", "N", "Epochs, the warm-up included. Default: 100.")] = None
+    label_fraction: Annotated[Number, _training("--label-fraction", "SHARE", "Of the training labels to keep.")] = None
+    assignments: Annotated[Texts, _training("--set", "KEY=VALUE", "Any constant that `opda settings` lists.")] = None
+    device: Annotated[str, _training("--device", "auto|cpu|cuda", "auto uses a local GPU if it works.")] = "auto"
+    retrain: Annotated[bool, _training("--retrain", None, "Train tracked runs again. The old ones stay.")] = False
+
+
+@dataclass(frozen=True)
+class Scheduling:
+    address: Annotated[Text, _ray("--address", "HOST:PORT", "Join this Ray cluster, or auto.")] = None
+    cpus_per_trial: Annotated[float, _ray("--cpus-per-trial", "N", "CPUs reserved for each pack.")] = 1
+    gpus_per_trial: Annotated[Number, _ray("--gpus-per-trial", "SHARE", "Of a GPU for each pack, such as 0.25.")] = None
+    max_concurrent: Annotated[int | None, _ray("--max-concurrent", "N", "Most packs at once.")] = None
+    storage_path: Annotated[Text, _ray("--storage-path", "PATH|URI", "For checkpoints. All nodes must reach it.")] = (
+        None
+    )
+    wait_for_nodes: Annotated[
+        float, _ray("--wait-for-nodes", "SECONDS", "How long a cluster may take to add a node.")
+    ] = 0
+
+
+@dataclass(frozen=True)
+class Tracking:
+    tracking_uri: TrackingUri = None
+    experiment: Experiment = EXPERIMENT

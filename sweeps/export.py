@@ -13,7 +13,8 @@ from sweeps.store import Store, explained
 from trainables.errors import InputError
 from trainables.judging.card import CARD_FILE, model_card
 from trainables.judging.outcome import RESULT_FILE, RESULT_FORMAT
-from trainables.model.trained import MODEL_FILE, WEIGHTS_FILE, load_model
+from trainables.judging.verdict import load_model
+from trainables.model.storage import MODEL_FILE, WEIGHTS_FILE
 from trainables.names import MODEL_ARTIFACT
 
 _PYFUNC_LOADER = "opda_cli.pyfunc"

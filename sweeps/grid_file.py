@@ -7,9 +7,11 @@ from typing import Any
 
 from sweeps.plans import Grid
 from trainables.config import controllers_with, flatten
+from trainables.controllers import CONTROLLERS
 from trainables.errors import InputError, unknown_name
 from trainables.settings import number
 
+_EDITORS_MARKS = str.maketrans("“”„‘’\u00a0\u202f\u3000−", '"""\'\'   -', "\ufeff\u200b\x1a")
 _KEYS = ("datasets", "seeds", "set", "grid")
 
 
@@ -22,13 +24,14 @@ class GridFile:
 
 
 def read_grid_file(path: Path) -> GridFile:
+    from trainables.files.delimited import detect_encoding  # it brings pandas, which --help does without
+
     try:
-        raw = path.read_bytes()
-        content = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        content = tomllib.loads(_as_typed(path.read_text(detect_encoding(path))))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except (tomllib.TOMLDecodeError, UnicodeError) as error:
-        raise InputError(f"{path} is not valid TOML in UTF-8: {error}.") from None
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
     for key in content.keys() - _KEYS:
         raise unknown_name(f"key in {path}:", key, _KEYS)
     tables, settings = _listed(content.get("grid", [])), content.get("set", {})
@@ -42,6 +45,11 @@ def read_grid_file(path: Path) -> GridFile:
     return GridFile(grids, [str(name) for name in _listed(content.get("datasets", []))], seeds, settings)
 
 
+def _as_typed(text: str) -> str:
+    """Without what editors slip in: curly quotes, other spaces, invisible marks and an end-of-file character."""
+    return text.translate(_EDITORS_MARKS)
+
+
 def _grid(table: dict[str, Any], settings: dict[str, Any]) -> Grid:
     grid = {key: _listed(values) for key, values in flatten(table).items()}
     controllers = grid.get("controller.name", [settings.get("controller.name", "opda")])
@@ -50,7 +58,9 @@ def _grid(table: dict[str, Any], settings: dict[str, Any]) -> Grid:
             raise InputError(f"Give '{key}s' at the top of the file, not '{key}' in a grid.")
         if not values:
             raise InputError(f"The grid's list for {key} is empty. Give it a value, or remove it.")
-        if (owners := controllers_with(key)) and not any(name in owners for name in controllers):
+        if (owners := controllers_with(key)) and not any(
+            name in owners or name not in CONTROLLERS for name in map(str, controllers)
+        ):
             raise InputError(f"{key} is a setting of {', '.join(owners)}, and its grid holds none of those.")
     return grid
 

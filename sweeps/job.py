@@ -7,7 +7,7 @@ from functools import cache
 from importlib.metadata import version
 
 from trainables import names
-from trainables.config import METHOD_VERSION, RunConfig
+from trainables.config import RunConfig
 from trainables.data.table import Table, label_blocks
 
 
@@ -23,9 +23,10 @@ class Job:
         identity, flat = config.identity(table.fingerprint), config.flat()
         tags = {
             names.TAG_FORMAT: str(names.TRACKING_FORMAT),
-            names.TAG_METHOD: str(METHOD_VERSION),
+            names.TAG_METHOD: str(config.version),
             names.TAG_IDENTITY: identity,
             names.TAG_CONFIG: json.dumps(flat),
+            names.TAG_SUMMARY: json.dumps(config.summary()),
             names.TAG_FINGERPRINT: table.fingerprint,
             names.TAG_SOURCE: table.source,
             names.TAG_ROWS: str(len(table)),

@@ -23,8 +23,10 @@ def make_packs(runs: Sequence[RunConfig], tables: Mapping[str, Table], workers: 
     parts = [math.ceil(len(group) / largest_pack(group[0], tables[group[0].dataset])) for group in groups]
     best = _split(groups, parts)
     best_time = _finishing_time(best, workers)
-    for _ in range(min(workers, len(runs) - len(best))):
-        index = max(range(len(groups)), key=lambda each: len(groups[each]) / parts[each])
+    # Each part would fit its own copy of a teacher.
+    divisible = [at for at, group in enumerate(groups) if group[0].backbone.name != "blend"]
+    for _ in range(min(workers, len(runs) - len(best)) if divisible else 0):
+        index = max(divisible, key=lambda each: len(groups[each]) / parts[each])
         parts[index] += 1
         packs = _split(groups, parts)
         if (finishing_time := _finishing_time(packs, workers)) < best_time:
@@ -34,7 +36,7 @@ def make_packs(runs: Sequence[RunConfig], tables: Mapping[str, Table], workers: 
 
 def largest_pack(run: RunConfig, table: Table) -> int:
     hidden, labels = run.training.hidden_units, len(table.labels)
-    rows = run.training.labelled_batch + 2 * run.training.unlabelled_batch
+    rows = run.training.labelled_batch + 3 * run.training.unlabelled_batch
     inputs = sum(min(len(column.categories), run.data.max_categories) + 2 for column in table.columns)
     parameters = hidden * (inputs + hidden + labels)
     values = 16 * parameters + rows * (8 * hidden + labels * (12 + 2 * len(table.groups.names)))

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from itertools import product
 from typing import Any
 
-from trainables.backbones import BACKBONES
-from trainables.config import RunConfig, TrainingSettings, controllers_with, flatten
-from trainables.controllers import controller_settings
+from trainables.backbones import STUDY_BACKBONES, backbone_settings
+from trainables.config import RunConfig, controllers_with, flatten
+from trainables.controllers import CONTROLLERS, controller_settings
 from trainables.errors import InputError, unknown_name
 
 MAX_RUNS = 50_000
@@ -17,6 +17,7 @@ DEFAULT_SEEDS = 10
 STUDY_CONTROLLERS = ("base", "static", "ema-p", "pi", "dual-asc", "opda", "opda-lite", "pcgrad", "cagrad")
 LAMBDAS = (0.03, 0.1, 0.3, 1, 3, *range(10, 101, 10))
 BACKBONE_LAMBDAS = (0.3, 1, 3, 10)
+ESTIMATES = ("running", "batch")
 TARGETS = (0.05, 0.1, 0.25, 0.5, 0.75, 1)
 PERTURBATIONS = {
     "controller.rho": (0.8, 0.95),
@@ -40,11 +41,13 @@ class Choices:
     controllers: Sequence[str] = ()
     lambdas: Sequence[float] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
+    limit: str | None = None  # the controller of a limit that was asked for
+    default_backbone: str = "fixmatch"
 
 
 def _seeds(choices: Choices) -> list[Grid]:
     lambdas = {"controller.lambda_v": choices.lambdas} if choices.lambdas else {}
-    return [{"controller.name": choices.controllers or STUDY_CONTROLLERS, **lambdas}]
+    return [{"controller.name": _built_in(choices.controllers) or STUDY_CONTROLLERS, **lambdas}]
 
 
 def _lambda(choices: Choices) -> list[Grid]:
@@ -56,8 +59,8 @@ def _target(choices: Choices) -> list[Grid]:
 
 
 def _sensitivity(choices: Choices) -> list[Grid]:
-    given = {key.partition(".")[2]: value for key, value in choices.settings.items() if key.startswith("training.")}
-    training = TrainingSettings(**{key: given[key] for key in ("epochs", "warmup_epochs") if key in given})
+    given = {key: value for key, value in flatten(choices.settings).items() if key.startswith("training.")}
+    training = RunConfig.from_flat(given).training
     shorter, longer = training.warmup_epochs // 2, training.warmup_epochs * 3 // 2
     warmups = [epochs for epochs in (shorter, longer) if 0 < epochs < training.epochs]
     return [
@@ -72,14 +75,23 @@ def _backbones(choices: Choices) -> list[Grid]:
     return [{**_lambda(choices)[0], "controller.lambda_v": lambdas, **_every_backbone(choices)}]
 
 
+def _estimates(choices: Choices) -> list[Grid]:
+    return [{**grid, "penalty.estimate": ESTIMATES} for grid in (*_lambda(choices), *_target(choices))]
+
+
 def _paper(choices: Choices) -> list[Grid]:
-    grids = [grid for plan in (_seeds, _lambda, _target, _sensitivity, _backbones) for grid in plan(choices)]
+    fixed = "penalty.estimate" in flatten(choices.settings)
+    grids = [
+        grid
+        for plan in (_seeds, _lambda, _target, _sensitivity, _backbones, *[_estimates] * (not fixed))
+        for grid in plan(choices)
+    ]
     # Of the single-signal controllers, the paper makes a claim across backbones about PI alone.
     return [*grids, {**_target(choices)[0], "controller.name": ["pi"], **_every_backbone(choices)}]
 
 
 def _every_backbone(choices: Choices) -> Grid:
-    return {"backbone.name": choices.backbones or tuple(BACKBONES)}
+    return {"backbone.name": choices.backbones or STUDY_BACKBONES}
 
 
 PLANS: dict[str, Callable[[Choices], list[Grid]]] = {
@@ -88,6 +100,7 @@ PLANS: dict[str, Callable[[Choices], list[Grid]]] = {
     "target": _target,
     "sensitivity": _sensitivity,
     "backbones": _backbones,
+    "estimates": _estimates,
     "paper": _paper,
 }
 
@@ -96,17 +109,29 @@ def plan(name: str, choices: Choices) -> list[RunConfig]:
     if name not in PLANS:
         raise unknown_name("sweep", name, [*PLANS, "FILE.toml"])
     # A limit adds its own controller beside those that the sweep compares.
-    limited: list[Grid] = [{"controller.name": ["max-dp"]}] if "controller.limit" in choices.settings else []
-    return expand([*PLANS[name](choices), *limited], choices)
+    limit = choices.limit or ("max-dp" if "controller.limit" in choices.settings else None)
+    return expand([*PLANS[name](choices), *([{"controller.name": [limit]}] if limit else [])], choices)
 
 
 def expand(grids: Sequence[Grid], choices: Choices) -> list[RunConfig]:
-    """Every distinct run. A controller's setting applies to the controllers that have it."""
+    """Every distinct run. A setting of a controller or a plug-in backbone applies to those that have it."""
     shared = {"dataset": choices.datasets, "seed": choices.seeds}
     shared |= {"backbone.name": choices.backbones} if choices.backbones else {}
     settings = flatten(choices.settings)
     fixed = {key: [value] for key, value in settings.items()}
-    full = [part for grid in grids for part in _by_controller({**fixed, **shared, **grid}, choices.controllers)]
+    # A controller of the user's own joins the sweep on each of its backbones, and narrows nothing.
+    own = [name for name in choices.controllers if name not in CONTROLLERS]
+    places = [{key: grid[key] for key in ("backbone.name", "penalty.estimate") if key in grid} for grid in grids]
+    grids = [
+        *grids,
+        *({**place, "controller.name": own} for at, place in enumerate(places) if own and place not in places[:at]),
+    ]
+    defaults = {"controller.name": ["opda"], "backbone.name": [choices.default_backbone]}
+    whole = [{**defaults, **fixed, **shared, **grid} for grid in grids]
+    full = [part for grid in whole for part in _by_method(grid, _built_in(choices.controllers))]
+    for key in {key for grid in whole for key in grid if key.startswith(("controller.", "backbone."))}:
+        if not any(key in grid for grid in full) and not controllers_with(key):
+            raise unknown_name("setting", key, {*RunConfig().flat(), *(name for grid in full for name in grid)})
     size = sum(math.prod(map(len, grid.values())) for grid in full)
     if size > MAX_RUNS:
         raise InputError(f"That makes {size:,} runs, and the limit is {MAX_RUNS:,}. Use fewer seeds or values.")
@@ -114,7 +139,8 @@ def expand(grids: Sequence[Grid], choices: Choices) -> list[RunConfig]:
         raise InputError("This sweep holds no run. Check --controller and the grid's lists.")
     asked = [*settings, *(["controller.lambda_v"] if choices.lambdas else [])]
     for key in asked:
-        if not any(key in grid and grid[key] is fixed.get(key, grid[key]) for grid in full):
+        among = whole if key in defaults else full
+        if not any(key in grid and grid[key] is fixed.get(key, grid[key]) for grid in among):
             raise InputError(f"{key} would change nothing: this sweep varies it, or none of its controllers has it.")
     runs = (
         RunConfig.from_flat(dict(zip(grid, values, strict=True))) for grid in full for values in product(*grid.values())
@@ -122,13 +148,27 @@ def expand(grids: Sequence[Grid], choices: Choices) -> list[RunConfig]:
     return list(dict.fromkeys(runs))
 
 
-def _by_controller(grid: Grid, only: Sequence[str]) -> list[Grid]:
-    names = [controller_settings(str(name)).name for name in grid.get("controller.name", ["opda"])]
-    wanted = [controller_settings(name).name for name in only] or names
-    owners = {key: controllers_with(key) for key in grid}
-    return [
-        {key: values for key, values in grid.items() if not owners[key] or name in owners[key]}
-        | {"controller.name": [name]}
-        for name in names
-        if name in wanted
-    ]
+def _built_in(controllers: Sequence[str]) -> list[str]:
+    return [name for name in controllers if name in CONTROLLERS]
+
+
+def _by_method(grid: Grid, only: Sequence[str]) -> list[Grid]:
+    """A grid for each controller and backbone, without the settings that they lack. Plug-ins are loaded here, once."""
+    backbones = [backbone_settings(str(name)) for name in grid["backbone.name"]]
+    parts: list[Grid] = []
+    for controller in (controller_settings(str(name)) for name in grid["controller.name"]):
+        for name, backbone in backbones if controller.origin or not only or controller.name in only else ():
+            has = {f"{kind.section}.{spec.name}" for kind in (controller, backbone) for spec in fields(kind)}
+            kept = {
+                key: values
+                for key, values in grid.items()
+                if key in has or not key.startswith(("controller.", "backbone."))
+            }
+            parts.append(
+                kept
+                | {
+                    "controller.name": [controller.origin or controller.name],
+                    "backbone.name": [backbone.origin or name],
+                }
+            )
+    return parts

@@ -98,6 +98,4 @@ def train(
 
 def _encode(pack: RunPack) -> str:
     """As text, which Tune passes along without walking through it on every result."""
-    return json.dumps(
-        [{"dataset": run.dataset, "seed": run.seed, "controller": run.controller.name, **run.changes()} for run in pack]
-    )
+    return json.dumps([run.to_message() for run in pack])

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from trainables.config import RunConfig, flatten
-from trainables.data.own import OwnData, read_own_data
+from trainables.data.own import read_own_data
+from trainables.data.roles import Roles
 from trainables.files.options import FileOptions
 from trainables.training.evaluation import finish
 from trainables.training.pack import Pack
@@ -46,8 +47,9 @@ def loans(rows=600, labelled=0.5, seed=0):
     )
 
 
-def read(path, labels=("approved",), sensitive=("sex",), drop=(), categorical=(), **options):
-    return read_own_data(OwnData(path, FileOptions(**options), labels, sensitive, drop, categorical))
+def read(path, labels=("approved",), sensitive=("sex",), **given):
+    options = {name: given.pop(name) for name in vars(FileOptions()) if name in given}
+    return read_own_data(path, FileOptions(**options), Roles(labels, sensitive, **given))
 
 
 def read_frame(frame, folder, **arguments):

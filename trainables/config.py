@@ -3,41 +3,31 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
-from trainables.backbones import BackboneSettings
+from trainables.backbones import backbone_settings
+from trainables.backbones.interface import BackboneSettings
 from trainables.controllers import CONTROLLERS, controller_settings
-from trainables.controllers.interface import ControllerSettings
+from trainables.controllers.interface import WARMUP_EPOCHS, ControllerSettings, default_warmup
+from trainables.data.settings import DataSettings
 from trainables.errors import InputError, unknown_name
-from trainables.settings import Settings, number, setting
+from trainables.limits.kinds import KINDS, Limit
+from trainables.plugins import Plugin
+from trainables.settings import Settings, default_in, number, setting
 
-# Raise this when a default or the mathematics changes, so that old runs are not reused as new ones.
-METHOD_VERSION = 1
-
-
-@dataclass(frozen=True)
-class DataSettings(Settings):
-    section = "data"
-    label_fraction: float | None = setting(
-        None,
-        "Share of the training labels to keep. Unset: 5% (200 rows at least) if built in, else all.",
-        above=0,
-        at_most=1,
-    )
-    validation_fraction: float = setting(0.1, "Share of rows for validation.", above=0, at_most=0.4)
-    test_fraction: float = setting(0.2, "Share of rows for the test.", above=0, at_most=0.5)
-    min_category_rows: int = setting(10, "Rarer categories share one bucket.", at_least=1)
-    max_categories: int = setting(100, "Categories kept per column.", at_least=1, at_most=1000)
-    log_skewness: float = setting(1.0, "Non-negative numbers more skewed than this go on a log scale.", above=0)
-    small_group_rows: int = setting(30, "A group with fewer rows counts as small.", at_least=1)
+# Raise this when a default or the mathematics changes, so that old runs are not reused as new ones. Keep the old
+# behaviour as a setting's `earlier` value, and what that version stored can still be described and resumed.
+METHOD_VERSION = 2
 
 
 @dataclass(frozen=True)
 class TrainingSettings(Settings):
     section = "training"
     epochs: int = setting(100, "Epochs, warm-up included (T).", at_least=2, at_most=10_000)
-    warmup_epochs: int = setting(20, "Epochs without any penalty (T_warm).", at_least=1)
+    warmup_epochs: int = setting(
+        WARMUP_EPOCHS, "Epochs with no penalty (T_warm); a fifth of a run of 20 or fewer.", at_least=1
+    )
     steps: int = setting(20, "Steps per epoch.", at_least=1, at_most=10_000)
     labelled_batch: int = setting(64, "Labelled rows per step.", at_least=2, at_most=16_384)
     unlabelled_batch: int = setting(256, "Unlabelled rows per step.", at_least=2, at_most=16_384)
@@ -50,6 +40,7 @@ class TrainingSettings(Settings):
         0.98, "Momentum, per step, of the weight average that is the model.", at_least=0, below=1
     )
     monitor_rows: int = setting(2048, "Most validation rows read each epoch.", at_least=10)
+    ess_span: str = setting("batch", "The rows over which ESS is taken.", ("batch", "epoch"), earlier={1: "epoch"})
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -65,6 +56,14 @@ class PenaltySettings(Settings):
     section = "penalty"
     name: str = setting("dp", "Fairness notion that V measures.", choices=("dp", "eop", "eod"))
     label_weights: tuple[float, ...] = setting((), "Each label's weight in V. Empty: all 1.", at_least=0)
+    estimate: str = setting(
+        "running", "How V is estimated. batch rewards flattening small groups.", ("running", "batch"), {1: "batch"}
+    )
+    group_rows: int = setting(
+        32, "running: rows of each group per step, if there are few groups.", at_least=1, at_most=1024
+    )
+    direction_rate: float = setting(0.2, "running: weight of the newest batch in the direction.", above=0, at_most=1)
+    direction_floor: float = setting(0.03, "running: under this gap the penalty's pull fades.", above=0)
 
 
 @dataclass(frozen=True)
@@ -72,6 +71,9 @@ class DiagnosisSettings(Settings):
     section = "diagnosis"
     collapse_share: float = setting(0.1, "Collapse: coverage under this share of warm-up's.", above=0, below=1)
     saturation_share: float = setting(0.05, "Saturation: spread under this share of warm-up's.", above=0, below=1)
+    flattening_share: float = setting(
+        0.25, "Flattening: a group's spread under this share of warm-up's.", above=0, below=1
+    )
 
 
 SECTIONS: dict[str, type[Settings]] = {
@@ -90,31 +92,58 @@ class RunConfig:
     training: TrainingSettings = field(default_factory=TrainingSettings)
     penalty: PenaltySettings = field(default_factory=PenaltySettings)
     diagnosis: DiagnosisSettings = field(default_factory=DiagnosisSettings)
+    version: int = METHOD_VERSION  # whose defaults the settings are measured against
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", number("seed", self.seed, int, at_least=0, below=2**32))
-        if self.controller.name == "max-dp" and self.penalty != PenaltySettings():
+        if self.controller.limits() and (self.penalty.name != "dp" or self.penalty.label_weights):
             raise InputError(
-                "--max-dp limits every label's selection rates, so it takes no --penalty or --label-weight. "
+                f"--{self.controller.name} limits every label's decisions, so it takes no --penalty or --label-weight. "
                 "Leave those out, or choose another controller."
             )
 
     @classmethod
-    def from_flat(cls, values: Mapping[str, Any]) -> "RunConfig":
+    def from_flat(cls, values: Mapping[str, Any], version: int = METHOD_VERSION) -> "RunConfig":
         """Build from dotted keys such as `controller.rho`. Values may be text."""
         flat = flatten(values)
-        controller = controller_settings(str(flat.pop("controller.name", "opda")))
-        kinds = {**SECTIONS, "controller": controller}
-        valid = [f"{section}.{spec.name}" for section, kind in kinds.items() for spec in fields(kind)]
+        controller = controller_settings(flat.pop("controller.name", "opda"))
+        flat["backbone.name"], backbone = backbone_settings(flat.get("backbone.name", "fixmatch"))
+        if "training.epochs" in flat:
+            epochs = number("training.epochs", flat["training.epochs"], int)
+            flat.setdefault("training.warmup_epochs", default_warmup(epochs))
+        kinds = {**SECTIONS, "controller": controller, "backbone": backbone}
+        sections = {
+            section: {spec.name: default_in(spec, version) for spec in fields(kind)} for section, kind in kinds.items()
+        }
         top = {key: flat.pop(key) for key in ("dataset", "seed") if key in flat}
-        sections: dict[str, dict[str, Any]] = {section: {} for section in kinds}
         for key, value in flat.items():
-            if key not in valid:
+            section, _, name = key.partition(".")
+            if name not in sections.get(section, ()):
+                valid = [f"{part}.{each}" for part, names in sections.items() for each in names]
                 raise _unknown_setting(key, controller.name, valid)
-            section, name = key.split(".")
             sections[section][name] = value
         parts: dict[str, Any] = {section: kinds[section](**given) for section, given in sections.items()}
-        return cls(**top, **parts)
+        return cls(**top, **parts, version=version)
+
+    def to_message(self) -> dict[str, Any]:
+        """For a worker, as JSON: every value, so that it fills in none, and the source of any plug-in."""
+        carried = {
+            part.section: asdict(part.origin.plugin) for part in self._parts() if part.origin and part.origin.plugin
+        }
+        return {"version": self.version, "values": self.flat(), "plugins": carried}
+
+    @classmethod
+    def from_message(cls, message: Mapping[str, Any]) -> "RunConfig":
+        values = dict(message["values"])
+        for section, plugin in message["plugins"].items():
+            values[f"{section}.name"] = Plugin(**{**plugin, "sources": tuple(map(tuple, plugin["sources"]))})
+        return cls.from_flat(values, message["version"])
+
+    def in_version(self, version: int) -> "RunConfig":
+        """What the same request meant to an earlier version of the method."""
+        chosen = {f"{part.section}.name": part.origin for part in self._parts() if part.origin}
+        warmup = {"training.warmup_epochs": self.training.warmup_epochs}
+        return self.from_flat({**self._named(), **warmup, **self.changes(), **chosen}, version)
 
     def nested(self) -> dict[str, Any]:
         return {
@@ -129,17 +158,20 @@ class RunConfig:
 
     def changes(self) -> dict[str, Any]:
         """The constants that differ from their defaults."""
-        parts = [getattr(self, section) for section in ("controller", *SECTIONS)]
         return {
             f"{part.section}.{spec.name}": getattr(part, spec.name)
-            for part in parts
+            for part in self._parts()
             for spec in fields(part)
-            if getattr(part, spec.name) != spec.default
+            if getattr(part, spec.name) != default_in(spec, self.version)
         }
+
+    def sources(self) -> dict[str, str]:
+        """The hash of each plug-in's source."""
+        return {part.section: part.origin.digest for part in self._parts() if part.origin}
 
     def identity(self, fingerprint: str) -> str:
         """Defaults are left out, so a setting added later keeps the hash of runs that do not use it."""
-        return digest([METHOD_VERSION, fingerprint, self.dataset, self.seed, self.controller.name, self.changes()])
+        return digest([self.version, fingerprint, *self._named().values(), self.changes() | self.sources()])
 
     def pack_key(self) -> tuple[Any, ...]:
         """Runs with equal keys differ only in their controller, and can train together."""
@@ -147,12 +179,54 @@ class RunConfig:
 
     def method_name(self) -> str:
         """The controller with its changed constants, such as `opda rho=0.8`."""
-        return self.controller.describe()
+        controller, changes = self.controller, self.changes()
+        shown = [name for name in vars(controller) if f"controller.{name}" in changes or name == controller.headline]
+        return " ".join(
+            [controller.name, *(f"{name}={getattr(controller, name)}".removesuffix(".0") for name in shown)]
+        )
 
     def run_name(self) -> str:
+        """What tells runs apart comes first, since lists cut names short."""
         shown_apart = ("controller.", "backbone.name")
         rest = [describe(key, value) for key, value in self.changes().items() if not key.startswith(shown_apart)]
-        return " · ".join([self.dataset, self.backbone.name, self.method_name(), *rest, f"seed {self.seed}"])
+        return " · ".join([self.method_name(), f"seed {self.seed}", self.dataset, self.backbone.name, *rest])
+
+    def summary(self) -> dict[str, Any]:
+        """All that a report needs to know, as JSON, so that it never imports a plug-in."""
+        return {
+            "dataset": self.dataset,
+            "seed": self.seed,
+            "controller": self.controller.name,
+            "backbone": self.backbone.name,
+            "method": self.method_name(),
+            "headline": self.controller.headline,
+            "dial": vars(self.controller).get(self.controller.headline),
+            "warmup": self.training.warmup_epochs,
+            "changes": self.changes(),
+            "sources": self.sources(),
+        }
+
+    def _named(self) -> dict[str, Any]:
+        return {"dataset": self.dataset, "seed": self.seed, "controller.name": self.controller.name}
+
+    def _parts(self) -> list[Settings]:
+        return [getattr(self, section) for section in ("controller", *SECTIONS)]
+
+
+def limit_settings(
+    limit: Limit | None, margin: float | None, group_thresholds: bool, controller: Any
+) -> dict[str, Any]:
+    """The settings of a run that keeps `limit`. `controller` is any that the user chose besides."""
+    if limit and controller not in (None, limit.name):
+        raise InputError(
+            f"--{limit.name} has a controller of its own, and '{controller}' knows no limit. Leave one out."
+        )
+    if not (limit or controller in KINDS) and (group_thresholds or margin is not None):
+        flag = "--group-thresholds" if group_thresholds else "--margin"
+        raise InputError(f"{flag} needs a limit to meet. Add --max-dp, --min-ratio or --max-eo.")
+    values = {"name": limit.name, "limit": limit.bound, "select": limit.budget} if limit else {}
+    values |= {"margin": margin, "group_thresholds": group_thresholds or None}
+    return {f"controller.{key}": value for key, value in values.items() if value is not None}
 
 
 def describe(key: str, value: Any) -> str:

@@ -1,7 +1,10 @@
 """The errors that users see, and helpers to word them."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class InputError(ValueError):
@@ -23,3 +26,8 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     texts = [str(item) for item in items]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
+
+
+def printable(text: object) -> str:
+    """Without the control characters and direction overrides that could redraw a terminal or reorder a line."""
+    return _CONTROL.sub("\ufffd", str(text))

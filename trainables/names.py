@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from trainables.errors import unknown_name
+
 TRACKING_FORMAT = 1
 EXPERIMENT = "opda"
 
@@ -15,6 +17,7 @@ TAG_FORMAT = "opda.format"
 TAG_METHOD = "opda.method_version"
 TAG_IDENTITY = "opda.identity"
 TAG_CONFIG = "opda.config"
+TAG_SUMMARY = "opda.summary"
 TAG_FINGERPRINT = "opda.data_fingerprint"
 TAG_SOURCE = "opda.data_source"
 TAG_ROWS = "opda.data_rows"
@@ -32,10 +35,28 @@ MODEL_ARTIFACT = "model"
 HEALTHY = "healthy"
 MASKING_COLLAPSE = "masking_collapse"
 TRIVIAL_SATURATION = "trivial_saturation"
+GROUP_FLATTENING = "group_flattening"
 DIVERGED = "diverged"
+
+DEVICES = ("auto", "cpu", "cuda")
 
 # Added to a gap's name when small groups are left out.
 LARGE_GROUPS = "_large_groups"
+# Added after that for the gap's noise floor.
+FLOOR = "_floor"
+
+GAP_TITLES = {
+    "dp_gap": "DP gap on scores",
+    "decision_dp_gap": "DP gap on decisions",
+    "tpr_gap": "True-positive-rate gap",
+    "binary_eod": "Equalized-odds gap, first label",
+    "eop_gap": "Score gap within the commonest label vector",
+}
+
+
+def check_device(name: str) -> None:
+    if name not in DEVICES:
+        raise unknown_name("device", name, DEVICES)
 
 
 def block_metric(index: int, name: str) -> str:

@@ -3,22 +3,43 @@
 import math
 import operator
 import re
+from collections.abc import Mapping
 from dataclasses import Field, dataclass, field, fields
+from functools import cache
 from typing import Any, ClassVar
 
 from trainables.errors import InputError, unknown_name
+from trainables.plugins import Origin
+
+RETIRED = "No longer has any effect."  # the description of a setting that is kept so that old commands still run
 
 _BOUNDS = {"at_least": operator.ge, "above": operator.gt, "at_most": operator.le, "below": operator.lt}
 
 
-def setting(default: Any, doc: str, choices: tuple[str, ...] = (), **bounds: float) -> Any:
-    """A dataclass field. A default of None stands for an optional number."""
-    return field(default=default, metadata={"doc": doc, "choices": choices, "bounds": bounds})
+def setting(
+    default: Any,
+    doc: str = "",
+    choices: tuple[str, ...] = (),
+    earlier: Mapping[int, Any] | None = None,
+    **bounds: float,
+) -> Any:
+    """A constant that `--set` can change, within `at_least`, `above`, `at_most` and `below`.
+
+    A default of None stands for an optional number. `earlier` maps a version of the method to the default that
+    held up to that version.
+    """
+    return field(default=default, metadata={"doc": doc, "choices": choices, "bounds": bounds, "earlier": earlier})
+
+
+def default_in(spec: Field[Any], version: int) -> Any:
+    earlier = sorted((spec.metadata.get("earlier") or {}).items())
+    return next((value for until, value in earlier if version <= until), spec.default)
 
 
 @dataclass(frozen=True)
 class Settings:
     section: ClassVar[str]
+    origin: ClassVar[Origin | None] = None  # set for a plug-in
 
     def __post_init__(self) -> None:
         for spec in fields(self):
@@ -26,19 +47,33 @@ class Settings:
             object.__setattr__(self, spec.name, value)
 
 
+@cache
+def bound(origin: Origin, base: type[Settings]) -> Any:
+    """A plug-in's settings class, which knows the plug-in's name and source."""
+    declared = getattr(origin.implementation, "settings_type", base)
+    if not (isinstance(declared, type) and issubclass(declared, base)):
+        raise InputError(f"{origin.name}.settings_type must be a subclass of opda_cli.{base.__name__}.")
+    if "__dataclass_fields__" not in vars(declared):
+        declared = dataclass(frozen=True)(declared)
+    for spec in fields(declared):
+        if spec.default is not None and type(spec.default) not in (bool, int, float, str, tuple):
+            raise InputError(f"{origin.name}'s setting '{spec.name}' needs a default: a number, a word or a tuple.")
+    return type(declared.__name__, (declared,), {"origin": origin, "name": origin.name})
+
+
 def _checked(key: str, spec: Field[Any], value: Any) -> Any:
-    kind = float if spec.default is None else type(spec.default)
+    kind = float if spec.default is None or spec.type in (float, "float") else type(spec.default)
     if kind is str:
-        if value not in spec.metadata["choices"]:
-            raise unknown_name(key.removesuffix(".name"), str(value), spec.metadata["choices"])
-        return value
+        if (choices := spec.metadata.get("choices")) and value not in choices:
+            raise unknown_name(key.removesuffix(".name"), str(value), choices)
+        return str(value)
     if spec.default is None and (value is None or str(value).lower() == "none"):
         return None
     if kind is bool:
         if str(value).lower() not in ("true", "false"):
             raise InputError(f"{key} must be true or false, not '{value}'.")
         return str(value).lower() == "true"
-    bounds = spec.metadata["bounds"]
+    bounds = spec.metadata.get("bounds", {})
     if kind is tuple:
         try:
             items = re.findall(r"[^][(), ]+", value) if isinstance(value, str) else list(value)

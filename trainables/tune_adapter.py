@@ -42,7 +42,9 @@ class OpdaTrainable(tune.Trainable):
         device = values.pop("device", "auto")
         self.checkpoints = values.pop("checkpoints", True)
         self.single = "runs" not in values
-        configs = [RunConfig.from_flat(run) for run in ([values] if self.single else json.loads(values["runs"]))]
+        configs = (
+            [RunConfig.from_flat(values)] if self.single else [*map(RunConfig.from_message, json.loads(values["runs"]))]
+        )
         name = configs[0].dataset
         if self.given_tables is not None and name not in self.given_tables:
             raise unknown_name("dataset", name, self.given_tables)

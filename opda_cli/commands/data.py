@@ -12,7 +12,7 @@ from trainables.data.builtin import DATASETS, Selection, dataset_files
 app = typer.Typer(help="List and fetch the built-in datasets.", no_args_is_help=True)
 
 
-@app.command("list")
+@app.command("list", epilog="Example: opda data list --data-dir data/")
 def list_datasets(data_dir: opt.DataDir = None) -> None:
     """Show the datasets, and which are in the data folder."""
     from trainables.data.download import data_folder, locate
@@ -28,14 +28,12 @@ def list_datasets(data_dir: opt.DataDir = None) -> None:
     say(f"\nData folder: {folder}")
 
 
-@app.command()
+@app.command(epilog="Example: opda data fetch adult")
+@opt.with_groups
 def fetch(
-    name: Annotated[str, typer.Argument(help=", ".join(DATASETS))],
-    states: opt.States = None,
-    year: opt.Year = None,
-    data_dir: opt.DataDir = None,
+    name: Annotated[str, typer.Argument(metavar="NAME", help=", ".join(DATASETS))], built_in: opt.BuiltIn
 ) -> None:
     """Download a dataset, and check it."""
-    source = Source([name], states or [], year, data_dir)
+    source = Source([name], built_in)
     table = source.load(*source.names([]))
     say(f"{table.source}: {len(table):,} rows, {len(table.labels)} labels, {len(table.groups.names)} groups.")

@@ -17,8 +17,7 @@ from sweeps.resources import Resources
 from trainables.config import RunConfig
 from trainables.data.builtin import DATASETS
 from trainables.errors import InputError
-from trainables.files.options import FileOptions
-from trainables.names import EXPERIMENT
+from trainables.limits.kinds import choose_limit
 from trainables.settings import number
 
 if TYPE_CHECKING:
@@ -29,84 +28,56 @@ _REPORTS = {
     "target": "saturation",
     "sensitivity": "sensitivity",
     "backbones": "backbones",
+    "estimates": "estimates",
     "paper": "all",
 }
 
 
+@opt.with_groups
 def sweep(
+    *,
     name: Annotated[str, typer.Argument(metavar="NAME", help=f"{', '.join(plans.PLANS)}, or FILE.toml.")],
     datasets: Annotated[
-        list[str] | None, typer.Option("--dataset", help="Default: compas; for paper, all three.")
+        opt.Texts, typer.Option("--dataset", metavar="NAME", help="Default: compas; for paper, all.")
     ] = None,
-    seeds: Annotated[int | None, typer.Option(help="How many seeds. Default: 10.")] = None,
-    first_seed: Annotated[int, typer.Option(help="Where the seeds start. Tune from 100 up.")] = 0,
-    controllers: Annotated[list[str] | None, typer.Option("--controller", help="Only these controllers.")] = None,
-    backbones: Annotated[list[str] | None, typer.Option("--backbone", help="These backbones, or all.")] = None,
-    lambdas: Annotated[list[float] | None, typer.Option("--lambda", help="These static weights, not the grid.")] = None,
+    seeds: Annotated[int | None, typer.Option(metavar="N", help="How many seeds. Default: 10.")] = None,
+    first_seed: Annotated[int, typer.Option(metavar="N", help="Where the seeds start. Tune from 100 up.")] = 0,
+    controllers: Annotated[
+        opt.Texts, typer.Option("--controller", metavar="NAME", help="Only these. Your own, as FILE.py:Name, is added.")
+    ] = None,
+    backbones: Annotated[
+        opt.Texts, typer.Option("--backbone", metavar="NAME", help="These, or all: the paper's five.")
+    ] = None,
+    lambdas: Annotated[list[float] | None, typer.Option("--lambda", metavar="W", help="These static weights.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List the runs, and which are done.")] = False,
-    data: opt.Data = None,
-    labels: opt.Labels = None,
-    sensitive: opt.Sensitive = None,
-    drop: opt.Drop = None,
-    categorical: opt.Categorical = None,
-    max_dp: opt.MaxDp = None,
-    group_thresholds: opt.GroupThresholds = False,
-    penalty: opt.Penalty = None,
-    weights: opt.LabelWeights = None,
-    epochs: opt.Epochs = None,
-    label_fraction: opt.LabelFraction = None,
-    assignments: opt.Set = None,
-    device: opt.Device = "auto",
-    address: opt.Address = None,
-    cpus_per_trial: opt.CpusPerTrial = 1,
-    gpus_per_trial: opt.GpusPerTrial = None,
-    max_concurrent: opt.MaxConcurrent = None,
-    storage_path: opt.StoragePath = None,
-    wait_for_nodes: opt.WaitForNodes = 0,
-    states: opt.States = None,
-    year: opt.Year = None,
-    data_dir: opt.DataDir = None,
-    encoding: opt.Encoding = None,
-    decimal: opt.Decimal = None,
-    date_order: opt.DateOrder = None,
-    sheet: opt.Sheet = None,
-    tracking_uri: opt.TrackingUri = None,
-    experiment: opt.Experiment = EXPERIMENT,
+    own: opt.Own,
+    limits: opt.Limits,
+    training: opt.Training,
+    scheduling: opt.Scheduling,
+    built_in: opt.BuiltIn,
+    reading: opt.File,
+    tracking: opt.Tracking,
     as_json: opt.Json = False,
     verbose: opt.Verbose = False,
 ) -> None:
     """Train many runs. Finished runs are reused, so repeating a command resumes it."""
     started = time.monotonic()
     set_verbosity(verbose)
-    resources = Resources(device, address, cpus_per_trial, gpus_per_trial, max_concurrent, storage_path, wait_for_nodes)
+    resources = Resources(training.device, **vars(scheduling))
     file = read_grid_file(Path(name)) if name.lower().endswith(".toml") else None
-    file_options = FileOptions(encoding, decimal, date_order, sheet)
-    source = Source(
-        datasets or [],
-        states or [],
-        year,
-        data_dir,
-        data,
-        labels or [],
-        sensitive or [],
-        drop or [],
-        categorical or [],
-        file_options,
-    )
-    flags = {
-        "controller.limit": max_dp,
-        "controller.group_thresholds": group_thresholds or None,
-        "penalty.name": penalty,
-        "training.epochs": epochs,
-        "data.label_fraction": label_fraction,
-    }
+    source = Source(datasets or [], built_in, own, reading)
+    limit = choose_limit(**vars(limits))
+    # Without a limit of its own, --group-thresholds or --margin is for the limited runs of a grid.
+    settings = collect_settings(training, limits, {}, limit.name if limit else "max-dp")
     choices = plans.Choices(
         datasets=source.names((file and file.datasets) or (list(DATASETS) if name == "paper" else ["compas"])),
         seeds=_seeds(seeds, first_seed, file.seeds if file else None),
-        backbones=list(plans.BACKBONES) if backbones == ["all"] else backbones or (),
+        backbones=list(plans.STUDY_BACKBONES) if backbones == ["all"] else backbones or (),
         controllers=controllers or (),
         lambdas=lambdas or (),
-        settings=(file.settings if file else {}) | collect_settings(assignments, flags),
+        limit=settings.pop("controller.name") if limit else None,
+        default_backbone=source.default_backbone,
+        settings=(file.settings if file else {}) | settings,
     )
     runs = plans.expand(file.grids, choices) if file else plans.plan(name, choices)
 
@@ -115,10 +86,10 @@ def sweep(
     from sweeps.execute import execute
     from sweeps.store import Location
 
-    location = Location.resolve(tracking_uri, experiment)
+    location = Location.resolve(**vars(tracking))
     tables = _load_available(source, list(choices.datasets))
     skipped = [dataset for dataset in choices.datasets if dataset not in tables]
-    runs = _with_label_weights([run for run in runs if run.dataset in tables], weights, tables)
+    runs = _with_label_weights([run for run in runs if run.dataset in tables], training.weights, tables)
     failures = 0
     if dry_run:
         show_plan(runs, tables, location, as_json)
@@ -127,10 +98,7 @@ def sweep(
             summary = execute(runs, tables, location, resources, display, f"sweep {Path(name).name}", verbose)
         failures = show_summary(summary, skipped, time.monotonic() - started, as_json)
         if not as_json:
-            say(
-                "Next: "
-                + command("report", _REPORTS.get(name, "frontier"), tracking_uri=tracking_uri, experiment=experiment)
-            )
+            say("Next: " + command("report", _REPORTS.get(name, "frontier"), **vars(tracking)))
     if skipped:
         complain(f"Skipped for want of data: {', '.join(skipped)}. Supply it, and repeat this command.")
     raise typer.Exit(FAILED if failures else BAD_INPUT if skipped else 0)

@@ -11,7 +11,7 @@ from sweeps.lookup import find_tracked
 from sweeps.store import Location, existing_store, explained
 from trainables.config import RunConfig
 from trainables.data.table import Table
-from trainables.names import DIVERGED, HEALTHY, MASKING_COLLAPSE, TRIVIAL_SATURATION
+from trainables.names import DIVERGED, GROUP_FLATTENING, HEALTHY, MASKING_COLLAPSE, TRIVIAL_SATURATION
 
 _FAILURES_SHOWN = 10
 
@@ -60,9 +60,9 @@ def show_summary(summary: Summary, skipped: list[str], seconds: float, as_json: 
         diagnoses.setdefault(run.dataset, Counter())[
             DIVERGED if identity in failures else summary.tracked[identity].diagnosis
         ] += 1
-    kinds = (HEALTHY, MASKING_COLLAPSE, TRIVIAL_SATURATION, DIVERGED)
+    kinds = (HEALTHY, MASKING_COLLAPSE, TRIVIAL_SATURATION, GROUP_FLATTENING, DIVERGED)
     print_table(
-        ["Dataset", "Healthy", "Masking collapse", "Trivial saturation", "Failed"],
+        ["Dataset", "Healthy", "Masking collapse", "Trivial saturation", "Group flattening", "Failed"],
         [[dataset, *(counted[kind] for kind in kinds)] for dataset, counted in diagnoses.items()],
     )
     say(

@@ -26,6 +26,8 @@ def show_understood(reading: Reading) -> None:
             note(f"{title}: {listing(described, _SHOWN)}")
     if reading.dropped:
         note(f"Dropped: {listing((f'{name} ({why})' for name, why in reading.dropped.items()), _SHOWN)}")
+    for warning in table.warnings:
+        note(f"Warning: {warning}", "yellow")
     note("")
     print_table(
         ["Label", "Positive class", "Positive", "Negative", "Unlabelled"],
@@ -36,7 +38,7 @@ def show_understood(reading: Reading) -> None:
         err,
     )
     note("")
-    labelled = (table.targets != UNLABELLED).any(1)
+    labelled = table.has_label
     names = dict(enumerate(table.groups.names))
     if (table.group_codes == NO_GROUP).any():
         names[NO_GROUP] = "(no group: trained on, left out of the gaps)"

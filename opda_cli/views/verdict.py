@@ -4,16 +4,11 @@ from typing import Any
 
 from opda_cli.console import paragraph, print_table, say
 from trainables.judging import tallies as audit
-from trainables.judging.diagnosis import EXPLANATIONS
-from trainables.names import HEALTHY, LARGE_GROUPS, TRIVIAL_SATURATION
+from trainables.judging.limit_verdict import MET, describe_limit, worst_verdict
+from trainables.judging.verdict import diagnosis_sentences
+from trainables.names import FLOOR, GAP_TITLES, HEALTHY, LARGE_GROUPS
 
 _LABELS_SHOWN = 4
-_GAPS = {
-    "dp_gap": "DP gap on scores",
-    "decision_dp_gap": "DP gap on decisions",
-    "eop_gap": "Equal-opportunity gap on scores",
-    "binary_eod": "Equalized-odds gap, first label",
-}
 
 
 def show_verdict(name: str, result: dict[str, Any]) -> None:
@@ -36,22 +31,24 @@ def show_verdict(name: str, result: dict[str, Any]) -> None:
     say("")
     suffixes = ["", LARGE_GROUPS] if test.get("dp_gap" + LARGE_GROUPS) != test.get("dp_gap") else [""]
     print_table(
-        ["Fairness", "All groups", "Without small groups"][: len(suffixes) + 1],
-        [[title, *(_figure(test, key + suffix) for suffix in suffixes)] for key, title in _GAPS.items()],
+        ["Fairness", "All groups", "Noise floor", "Without small groups", "Noise floor"][: 2 * len(suffixes) + 1],
+        [
+            [title, *(_figure(test, key + suffix + end) for suffix in suffixes for end in ("", FLOOR))]
+            for key, title in GAP_TITLES.items()
+        ],
     )
     say("")
     _show_labels([audit.Tally(**each) for each in result["tallies"]])
 
-    paragraph(EXPLANATIONS[result["diagnosis"]], "green" if result["diagnosis"] == HEALTHY else "bold red")
-    if result["flags"]["trivial_saturation"] and result["diagnosis"] != TRIVIAL_SATURATION:
-        paragraph(EXPLANATIONS[TRIVIAL_SATURATION], "bold red")
+    for sentence in diagnosis_sentences(result):
+        paragraph(sentence, "green" if result["diagnosis"] == HEALTHY else "bold red")
     if test["macro_f1"] <= constant:
         paragraph(
             "Its F1 is no higher than that of always saying yes. Judge it by AUC and balanced accuracy.",
             "yellow",
         )
     if limit := result.get("limit"):
-        paragraph(audit.describe_limit(limit), "bold green" if limit["verdict"] == audit.MET else "bold yellow")
+        paragraph(" ".join(describe_limit(limit)), "bold green" if worst_verdict(limit) == MET else "bold yellow")
     for warning in result["warnings"]:
         paragraph(f"Warning: {warning}", "yellow")
 

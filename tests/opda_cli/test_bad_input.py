@@ -29,7 +29,7 @@ def folder(tmp_path, monkeypatch):
     [
         ("run --dataset compass", "compas, adult, acs"),
         ("run --controller best", "base, static, ema-p"),
-        ("run --epochs 10", "within the warm-up"),
+        ("run --epochs 10 --set training.warmup_epochs=10", "within the warm-up"),
         ("run --label-fraction 2", "at most 1"),
         ("run --label-fraction 0.001", "labelled rows are left"),
         ("run --lambda -1", "at least 0"),

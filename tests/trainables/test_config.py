@@ -42,7 +42,7 @@ def test_a_config_survives_its_own_flat_form(name):
         ({"controller.rho": 1}, "at least 0 and below 1"),
         ({"controller.rho": "nan"}, "finite number"),
         ({"controller.target": 1}, "ema-p, pi, dual-asc"),
-        ({"training.epochs": 20}, "within the warm-up"),
+        ({"training.epochs": 20, "training.warmup_epochs": 20}, "within the warm-up"),
         ({"training.steps": 1.5}, "whole number"),
         ({"seed": -1}, "at least 0"),
         ({"controller.budget_min": 2, "controller.budget_max": 1}, "must not be above"),

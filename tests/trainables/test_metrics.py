@@ -4,13 +4,13 @@ from fairlearn.metrics import demographic_parity_difference, equalized_odds_diff
 from pytest import approx
 from scipy.stats import binomtest
 from sklearn import metrics
+from trainables.limits.thresholds import threshold_for_rate
 
 from tests.helpers import quick
 from trainables.judging import intervals
 from trainables.judging import tallies as audit
 from trainables.judging.diagnosis import diagnose
 from trainables.judging.metrics import Predictions, constant_predictor, dp_gap, eop_gap, evaluate
-from trainables.limits.thresholds import threshold_for_rate
 
 BLOCKS = {"a": [0], "b": [1, 2]}
 

@@ -7,10 +7,11 @@ from torch.nn.functional import binary_cross_entropy_with_logits as cross_entrop
 from torchjd.aggregation import PCGrad
 
 from tests.helpers import quick
-from trainables.backbones import BACKBONES
-from trainables.controllers import make_controller
+from trainables.backbones import STUDY_BACKBONES as BACKBONES
+from trainables.config import PenaltySettings
 from trainables.controllers.interface import Weights
 from trainables.training import penalties
+from trainables.training.member import Member
 from trainables.training.objective import Objective
 from trainables.training.problem import membership, prepare
 
@@ -18,7 +19,7 @@ FEW, MANY = 64, 256
 
 
 def setting(table, **values):
-    config = quick(**values)
+    config = quick(**{"penalty.estimate": "batch", **values})
     problem = prepare(table, config)
     objective = Objective(problem, config, torch.device("cpu"))
     # Large weights make some pseudo-labels pass the gate.
@@ -31,7 +32,7 @@ def setting(table, **values):
         problem,
         objective,
         parameters,
-        teacher if objective.backbone.teacher_blend else None,
+        teacher if objective.backbone.teacher == "copy" else None,
         next(objective.sampler.epoch(1)),
     )
 
@@ -44,10 +45,26 @@ def logits_of(objective, parameters, inputs, dropout=None):
     return inputs @ layers[4].T + layers[5].T
 
 
+def sex_inputs(problem):
+    start = np.cumsum([0, *(feature.width for feature in problem.encoder.features)])[-2]
+    assert problem.encoder.features[-1].column.name == "sex"
+    return start, start + 1
+
+
+def state(parameters, teacher=None):
+    return {"parameters": parameters} | ({} if teacher is None else {"teacher": teacher})
+
+
+def violation_of(result):
+    return result.differences.norm(dim=2).sum().item()
+
+
 def formulas(problem, objective, parameters, teacher, batch, name):
     """F, V, H and the weak view's logits."""
-    logits = logits_of(objective, parameters, batch.inputs, batch.dropout)
-    weak, student = logits[FEW : FEW + MANY], logits[-MANY:]
+    logits = logits_of(objective, parameters, batch.inputs)
+    weak = logits[FEW:]
+    student = weak if batch.student is None else logits_of(objective, parameters, batch.student, batch.dropout)
+    groups = [batch.inputs[FEW:, at] for at in sex_inputs(problem)]
     scores, prevalence = weak.sigmoid(), torch.tensor(problem.prevalence, dtype=torch.float32)
     taught = (
         (weak if teacher is None else logits_of(objective, teacher, batch.inputs[FEW : FEW + MANY])).detach().sigmoid()
@@ -63,7 +80,7 @@ def formulas(problem, objective, parameters, teacher, batch, name):
         problem.split.labelled
     )
     base = base + 1.5 * ((scores.mean(0) - prevalence) ** 2 / (2 * prevalence * (1 - prevalence))).sum()
-    violation = sum((scores.mean(0) - scores[rows > 0].mean(0)).norm() for rows in batch.membership)
+    violation = sum((scores.mean(0) - scores[rows > 0].mean(0)).norm() for rows in groups)
     entropy = torch.distributions.Bernoulli(logits=weak).entropy().sum() / MANY
     return base, violation, entropy, weak
 
@@ -72,21 +89,23 @@ def gradient(loss, parameters):
     return torch.autograd.grad(loss, parameters, retain_graph=True)[0]
 
 
+@pytest.mark.parametrize("few_pass", [False, True])
 @pytest.mark.parametrize("name", BACKBONES)
-def test_gradients_and_probe_agree_with_autograd(compas, name):
+def test_gradients_and_probe_agree_with_autograd(compas, name, few_pass):
     problem, objective, parameters, teacher, batch = setting(compas, backbone=name)
+    teaching = parameters if teacher is None else teacher
+    sizes = logits_of(objective, teaching, batch.inputs[FEW:]).abs().amax(1)
+    objective.network.layers(teaching)[-2].mul_(objective.gate_logit / sizes.quantile(0.93 if few_pass else 0.4))
     leaf = parameters.clone().requires_grad_()
-    base, violation, entropy, weak = formulas(problem, objective, leaf, teacher, batch, name)
-    tilt, cut = torch.tensor([[0.4, -0.1], [-0.8, 0.2]]), objective.thresholds.T
-    tilted = ((tilt @ batch.membership).T * 4 * cut * (1 - cut) * (weak - cut.logit()).sigmoid()).sum() / MANY
+    base, violation, entropy, _ = formulas(problem, objective, leaf, teacher, batch, name)
 
-    result = objective.forward(parameters, teacher, batch, epoch=1)
-    weights = objective.stack([Weights(2.0, 0.3, tilt.tolist())], [None])
-    expected = gradient(base + 2 * violation + 0.3 * entropy + tilted, leaf)
-    torch.testing.assert_close(objective.gradient(parameters, result, batch, weights), expected, atol=2e-5, rtol=1e-3)
+    result = objective.forward(state(parameters, teacher), batch, epoch=1)
+    weights = objective.stack([Weights(2.0, 0.3)], [None])
+    expected = gradient(base + 2 * violation + 0.3 * entropy, leaf)
+    torch.testing.assert_close(objective.gradient(parameters, result, weights), expected, atol=2e-5, rtol=1e-3)
 
     probe = {key: value.item() for key, value in objective.probe(parameters, result, batch).items()}
-    assert (result.violation.item(), probe["entropy"]) == pytest.approx((violation.item(), entropy.item()), rel=1e-4)
+    assert (violation_of(result), probe["entropy"]) == pytest.approx((violation.item(), entropy.item()), rel=1e-4)
     ramp = objective.backbone.ramp(1)
     assert probe["supervised_loss"] + ramp * probe["unsupervised_loss"] == pytest.approx(base.item(), rel=1e-4)
     for key, term in (("fairness_alignment", violation), ("entropy_alignment", entropy)):
@@ -100,8 +119,8 @@ def test_surgery_combines_the_two_gradients_of_its_own_member(compas):
     leaf = parameters.clone().requires_grad_()
     base, violation, *_ = formulas(problem, objective, leaf, None, batch, "fixmatch")
     pair = parameters.repeat(2, 1)
-    weights = objective.stack([Weights(), Weights(1.0, surgery=True)], [None, make_controller("pcgrad").combine])
-    ours = objective.gradient(pair, objective.forward(pair, None, batch, 1), batch, weights)
+    weights = objective.stack([Weights(), Weights(1.0, surgery=True)], [None, Member(quick("pcgrad")).combine])
+    ours = objective.gradient(pair, objective.forward(state(pair), batch, 1), weights)
     both = torch.cat([gradient(base, leaf), gradient(violation, leaf)])
     torch.testing.assert_close(ours, torch.stack([both[0], PCGrad()(both)]), atol=2e-5, rtol=1e-3)
 
@@ -121,15 +140,21 @@ def test_error_rate_penalties_with_label_weights(compas, notion, conditions):
                 for at in (0, 1)
             ]
             expected += np.hypot(gaps[0], 0.5 * gaps[1])
-    assert objective.forward(parameters, None, batch, 1).violation.item() == pytest.approx(expected, rel=1e-4)
+    assert violation_of(objective.forward(state(parameters), batch, 1)) == pytest.approx(expected, rel=1e-4)
+
+
+def batch_violation(scores, contrasts):
+    found = penalties.differences(scores, contrasts)
+    pull = penalties.direction(found, None, PenaltySettings())
+    return found.norm(dim=2).sum(), penalties.violation_slope(scores, contrasts, pull)
 
 
 def test_violation_skips_absent_groups_and_rows_without_a_group():
     contrasts = torch.tensor(penalties.group_contrasts(membership(np.array([0, 0, 2, -1]), 3)))[:, None]
-    value, slope = penalties.violation(torch.tensor([[[0.2, 0.4, 0.9, 0.01]]]), contrasts)
+    value, slope = batch_violation(torch.tensor([[[0.2, 0.4, 0.9, 0.01]]]), contrasts)
     assert value.item() == pytest.approx(0.2 + 0.4)
     assert slope[0, 0, 3] == 0
-    value, slope = penalties.violation(torch.zeros(1, 1, 4), contrasts)
+    value, slope = batch_violation(torch.zeros(1, 1, 4), contrasts)
     assert value.item() == 0 and torch.isfinite(slope).all()
 
 
@@ -138,23 +163,23 @@ def test_proposition_1_near_an_unconfident_constant_the_unlabelled_loss_and_grad
     _, objective, parameters, _, batch = setting(compas)
     near = parameters * 0.01
     objective.network.layers(near)[-1].fill_(torch.logit(torch.tensor(constant)))
-    result = objective.forward(near, None, batch, 1)
-    assert result.violation.item() < 1e-3
+    result = objective.forward(state(near), batch, 1)
+    assert violation_of(result) < 1e-3
     assert (objective.probe(near, result, batch)["unsupervised_loss"].item() == 0) == starved
-    assert (result.base_slope[..., objective.sampler.student] == 0).all() == starved
+    assert (result.student_gradient == 0).all() == starved
 
 
 def test_proposition_2_fairness_and_entropy_pull_logits_in_opposite_directions():
     codes = np.array([0] * 6 + [1] * 2)
     logits = torch.tensor([[[0.3, 0.5, 1.0, 2.0, 0.8, 1.5, -0.4, -1.2]]])
     contrasts = torch.tensor(penalties.group_contrasts(membership(codes, 2)))[:, None]
-    _, fairness = penalties.violation(logits.sigmoid(), contrasts)
+    _, fairness = batch_violation(logits.sigmoid(), contrasts)
     assert (fairness * penalties.entropy_slope(logits, logits.sigmoid()) < 0).all()
 
 
 def test_the_strong_view_swaps_whole_columns(compas):
     problem, objective, _, _, batch = setting(compas)
-    strong, start = batch.inputs[objective.sampler.student], 0
+    strong, start = batch.student, 0
     for feature in problem.encoder.features:
         if feature.column.kind == "category":
             assert (strong[:, start : start + feature.width].sum(1) == 1).all()

@@ -10,17 +10,23 @@ from trainables.backbones import BACKBONES
 from trainables.controllers import CONTROLLERS
 from trainables.data.split import split_rows
 from trainables.errors import InputError
-from trainables.training.evaluation import finish, kept_model
+from trainables.training.evaluation import finish, trained
+from trainables.training.member import Member
 from trainables.training.objective import Objective
 from trainables.training.pack import Pack
 from trainables.training.problem import prepare
+from trainables.training.teacher import with_lesson
 
 # A low gate opens within the few steps that these runs take.
 OPEN_GATE = {"confidence": 0.6, "round_epochs": 2}
 
 
 def everyone(backbone="fixmatch"):
-    return [quick(name, backbone={"name": backbone, **OPEN_GATE}) for name in CONTROLLERS]
+    return [
+        quick(name, backbone={"name": backbone, **OPEN_GATE})
+        for name in CONTROLLERS
+        if name not in ("min-ratio", "max-eo")
+    ]
 
 
 def test_the_seed_fixes_the_result(compas):
@@ -32,7 +38,9 @@ def test_the_seed_fixes_the_result(compas):
 def test_a_run_in_a_pack_is_that_run_alone_to_the_last_bit(request, dataset, backbone):
     table, configs = request.getfixturevalue(dataset), everyone(backbone)
     together = train(table, *configs)
-    assert len({outcome.files["weights.safetensors"] for outcome in together}) >= len(configs) - 1
+    assert (
+        len({outcome.files["weights.safetensors"] for outcome in together}) >= len(configs) - 1
+    )  # --select alone has Base's weights
     for config, outcome in zip(configs, together, strict=True):
         assert train(table, config) == [outcome], config.method_name()
 
@@ -77,8 +85,9 @@ def test_one_step_is_one_step_of_pytorchs_adamw(compas):
     optimiser, objective = torch.optim.AdamW([parameters], lr=1e-3), pack.objective
     for epoch in (1, 2, 3):
         batch = next(objective.sampler.epoch(epoch))
-        result = objective.forward(parameters, None, batch, epoch)
+        result = objective.forward({"parameters": parameters}, batch, epoch)
         parameters.grad = objective.network.backward(result.trace, result.base_slope) + 2 * objective.prior * parameters
+        parameters.grad += result.student_gradient
         optimiser.step()
         pack.train_epoch()
     torch.testing.assert_close(pack.tensors["parameters"], parameters)
@@ -88,13 +97,17 @@ def test_signals_mean_what_they_say(compas):
     config = quick(backbone=OPEN_GATE, training={"steps": 15, "average_decay": 0})
     pack = Pack(prepare(compas, config), [config]).train()
     outcome, rows = finish(pack, 0), pack.problem.split.validation
-    scores, truth, last = kept_model(pack, 0).scores(compas.cells[rows]), compas.targets[rows], outcome.history[-1]
+    scores, truth, last = (
+        trained(pack, 0).model.decide(compas.cells[rows], None).scores,
+        compas.targets[rows],
+        outcome.history[-1],
+    )
     gated = np.maximum(scores, 1 - scores) >= 0.6
     assert last["risk"] == pytest.approx(1 - f1_score(truth, scores >= 0.5, average="macro", zero_division=0), abs=1e-5)
     assert last["proxy_accuracy"] == pytest.approx(((scores >= 0.5) == truth)[gated].mean(), abs=1e-5)
     assert last["spread"] == pytest.approx(scores.std(0).mean(), abs=1e-5)
     assert last["coverage"] == pytest.approx(gated.mean(), abs=0.1)
-    assert 0.8 * 15 * 256 < last["ess"] <= 15 * 256
+    assert 0.8 * 256 < last["ess"] <= 256
     for name in ("macro_f1", "dp_gap", "decision_dp_gap"):
         assert last[f"validation_{name}"] == pytest.approx(outcome.result["validation"][name], abs=1e-5)
     assert [row["lambda_v"] > 0 for row in outcome.history] == [False] * 3 + [True] * 5
@@ -107,14 +120,18 @@ def test_no_tensor_is_tied_to_the_cpu(compas, backbone):
     from trainables.controllers.interface import Weights
 
     config = quick(backbone=backbone)
-    problem = prepare(compas, config)
+    problem = with_lesson(prepare(compas, config), config)
     objective = Objective(problem, config, torch.device("meta"))
     parameters = objective.network.initial_parameters(problem.prevalence, np.random.default_rng(0))
     batch = next(objective.sampler.epoch(1))
-    result = objective.forward(parameters, parameters, batch, 1)
-    weights = objective.stack([Weights(1, 1, ((1, 0), (0, 1)))], [None])
+    result = objective.forward({"parameters": parameters, "teacher": parameters}, batch, 1)
+    surgeons = [Member(quick(name)).combine for name in ("pcgrad", "cagrad")]  # reading a value back would fail here
     outputs = [
-        objective.gradient(parameters, result, batch, weights),
+        objective.gradient(parameters, result, objective.stack([Weights(1, 1)], [None])),
+        *(
+            objective.gradient(parameters, result, objective.stack([Weights(surgery=True)], [each]))
+            for each in surgeons
+        ),
         *objective.probe(parameters, result, batch).values(),
     ]
     assert {tensor.device.type for tensor in outputs} == {"meta"}

@@ -9,7 +9,8 @@ from tests.helpers import loans, quick, read_frame
 from trainables.applying.predict import predict_file
 from trainables.files import reader
 from trainables.files.options import FileOptions
-from trainables.training.evaluation import kept_model, predictions
+from trainables.model.storage import model_files
+from trainables.training.evaluation import predictions, trained
 from trainables.training.pack import Pack
 from trainables.training.problem import prepare
 
@@ -17,9 +18,9 @@ from trainables.training.problem import prepare
 def export(folder, frame, controller="opda", **reading):
     table, config = read_frame(frame, folder, **reading).table, quick(controller)
     pack = Pack(prepare(table, config), [config]).train()
-    model = kept_model(pack, 0)
+    model = trained(pack, 0).model
     (folder / "model").mkdir()
-    for name, content in model.files().items():
+    for name, content in model_files(model).items():
         (folder / "model" / name).write_bytes(content)
     return pack.problem.split.test, predictions(model, table, pack.problem.split.test)
 
@@ -40,7 +41,9 @@ def test_predict_reproduces_the_test_decisions_in_any_chunks_and_column_order(
     rows, expected = export(tmp_path, frame, controller)
     monkeypatch.setattr(reader, "_CHUNK_CELLS", 7 * 97)
     written, _ = predict(tmp_path, frame[frame.columns[::-1]].rename(columns=str.upper), output)
-    assert list(written) == ["approved_score", "approved_prediction"] and len(written) == len(frame)
+    assert list(written) == ["approved_score", "approved_prediction", "approved_probability"] and len(written) == len(
+        frame
+    )
     np.testing.assert_array_equal(written["approved_prediction"][rows], expected.decisions[:, 0])
     np.testing.assert_allclose(written["approved_score"][rows], expected.scores[:, 0], atol=1e-10)
     assert 0 < expected.decisions.mean() < 1
@@ -62,7 +65,7 @@ def test_unseen_values_are_counted_and_a_dropped_sensitive_column_is_not_needed(
 def test_kept_text_cannot_run_in_a_spreadsheet(tmp_path):
     export(tmp_path, loans().rename(columns={"approved": "=1+1"}), labels=("=1+1",))
     written, _ = predict(tmp_path, loans(3).assign(id=["=cmd()", "-5", "007"]), keep=["ID"])
-    assert list(written) == ["id", "'=1+1_score", "'=1+1_prediction"]
+    assert list(written) == ["id", "'=1+1_score", "'=1+1_prediction", "'=1+1_probability"]
     assert list(written["id"]) == ["'=cmd()", "-5", "007"]
 
 

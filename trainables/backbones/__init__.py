@@ -1,28 +1,38 @@
-"""Backbones: where pseudo-labels come from, and the loss on them. Imported by name, as they need torch."""
+"""Backbones: where pseudo-labels come from, and the loss on them. One file for each."""
 
-from dataclasses import dataclass
+from typing import Any
 
-from trainables.settings import Settings, setting
+from trainables import plugins
+from trainables.backbones.blend import Blend
+from trainables.backbones.fixmatch import FixMatch
+from trainables.backbones.interface import Backbone, BackboneSettings
+from trainables.backbones.mean_teacher import MeanTeacher
+from trainables.backbones.noisy_student import NoisyStudent
+from trainables.backbones.pseudo_label import PseudoLabel
+from trainables.backbones.uda import Uda
+from trainables.settings import bound
 
-BACKBONES = {
-    "fixmatch": "trainables.backbones.fixmatch",
-    "mean-teacher": "trainables.backbones.mean_teacher",
-    "noisy-student": "trainables.backbones.noisy_student",
-    "pseudo-label": "trainables.backbones.pseudo_label",
-    "uda": "trainables.backbones.uda",
+BACKBONES: dict[str, type[Backbone]] = {
+    "fixmatch": FixMatch,
+    "mean-teacher": MeanTeacher,
+    "noisy-student": NoisyStudent,
+    "pseudo-label": PseudoLabel,
+    "uda": Uda,
+    "blend": Blend,
 }
+STUDY_BACKBONES = tuple(name for name in BACKBONES if name != "blend")  # the paper's five
 
 
-@dataclass(frozen=True)
-class BackboneSettings(Settings):
-    section = "backbone"
-    name: str = setting("fixmatch", "The pseudo-labeler.", choices=tuple(BACKBONES))
-    confidence: float = setting(0.95, "The gate (τ).", above=0.5, below=1)
-    unsupervised_weight: float = setting(1.0, "Weight of the pseudo-label loss (λ_u).", at_least=0)
-    swap_probability: float = setting(0.3, "Strong view: chance that a cell is swapped.", at_least=0, at_most=1)
-    noise: float = setting(0.1, "mean-teacher: deviation of the student's input noise.", at_least=0)
-    teacher_decay: float = setting(0.99, "mean-teacher: the teacher's momentum per step.", at_least=0, below=1)
-    round_epochs: int = setting(10, "noisy-student: epochs until the teacher is replaced.", at_least=1)
-    dropout: float = setting(0.1, "noisy-student: dropout on hidden units.", at_least=0, below=1)
-    ramp_epochs: int = setting(20, "pseudo-label: epochs until its loss has full weight.", at_least=1)
-    temperature: float = setting(0.4, "uda: sharpening temperature.", above=0, at_most=1)
+def backbone_settings(given: Any) -> tuple[str, type[BackboneSettings]]:
+    """The name and the settings of a built-in backbone or a plug-in."""
+    if isinstance(given, str) and given in BACKBONES:
+        return given, BackboneSettings
+    origin = given if isinstance(given, plugins.Origin) else plugins.resolve(given, "backbone", Backbone, BACKBONES)
+    return origin.name, bound(origin, BackboneSettings)
+
+
+def build_backbone(settings: BackboneSettings, steps: int) -> Backbone:
+    backbone: Backbone = (settings.origin.implementation if settings.origin else BACKBONES[settings.name])(
+        settings, steps
+    )
+    return backbone

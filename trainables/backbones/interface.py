@@ -1,32 +1,64 @@
-"""What a backbone supplies to the training loop."""
+"""What a backbone supplies to the training loop. Tensors are runs × labels × rows."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
 from dataclasses import dataclass
-from importlib import import_module
-from typing import Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
-from torch import Tensor
+from trainables.backbones.losses import CROSS_ENTROPY, SQUARED_ERROR
+from trainables.settings import Settings, setting
 
-from trainables.backbones import BACKBONES
-from trainables.backbones.losses import CROSS_ENTROPY, Loss
-from trainables.config import RunConfig
+if TYPE_CHECKING:
+    from torch import Tensor
 
-
-def hard_labels(logits: Tensor) -> Tensor:
-    return (logits > 0).to(logits.dtype)
+LOSSES = {"cross-entropy": CROSS_ENTROPY, "squared-error": SQUARED_ERROR}
 
 
 @dataclass(frozen=True)
+class BackboneSettings(Settings):
+    """Subclass this to give a backbone constants of its own."""
+
+    section = "backbone"
+    name: str = setting("fixmatch", "The pseudo-labeler. With --data the default is blend.")
+    confidence: float = setting(0.95, "The gate (τ).", above=0.5, below=1)
+    unsupervised_weight: float = setting(1.0, "Weight of the pseudo-label loss (λ_u).", at_least=0)
+    swap_probability: float = setting(0.3, "Strong view: chance that a cell is swapped.", at_least=0, at_most=1)
+    noise: float = setting(0.1, "mean-teacher: deviation of the student's input noise.", at_least=0)
+    teacher_decay: float = setting(0.99, "mean-teacher: the teacher's momentum per step.", at_least=0, below=1)
+    round_epochs: int = setting(10, "noisy-student: epochs until the teacher is replaced.", at_least=1)
+    dropout: float = setting(0.1, "noisy-student: dropout on hidden units.", at_least=0, below=1)
+    ramp_epochs: int = setting(20, "pseudo-label: epochs until its loss has full weight.", at_least=1)
+    temperature: float = setting(0.4, "uda: sharpening temperature.", above=0, at_most=1)
+
+
 class Backbone:
-    student_view: Literal["weak", "strong", "noised"]
-    targets: Callable[[Tensor], Tensor] = hard_labels  # from the teacher's logits
-    loss: Loss = CROSS_ENTROPY
-    dropout: float = 0.0
-    ramp: Callable[[int], float] = lambda epoch: 1.0
-    # How much of the student is blended into the teacher after a step. None: the student teaches itself.
-    teacher_blend: Callable[[int], float] | None = None
+    """A source of pseudo-labels. As it stands it is FixMatch: override what your method does differently.
 
+    One backbone serves all runs of a pack, so it should keep no state, and treat each run's slice alone.
+    """
 
-def build_backbone(config: RunConfig) -> Backbone:
-    backbone: Backbone = import_module(BACKBONES[config.backbone.name]).build(config)
-    return backbone
+    settings_type: ClassVar[type[BackboneSettings]] = BackboneSettings
+    student_view: ClassVar[Literal["weak", "strong", "noised"]] = "strong"
+    loss: ClassVar[Literal["cross-entropy", "squared-error"]] = "cross-entropy"
+    uses_dropout: ClassVar[bool] = False
+    # Whose logits teach: the network's own, those of a copy that follows it, or those of models fitted beforehand.
+    teacher: ClassVar[Literal["self", "copy", "fitted"]] = "self"
+
+    def __init__(self, settings: Any, steps: int) -> None:
+        self.settings, self.steps = settings, steps
+
+    def targets(self, logits: Tensor) -> Tensor:
+        """The pseudo-labels, from the teacher's logits on the weak view."""
+        return (logits > 0).to(logits.dtype)
+
+    def gate(self, logits: Tensor, threshold: float) -> Tensor:
+        """Each pseudo-label's weight, from 0 to 1. `threshold` is the logit of `confidence`."""
+        return logits.abs().ge_(threshold)
+
+    def ramp(self, epoch: int) -> float:
+        """Multiplies the pseudo-label loss."""
+        return 1.0
+
+    def teacher_share(self, step: int) -> float:
+        """How much of the student is blended into its copy after a step."""
+        return 0.0

@@ -1,10 +1,13 @@
 """Losses per element, each with its derivative by the logit. Tests hold these to autograd."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from torch import Tensor
-from torch.nn.functional import softplus
+if TYPE_CHECKING:
+    from torch import Tensor
 
 
 @dataclass(frozen=True)
@@ -14,7 +17,7 @@ class Loss:
 
 
 CROSS_ENTROPY = Loss(
-    value=lambda logits, targets: softplus(logits) - targets * logits,
+    value=lambda logits, targets: logits.relu() + logits.abs().neg_().exp_().log1p_() - targets * logits,
     slope=lambda scores, targets: scores - targets,
 )
 SQUARED_ERROR = Loss(

@@ -3,16 +3,22 @@
 The original has no gate. Here it is gated like the others, since the gate is what the study examines.
 """
 
+from typing import TYPE_CHECKING
+
 from trainables.backbones.interface import Backbone
-from trainables.backbones.losses import SQUARED_ERROR
-from trainables.config import RunConfig
+
+if TYPE_CHECKING:
+    from torch import Tensor
 
 
-def build(config: RunConfig) -> Backbone:
-    return Backbone(
-        student_view="noised",
-        targets=lambda logits: logits.sigmoid(),
-        loss=SQUARED_ERROR,
-        # A plain mean at first, so that the random start fades quickly.
-        teacher_blend=lambda step: max(1 - config.backbone.teacher_decay, 1 / step),
-    )
+class MeanTeacher(Backbone):
+    student_view = "noised"
+    loss = "squared-error"
+    teacher = "copy"
+
+    def targets(self, logits: "Tensor") -> "Tensor":
+        return logits.sigmoid()
+
+    def teacher_share(self, step: int) -> float:
+        """A plain mean at first, so that the random start fades quickly."""
+        return float(max(1 - self.settings.teacher_decay, 1 / step))

@@ -4,13 +4,11 @@ The original trains a new, larger student in each round. Here the one student ca
 """
 
 from trainables.backbones.interface import Backbone
-from trainables.config import RunConfig
 
 
-def build(config: RunConfig) -> Backbone:
-    round_steps = config.backbone.round_epochs * config.training.steps
-    return Backbone(
-        student_view="strong",
-        dropout=config.backbone.dropout,
-        teacher_blend=lambda step: float(step % round_steps == 0),
-    )
+class NoisyStudent(Backbone):
+    uses_dropout = True
+    teacher = "copy"
+
+    def teacher_share(self, step: int) -> float:
+        return float(step % (self.settings.round_epochs * self.steps) == 0)

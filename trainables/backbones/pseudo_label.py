@@ -1,8 +1,10 @@
 """Pseudo-Label (Lee, 2013): hard labels learnt on the view that gave them, with a linear ramp."""
 
 from trainables.backbones.interface import Backbone
-from trainables.config import RunConfig
 
 
-def build(config: RunConfig) -> Backbone:
-    return Backbone(student_view="weak", ramp=lambda epoch: min(epoch / config.backbone.ramp_epochs, 1.0))
+class PseudoLabel(Backbone):
+    student_view = "weak"
+
+    def ramp(self, epoch: int) -> float:
+        return float(min(epoch / self.settings.ramp_epochs, 1.0))

@@ -1,8 +1,13 @@
 """UDA (Xie et al., 2020): sharpened soft labels from the weak view, learnt on the strong view."""
 
+from typing import TYPE_CHECKING
+
 from trainables.backbones.interface import Backbone
-from trainables.config import RunConfig
+
+if TYPE_CHECKING:
+    from torch import Tensor
 
 
-def build(config: RunConfig) -> Backbone:
-    return Backbone(student_view="strong", targets=lambda logits: (logits / config.backbone.temperature).sigmoid())
+class Uda(Backbone):
+    def targets(self, logits: "Tensor") -> "Tensor":
+        return logits.div(self.settings.temperature).sigmoid()

@@ -2,16 +2,17 @@
 
 from typing import Any
 
+from trainables import plugins
 from trainables.controllers.dual_ascent import DualAscent
 from trainables.controllers.ema_p import EmaProportional
 from trainables.controllers.fixed import Base, Static
 from trainables.controllers.gradient_surgery import CaGrad, PcGrad
-from trainables.controllers.interface import Controller, ControllerSettings
-from trainables.controllers.max_dp import MaxDp
+from trainables.controllers.interface import Controller, ControllerSettings, default_warmup
+from trainables.controllers.limited import MaxDp, MaxEo, MinRatio, Select
 from trainables.controllers.opda import Opda
 from trainables.controllers.opda_lite import OpdaLite
 from trainables.controllers.pi import ProportionalIntegral
-from trainables.errors import unknown_name
+from trainables.settings import bound
 
 _ALL: tuple[type[Controller[Any]], ...] = (
     Base,
@@ -24,19 +25,32 @@ _ALL: tuple[type[Controller[Any]], ...] = (
     PcGrad,
     CaGrad,
     MaxDp,
+    MinRatio,
+    MaxEo,
+    Select,
 )
 CONTROLLERS = {kind.settings_type.name: kind for kind in _ALL}
 
 
-def controller_settings(name: str) -> type[ControllerSettings]:
-    if name not in CONTROLLERS:
-        raise unknown_name("controller", name, CONTROLLERS)
-    return CONTROLLERS[name].settings_type
+def controller_settings(given: Any) -> type[ControllerSettings]:
+    """Of a built-in controller's name, or of a plug-in."""
+    if isinstance(given, str) and given in CONTROLLERS:
+        return CONTROLLERS[given].settings_type
+    if not isinstance(given, plugins.Origin):
+        given = plugins.resolve(given, "controller", Controller, CONTROLLERS)
+    settings: type[ControllerSettings] = bound(given, ControllerSettings)
+    return settings
+
+
+def build_controller(settings: ControllerSettings, epochs: int, warmup_epochs: int) -> Controller[Any]:
+    kind = settings.origin.implementation if settings.origin else CONTROLLERS[settings.name]
+    controller: Controller[Any] = kind(settings, epochs, warmup_epochs)
+    return controller
 
 
 def make_controller(
-    name: str = "opda", *, epochs: int = 100, warmup_epochs: int = 20, **settings: Any
+    name: str | type = "opda", *, epochs: int = 100, warmup_epochs: int | None = None, **settings: Any
 ) -> Controller[Any]:
     """A controller for your own training loop. `settings` are its constants, such as `rho=0.8`."""
-    constants = controller_settings(name)(**settings)
-    return CONTROLLERS[name](constants, epochs, warmup_epochs)
+    warmup = default_warmup(epochs) if warmup_epochs is None else warmup_epochs
+    return build_controller(controller_settings(name)(**settings), epochs, warmup)

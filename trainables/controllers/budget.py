@@ -1,6 +1,7 @@
 """The budget and its allocation, shared by OPDA and OPDA-lite: λ_v = B·π and λ_h = B·(1 − π)."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from statistics import fmean
 from typing import TypeVar
@@ -10,6 +11,7 @@ from trainables.controllers.interface import (
     Controller,
     ControllerSettings,
     Signals,
+    Unmeasured,
     Weights,
     clip,
     ema,
@@ -70,6 +72,12 @@ class BudgetController(Controller[S]):
         self.smooth_violation, self.smooth_risk = violation, risk
 
     def start(self, signals: Signals) -> Weights:
+        if isinstance(signals.risk, Unmeasured):
+            warnings.warn(
+                "These Signals have no `risk`, which is all that can brake the budget, so it may grow until the model "
+                "is constant. Pass risk=1 - validation F1, or let opda_cli.FairnessMeter measure every signal.",
+                stacklevel=3,
+            )
         base, fairness = self.baseline["base_gradient_norm"], self.baseline["fairness_gradient_norm"]
         level = base / fairness if fairness > EPSILON else 1.0
         self.smooth_share = 1 - self.share_floor(signals)

@@ -1,6 +1,7 @@
 """The controllers that ignore their signals."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from trainables.controllers.interface import Controller, ControllerSettings, Signals, Weights
 from trainables.settings import setting
@@ -11,10 +12,10 @@ class BaseSettings(ControllerSettings):
     name = "base"
 
 
-class Base(Controller[BaseSettings]):
+class Base(Controller[ControllerSettings]):
     """No penalty."""
 
-    settings_type = BaseSettings
+    settings_type: ClassVar[type[ControllerSettings]] = BaseSettings
 
     def update(self, signals: Signals) -> Weights:
         return Weights()

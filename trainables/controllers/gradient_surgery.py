@@ -1,9 +1,11 @@
-"""PCGrad and CAGrad. With two objectives, each is a closed form in the gradients' inner products."""
+"""PCGrad and CAGrad. With two objectives, each is a closed form in the gradients' inner products.
 
-import math
+The forms have no branch, so the same lines serve plain floats and tensors on a GPU.
+"""
+
 from dataclasses import dataclass
 
-from trainables.controllers.interface import Controller, ControllerSettings, Signals, Weights, clip
+from trainables.controllers.interface import Controller, ControllerSettings, Signals, Weights
 from trainables.settings import setting
 
 
@@ -16,14 +18,14 @@ class PcGrad(Controller[PcGradSettings]):
     """Yu et al. (2020): conflicting gradients are projected onto each other's normal plane, then summed."""
 
     settings_type = PcGradSettings
+    combines_tensors = True
 
     def update(self, signals: Signals) -> Weights:
         return Weights(lambda_v=1.0, surgery=True)
 
     def combine(self, base_squared: float, product: float, fairness_squared: float) -> tuple[float, float]:
-        if product >= 0 or base_squared == 0 or fairness_squared == 0:
-            return 1.0, 1.0
-        return 1 - product / base_squared, 1 - product / fairness_squared
+        conflict = _positive(-product) * (base_squared > 0) * (fairness_squared > 0)
+        return 1 + conflict / _nonzero(base_squared), 1 + conflict / _nonzero(fairness_squared)
 
 
 @dataclass(frozen=True)
@@ -40,24 +42,35 @@ class CaGrad(Controller[CaGradSettings]):
     """
 
     settings_type = CaGradSettings
+    combines_tensors = True
 
     def update(self, signals: Signals) -> Weights:
         return Weights(lambda_v=1.0, surgery=True)
 
     def combine(self, base_squared: float, product: float, fairness_squared: float) -> tuple[float, float]:
-        reach = self.settings.radius * math.sqrt(max(base_squared + 2 * product + fairness_squared, 0.0)) / 2
+        reach = self.settings.radius * _root(base_squared + 2 * product + fairness_squared) / 2
         # ‖g_w‖² = distance·(w − nearest)² + least, and g_w·g₀ rises by `slope` per unit of w.
         distance = base_squared - 2 * product + fairness_squared
         slope = (base_squared - fairness_squared) / 2
         room = reach * reach * distance - slope * slope
-        if distance > 0 and room > 0:
-            nearest = (fairness_squared - product) / distance
-            least = max(fairness_squared - distance * nearest * nearest, 0.0)
-            w = clip(nearest - slope * math.sqrt(least / (distance * room)), 0.0, 1.0)
-        else:
-            w = 0.0 if slope > 0 else 1.0
+        inside = 1 * ((distance > 0) & (room > 0))
+        nearest = (fairness_squared - product) / _nonzero(distance)
+        least = _positive(fairness_squared - distance * nearest * nearest)
+        free = nearest - slope * _root(least / _nonzero(distance * room))
+        w = inside * (1 - _positive(1 - _positive(free))) + (1 - inside) * (slope <= 0)
         squared = w * w * base_squared + 2 * w * (1 - w) * product + (1 - w) * (1 - w) * fairness_squared
-        if not squared > 1e-12 * (base_squared + fairness_squared):
-            return 0.5, 0.5
-        scale = reach / math.sqrt(squared)
+        scale = reach / _nonzero(_root(squared)) * (squared > 1e-12 * (base_squared + fairness_squared))
         return 0.5 + scale * w, 0.5 + scale * (1 - w)
+
+
+def _positive(value: float) -> float:
+    return value * (value > 0)
+
+
+def _nonzero(value: float) -> float:
+    return value + (value == 0)
+
+
+def _root(value: float) -> float:
+    root: float = abs(_positive(value)) ** 0.5
+    return root

@@ -1,26 +1,33 @@
 """What every controller reads, returns and stores."""
 
 import copy
+import math
 from dataclasses import dataclass, fields
 from statistics import fmean
 from typing import Any, ClassVar, Generic, TypeVar
 
 from trainables.errors import InputError
+from trainables.limits.kinds import Limit
 from trainables.settings import Settings
 
 STATE_FORMAT = 1
+WARMUP_EPOCHS = 20
 BASELINE_EPOCHS = 5
 EPSILON = 1e-12
 
 PerLabelAndGroup = tuple[tuple[float, ...], ...]
 
 
+class Unmeasured(float):
+    """A default that can be told from a measurement of the same value."""
+
+
 @dataclass(frozen=True)
 class Signals:
-    """One epoch's measurements. Those that you cannot supply default to neutral values."""
+    """One epoch's measurements. One that is left out never changes, so a controller cannot react to it."""
 
     violation: float  # v
-    risk: float = 0.0  # r
+    risk: float = Unmeasured()  # r
     coverage: float = 1.0  # q
     proxy_accuracy: float = 1.0  # p
     ess: float = 1.0  # ESS
@@ -30,7 +37,7 @@ class Signals:
     fairness_gradient_norm: float = 1.0  # ‖∇V‖
     spread: float = 1.0
     validation_loss: float = 0.0
-    selection_rates: PerLabelAndGroup = ()  # on the whole pool; only max-dp reads these two
+    selection_rates: PerLabelAndGroup = ()  # these two are accepted, and no longer read
     group_rows: tuple[int, ...] = ()
 
 
@@ -43,21 +50,21 @@ class Weights:
 
     lambda_v: float = 0.0
     lambda_h: float = 0.0
-    tilt: PerLabelAndGroup = ()  # max-dp's price for selecting a row of each group
+    tilt: PerLabelAndGroup = ()  # accepted, and no longer read
     surgery: bool = False  # combine ∇F and ∇V with the controller's `combine`, in place of lambda_v
 
 
 @dataclass(frozen=True)
 class ControllerSettings(Settings):
+    """Subclass this to give a controller constants, each declared with `setting`."""
+
     section = "controller"
     name: ClassVar[str]
     headline: ClassVar[str] = ""  # a setting that is named even at its default
 
-    def describe(self) -> str:
-        shown = [
-            spec.name for spec in fields(self) if getattr(self, spec.name) != spec.default or spec.name == self.headline
-        ]
-        return " ".join([self.name, *(f"{name}={getattr(self, name)}".removesuffix(".0") for name in shown)])
+    def limits(self) -> Limit | None:
+        """The limit that the run's decisions are to keep."""
+        return None
 
 
 S = TypeVar("S", bound=ControllerSettings)
@@ -69,9 +76,9 @@ class Controller(Generic[S]):
     A subclass keeps its state in plain attributes, which `state_dict` collects.
     """
 
-    settings_type: ClassVar[type[ControllerSettings]]
+    settings_type: ClassVar[type[ControllerSettings]] = ControllerSettings
     reported: ClassVar[tuple[str, ...]] = ()  # attributes that are tracked each epoch
-    reads_selection_rates: ClassVar[bool] = False
+    combines_tensors: ClassVar[bool] = False  # `combine` is branch-free, so a GPU can run it without waiting
 
     def __init__(self, settings: S, epochs: int, warmup_epochs: int) -> None:
         if not 0 < warmup_epochs < epochs:
@@ -107,11 +114,12 @@ class Controller(Generic[S]):
         return self.update(signals)
 
     def update(self, signals: Signals) -> Weights:
-        raise NotImplementedError
+        """The next epoch's weights. This is the one method that a controller must have."""
+        raise NotImplementedError(f"{type(self).__name__} needs an update(self, signals) that returns Weights.")
 
     def combine(self, base_squared: float, product: float, fairness_squared: float) -> tuple[float, float]:
-        """Coefficients of ∇F and ∇V, from ‖∇F‖², ∇F·∇V and ‖∇V‖²."""
-        raise NotImplementedError
+        """Coefficients of ∇F and ∇V, from ‖∇F‖², ∇F·∇V and ‖∇V‖². Called on each step of an epoch of `surgery`."""
+        raise NotImplementedError(f"{type(self).__name__} asks for surgery, so it needs a combine() method.")
 
     def rank(self, signals: Signals) -> tuple[float, ...]:
         """The run keeps the epoch of lowest rank. By default that is the last one."""
@@ -130,9 +138,29 @@ class Controller(Generic[S]):
         vars(self).update(copy.deepcopy(saved["state"]))
 
 
+def checked_weights(weights: Any) -> Weights:
+    if not isinstance(weights, Weights):
+        raise TypeError(f"The controller returned {weights!r}, where Weights(lambda_v, lambda_h) was expected.")
+    if not (0 <= weights.lambda_v < math.inf and 0 <= weights.lambda_h < math.inf):
+        raise ValueError(f"The controller returned {weights!r}. Its weights must be finite, and not negative.")
+    return Weights(float(weights.lambda_v), float(weights.lambda_h), surgery=bool(weights.surgery))
+
+
+def checked_report(controller: Controller[Any]) -> dict[str, float]:
+    report = {name: float(value) for name, value in controller.report().items()}
+    if not all(name.isidentifier() and math.isfinite(value) for name, value in report.items()):
+        raise ValueError(f"The controller reported {report!r}. Each value must be finite, under a plain name.")
+    return report
+
+
 def ema(previous: float | None, value: float, rho: float) -> float:
     return value if previous is None else rho * previous + (1 - rho) * value
 
 
 def clip(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
+
+
+def default_warmup(epochs: int) -> int:
+    """A quick try, which would end within the usual warm-up, gets a fifth of its epochs."""
+    return WARMUP_EPOCHS if epochs > WARMUP_EPOCHS else max(epochs // 5, 1)

@@ -9,12 +9,14 @@ import pandas as pd
 from trainables.data.table import Array, Column, Kind
 from trainables.errors import InputError
 from trainables.files.header import UNNAMED
-from trainables.files.text import distinct, first_row, name_key
+from trainables.files.text import distinct, first_row, match_keys, name_key
 from trainables.files.values import Parsed, ValueParser, has_two_digit_years
 
 _KIND_SAMPLE_ROWS = 5_000
 # With this share of readable cells, the others are taken for mistakes, not for categories.
 _MOSTLY = 0.8
+_MOST_STATUS_WORDS = 20
+_FEWEST_REPEATS = 5  # of a status that holds a digit, such as >100, which could else be a slip of the hand
 _IDENTIFIER_NAME = re.compile(r"(^|[\W_])(id|uuid|key|index|no|nr|number)([\W_]|$)|^(customer|user|row|loan)id$", re.I)
 
 
@@ -25,57 +27,93 @@ def read_features(
 
     Columns are sorted by name, so that their order in the file does not change the model.
     """
-    columns: list[Column] = []
+    read: list[tuple[Column, Array]] = []
     dropped = {}
-    cells = np.empty(frame.shape, dtype=np.float32)
     for name in sorted(frame.columns, key=name_key):
-        column, values = _read(frame[name], parser, name in categorical)
-        if prune and (reason := _useless(column, values, name in categorical)):
+        parts = _read(frame[name], parser, name in categorical)
+        if prune and (reason := _useless(*parts[0], name in categorical)):
             dropped[name] = reason
-            continue
-        cells[:, len(columns)] = values
-        columns.append(column)
-    return tuple(columns), np.ascontiguousarray(cells[:, : len(columns)]), dropped
+        else:
+            read += [(column, values.astype(np.float32)) for column, values in parts]
+    cells = np.stack([values for _, values in read], axis=1) if read else np.empty((len(frame), 0), np.float32)
+    return tuple(column for column, _ in read), cells, dropped
 
 
 def cells_for(columns: Sequence[Column], data: Sequence[pd.Series], parser: ValueParser) -> Array:
     """New rows in known columns. An unseen category gets the code after the last known one."""
-    cells = np.empty((len(data[0]), len(columns)), dtype=np.float32)
+    cells = np.empty((len(columns), len(data[0])), dtype=np.float32)
+    with_words = {column.name for column in columns if column.kind == "status"}
+    words = np.zeros(0, bool)
     for index, (column, series) in enumerate(zip(columns, data, strict=True)):
-        if column.kind == "category":
-            codes, keys, _ = distinct(series)
-            known = {key: code for code, key in enumerate(column.categories)}
-            cells[:, index] = np.array([*(known.get(key, len(known)) for key in keys), np.nan])[codes]
+        if column.is_coded:
+            codes, keys, _ = distinct(series.where(words) if column.kind == "status" else series)
+            known = np.array(match_keys(keys, column.categories, column.zeros_matter))
+            cells[index] = np.append(np.where(known < 0, len(column.categories), known), np.nan)[codes]
         else:
-            cells[:, index] = _checked(series, parser.parse(series, column.kind), column.kind, "")
-    return cells
+            parsed = parser.parse(series, column.kind, column.notation)
+            words = parsed.unreadable & (column.name in with_words)  # for its status column, which comes next
+            cells[index] = _checked(series, Parsed(parsed.values, parsed.unreadable & ~words), column.kind, "")
+    return cells.T
 
 
-def _read(series: pd.Series, parser: ValueParser, categorical: bool) -> tuple[Column, Array]:
+def read_numbers(series: pd.Series, parser: ValueParser) -> Array:
+    return _checked(series, parser.parse(series, "number"), "number", "")
+
+
+def _read(series: pd.Series, parser: ValueParser, categorical: bool) -> list[tuple[Column, Array]]:
+    """A column of numbers or dates is followed by one of its status words, if it has any."""
     name = str(series.name)
-    kinds: tuple[Kind, ...] = () if categorical else ("number", "date")
-    for kind in kinds:
-        if _looks_like(series, parser, kind):
-            other_fix = f" If the column holds categories, use --categorical '{name}'."
-            return Column(name, kind), _checked(series, parser.parse(series, kind), kind, other_fix)
+    if kind := None if categorical else _kind(series, parser):
+        parsed = parser.parse(series, kind)
+        words = _status_words(series, parsed.unreadable)
+        other_fix = f" If the column holds categories, use --categorical '{name}'."
+        values = _checked(series, Parsed(parsed.values, parsed.unreadable & ~words), kind, other_fix)
+        status = [_coded(series.where(words), "status")] if words.any() else []
+        return [(Column(name, kind, notation=parser.notation(name, kind)), values), *status]
     if not categorical and (short := has_two_digit_years(series)).mean() > 0.5:
         raise InputError(f"{first_row(series, short)}, a date whose century is unclear. Write four-digit years.")
+    return [_coded(series, "category")]
+
+
+def _coded(series: pd.Series, kind: Kind) -> tuple[Column, Array]:
     codes, keys, _ = distinct(series)
-    return Column(name, "category", tuple(keys)), np.where(codes < 0, np.nan, codes)
+    return Column(str(series.name), kind, tuple(keys)), np.where(codes < 0, np.nan, codes)
 
 
-def _looks_like(series: pd.Series, parser: ValueParser, kind: Kind) -> bool:
+def _kind(series: pd.Series, parser: ValueParser) -> Kind | None:
+    """None for categories."""
     sample = series.iloc[:: len(series) // _KIND_SAMPLE_ROWS + 1]
-    try:
-        parsed = parser.parse(sample, kind)
-    except InputError:
-        return True  # the notation is in doubt, which the whole column may settle
-    readable = ~np.isnan(parsed.values)
-    if not parsed.unreadable.any():
-        return bool(readable.any()) or (len(sample) < len(series) and not parser.parse(series, kind).unreadable.any())
-    # A few numbers beside a word, such as 0, 1, 2 and "3+", are categories.
-    many_values = len(np.unique(parsed.values[readable])) > 10
-    return bool(many_values and readable.sum() >= _MOSTLY * (readable | parsed.unreadable).sum())
+    partly: dict[Kind, Parsed] = {}
+    kinds: tuple[Kind, ...] = ("number", "date")
+    for kind in kinds:
+        try:
+            parsed = parser.parse(sample, kind)
+        except InputError:
+            return kind  # the notation is in doubt, which the whole column may settle
+        if parsed.unreadable.any():
+            partly[kind] = parsed
+        elif np.isfinite(parsed.values).any() or not parser.parse(series, kind).unreadable.any():
+            return kind if len(sample) < len(series) or not np.isnan(parsed.values).all() else None
+    for kind, parsed in sorted(partly.items(), key=lambda each: each[1].unreadable.sum())[:1]:
+        readable = ~np.isnan(parsed.values)
+        stray = parsed.unreadable & ~_status_words(sample, parsed.unreadable)
+        # A few numbers beside a word, such as 0, 1, 2 and "3+", are categories.
+        if len(np.unique(parsed.values[readable])) > 10 and readable.sum() >= _MOSTLY * (readable | stray).sum():
+            return kind
+    return None
+
+
+def _status_words(series: pd.Series, unreadable: Array) -> Array:
+    """The unreadable cells that are words such as "Exempt", and not mistakes or another notation."""
+    if not unreadable.any():
+        return unreadable
+    codes, keys, _ = distinct(series.where(unreadable))
+    is_word = [
+        not re.search(r"\d", key) or (count >= _FEWEST_REPEATS and not re.fullmatch(r"[-\d.,/: ]+", key))
+        for key, count in zip(keys, np.bincount(codes + 1, minlength=len(keys) + 1)[1:], strict=True)
+    ]
+    found: Array = np.array([*is_word, False])[codes] & (sum(is_word) <= _MOST_STATUS_WORDS)
+    return found
 
 
 def _checked(series: pd.Series, parsed: Parsed, kind: str, other_fix: str) -> Array:

@@ -5,30 +5,38 @@ from functools import cached_property
 
 import numpy as np
 
-from trainables.config import DataSettings
+from trainables.data.scaling import Scale, fit_scale
+from trainables.data.settings import DataSettings
 from trainables.data.table import Array, Column, Table
+from trainables.errors import InputError
 
-# Standardised values are cut here, so that a wild cell cannot overflow single precision.
-_FARTHEST = 1e4
+MAX_INPUTS = 20_000
 
 
 @dataclass(frozen=True)
 class Feature:
-    """A number takes one input, and a second that marks missing values if training had any.
+    """A number takes one input, one for each of its sentinels, and one that marks missing values if training had any.
 
     A category takes one input per kept value, one shared by rare and unseen values, and that same marker.
+    The fields from `mean` to `log_unit`, and those after `kept`, are a number's `Scale`.
     """
 
     column: Column
     marks_missing: bool
     mean: float = 0.0
     scale: float = 1.0
-    log_unit: float | None = None  # a long-tailed number is first turned into log(1 + x / log_unit)
+    log_unit: float | None = None
     kept: tuple[int, ...] = ()  # positions in `column.categories`
+    sentinels: tuple[float, ...] = ()
+    usual: tuple[float, ...] = ()
 
     @property
     def width(self) -> int:
-        return len(self.kept) + 1 + self.marks_missing
+        return len(self.kept) + len(self.sentinels) + 1 + self.marks_missing
+
+    @property
+    def scaling(self) -> Scale:
+        return Scale(self.mean, self.scale, self.log_unit, self.sentinels, self.usual)
 
     @cached_property
     def slots(self) -> Array:
@@ -54,49 +62,48 @@ class Encoder:
         offset = 0
         for feature, values in zip(self.features, np.ascontiguousarray(cells.T), strict=True):
             missing = np.isnan(values)
-            if feature.column.kind == "category":
+            if feature.column.is_coded:
                 flat[starts + offset + feature.slots[np.where(missing, -1, values).astype(np.intp)]] = 1
             else:
-                standard = (_compressed(values.astype(np.float64), feature.log_unit) - feature.mean) / feature.scale
-                inputs[:, offset] = np.where(missing, 0, standard.clip(-_FARTHEST, _FARTHEST))
+                inputs[:, offset] = feature.scaling.standardise(values)
                 if feature.marks_missing:
                     inputs[:, offset + 1] = missing
+                for at, sentinel in enumerate(feature.sentinels, offset + 1 + feature.marks_missing):
+                    inputs[:, at] = values == sentinel
             offset += feature.width
         return inputs
 
     def without_rare_categories(self) -> "Encoder":
         """The form that is stored with a model: a rare value may identify a person."""
-        features = []
-        for feature in self.features:
-            categories = tuple(feature.column.categories[code] for code in feature.kept)
-            column = replace(feature.column, categories=categories)
-            features.append(replace(feature, column=column, kept=tuple(range(len(categories)))))
-        return Encoder(tuple(features))
+        return Encoder(
+            tuple(
+                replace(feature, column=feature.column.keeping(feature.kept), kept=tuple(range(len(feature.kept))))
+                for feature in self.features
+            )
+        )
 
 
 def fit_encoder(table: Table, rows: Array, settings: DataSettings) -> Encoder:
-    return Encoder(
+    """Where the categories would be too many in all, each column keeps fewer, down to a hundred."""
+    encoder = Encoder(
         tuple(_fit(column, table.cells[rows, index], settings) for index, column in enumerate(table.columns))
+    )
+    if encoder.width <= MAX_INPUTS:
+        return encoder
+    if settings.max_categories > 100:
+        return fit_encoder(table, rows, replace(settings, max_categories=max(settings.max_categories // 2, 100)))
+    raise InputError(
+        f"The encoded table has {encoder.width:,} inputs, and the limit is {MAX_INPUTS:,}. "
+        "Drop columns, or lower data.max_categories."
     )
 
 
 def _fit(column: Column, values: Array, settings: DataSettings) -> Feature:
     present = values[~np.isnan(values)].astype(np.float64)
     marks_missing = len(present) < len(values)
-    if column.kind == "category":
-        counts = np.bincount(present.astype(np.intp), minlength=len(column.categories))
-        commonest = np.argsort(-counts, kind="stable")[: settings.max_categories]
-        kept = sorted(int(code) for code in commonest if counts[code] >= settings.min_category_rows)
-        return Feature(column, marks_missing, kept=tuple(kept))
-    if len(present) == 0:
-        return Feature(column, marks_missing)
-    centred = present - present.mean()
-    long_tailed = present.min() >= 0 and (centred**3).mean() > settings.log_skewness * present.std() ** 3
-    log_unit = float(np.quantile(present[present > 0], 0.25)) if long_tailed else None
-    present = _compressed(present, log_unit)
-    scale = float(present.std()) if np.ptp(present) else 1.0
-    return Feature(column, marks_missing, float(present.mean()), scale, log_unit)
-
-
-def _compressed(values: Array, log_unit: float | None) -> Array:
-    return values if log_unit is None else np.sign(values) * np.log1p(np.abs(values) / log_unit)
+    if not column.is_coded:
+        return Feature(column, marks_missing, **vars(fit_scale(present, settings)))
+    counts = np.bincount(present.astype(np.intp), minlength=len(column.categories))
+    commonest = np.argsort(-counts, kind="stable")[: settings.max_categories]
+    kept = sorted(int(code) for code in commonest if counts[code] >= settings.min_category_rows)
+    return Feature(column, marks_missing, kept=tuple(kept))

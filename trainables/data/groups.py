@@ -8,7 +8,7 @@ import pandas as pd
 
 from trainables.data.table import NO_GROUP, Array, Groups
 from trainables.errors import InputError
-from trainables.files.text import distinct
+from trainables.files.text import distinct, match_keys
 
 MAX_GROUPS = 250
 _MOST_NUMERIC_CODES = 20
@@ -42,8 +42,12 @@ def codes_for(groups: Groups, data: Sequence[pd.Series]) -> Array:
     """New rows in known groups. An unseen combination has no group."""
     parts = [distinct(series) for series in data]
     combinations, codes = _combine([part[0] for part in parts])
+    spellings = []
+    for at, (_, values, _) in enumerate(parts):
+        trained = sorted({key[at] for key in groups.keys})
+        spellings.append([trained[position] if position >= 0 else "" for position in match_keys(values, trained)])
     known = {key: code for code, key in enumerate(groups.keys)}
-    keys = [tuple(part[1][code] for part, code in zip(parts, row, strict=True)) for row in combinations]
+    keys = [tuple(values[code] for values, code in zip(spellings, row, strict=True)) for row in combinations]
     recoded: Array = np.array([*(known.get(key, NO_GROUP) for key in keys), NO_GROUP])[codes]
     return recoded
 

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from trainables.data.table import UNLABELLED, Array, Label
+from trainables.data.unlabelled import label_values
 from trainables.errors import InputError, listing, unknown_name
-from trainables.files.text import TRUTH, distinct, find_column, first_row, name_key, value_key
+from trainables.files.text import TRUTH, find_column, first_row, name_key, value_key
 
 MAX_CLASSES = 50
 MAX_LABELS = 200
@@ -24,11 +25,17 @@ def candidate_columns(text: str) -> list[str]:
     return [text, *(text[:at] for at in range(len(text) - 1, 0, -1) if text[at] == "=")]
 
 
-def read_labels(frame: pd.DataFrame, wanted: Sequence[tuple[str, str | None]]) -> tuple[tuple[Label, ...], Array]:
+def read_labels(
+    frame: pd.DataFrame, wanted: Sequence[tuple[str, str | None]], unlabelled: Sequence[str] = ()
+) -> tuple[tuple[Label, ...], Array, list[str]]:
+    """The labels, their targets, and warnings."""
+    warnings: dict[str, None] = {}
     labels: list[Label] = []
     targets = []
     for column, positive in wanted:
-        codes, keys, shown = distinct(frame[column])
+        values = label_values(frame[column], unlabelled, positive)
+        codes, keys, shown = values.codes, values.keys, values.shown
+        warnings |= dict.fromkeys(values.warnings)
         classes = _positive_classes(frame[column], codes, keys, shown, positive)
         in_block = len(classes) > 1 or sum(name == column for name, _ in wanted) > 1
         for code in classes:
@@ -39,7 +46,7 @@ def read_labels(frame: pd.DataFrame, wanted: Sequence[tuple[str, str | None]]) -
         raise InputError(f"The label '{max(names, key=names.count)}' is given twice. Give each --label once.")
     if len(labels) > MAX_LABELS:
         raise InputError(f"That makes {len(labels)} labels, and the limit is {MAX_LABELS}. Choose fewer.")
-    return tuple(labels), np.stack(targets, axis=1)
+    return tuple(labels), np.stack(targets, axis=1), list(warnings)
 
 
 def _positive_classes(
@@ -64,8 +71,8 @@ def _positive_classes(
         if not stray.any():
             raise InputError(f"The label '{name}' mixes the spellings {listing(shown)}. Use one pair of them.")
         raise InputError(
-            f"{first_row(series, stray)}, among yes/no values. Correct it, leave the cell empty if the row is "
-            f"unlabelled, or name the positive value with --label '{name}=VALUE'."
+            f"{first_row(series, stray)}, among yes/no values. Correct it if it is a mistake. If it means "
+            f"unlabelled, add --unlabelled='{shown[codes[stray][0]]}'. If it is a real outcome, name the positive one."
         )
     if len(keys) == 2:
         raise InputError(

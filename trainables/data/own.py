@@ -1,31 +1,32 @@
-"""A user's own file as a table."""
+"""A user's own rows as a table, from a file, a data frame or the estimator."""
 
-from dataclasses import dataclass
+import warnings
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from trainables.data.columns import read_features
+from trainables.data.columns import read_features, read_numbers
 from trainables.data.groups import read_groups
 from trainables.data.labels import candidate_columns, parse_label, read_labels
-from trainables.data.table import UNLABELLED, Table, label_blocks
+from trainables.data.leaks import leak_warnings
+from trainables.data.roles import Roles
+from trainables.data.table import NO_GROUP, PARTS, UNLABELLED, Array, Groups, Label, Table, label_blocks
+from trainables.data.units import copies, copies_warning, joined, straddling_warning
 from trainables.errors import InputError, listing
+from trainables.files.frames import as_frame, to_pandas
+from trainables.files.leftovers import leftover_rows
 from trainables.files.options import FileOptions
 from trainables.files.reader import open_table, read_all, refuse_huge_file
-from trainables.files.text import find_column
+from trainables.files.text import distinct, find_column, first_row, value_key
+from trainables.files.values import ValueParser
 
 FEWEST_LABELLED_ROWS = 50
 FEWEST_OF_A_CLASS = 10
-
-
-@dataclass(frozen=True)
-class OwnData:
-    path: Path
-    options: FileOptions
-    labels: tuple[str, ...]
-    sensitive: tuple[str, ...]
-    drop: tuple[str, ...] = ()
-    categorical: tuple[str, ...] = ()
+_PART_WORDS = {"training": 0, "valid": 1, "val": 1, "dev": 1, "testing": 2, "holdout": 2}
 
 
 @dataclass(frozen=True)
@@ -35,34 +36,165 @@ class Reading:
     dropped: dict[str, str]  # column, and why
 
 
-def read_own_data(data: OwnData) -> Reading:
-    if not data.labels or not data.sensitive:
-        raise InputError("--data needs at least one --label COL and one --sensitive COL.")
-    refuse_huge_file(data.path)
-    wanted = [*(name for label in data.labels for name in candidate_columns(label)), *data.sensitive]
-    file = open_table(data.path, wanted, data.options)
-    label_specs = [parse_label(label, file.columns) for label in data.labels]
-    sensitive, drop, categorical = (
-        list(dict.fromkeys(find_column(name, file.columns) for name in names))
-        for names in (data.sensitive, data.drop, data.categorical)
-    )
-    label_columns = {column for column, _ in label_specs}
-    if both := label_columns.intersection(sensitive):
-        raise InputError(f"'{both.pop()}' cannot be both a label and a sensitive column.")
+def read_own_data(path: Path, options: FileOptions, roles: Roles) -> Reading:
+    refuse_huge_file(path)
+    wanted = [*(name for label in roles.labels for name in candidate_columns(label)), *roles.sensitive]
+    file = open_table(path, wanted, options)
+    _resolve(roles, file.columns)  # refuse a wrong name before the long read
+    table, dropped = _read(read_all(file), file.parser, roles, file.left_out)
+    return Reading(replace(table, name=path.stem, source=path.name), file.layout, dropped)
 
-    frame = read_all(file)
-    labels, targets = read_labels(frame, label_specs)
-    groups, group_codes = read_groups(frame[sensitive], categorical)
-    if len(groups.names) < 2:
-        found = f"only the group '{groups.names[0]}'" if groups.names else "no values"
-        raise InputError(f"'{listing(sensitive)}' has {found}. Fairness needs two groups or more to compare.")
-    features = frame.drop(columns=[*label_columns, *drop])
-    columns, cells, dropped = read_features(features, file.parser, [*categorical, *sensitive], prune=True)
+
+def make_dataset(
+    frame: Any,
+    label: str | Sequence[str],
+    sensitive: str | Sequence[str],
+    *,
+    name: str = "data",
+    drop: str | Sequence[str] = (),
+    categorical: str | Sequence[str] = (),
+    unlabelled: Any = (),
+    unit: str | None = None,
+    split: str | None = None,
+    teacher_scores: str | Sequence[str] = (),
+) -> Table:
+    """A data frame as a dataset for `OpdaTrainable`. The arguments mean what the flags of `opda run --data` do."""
+    rows = as_frame(frame)
+    coded = [*as_tuple(categorical), *declared_categories(frame)]
+    lists = map(as_tuple, (label, sensitive, drop, coded, unlabelled, teacher_scores))
+    odd = leftover_rows(rows)
+    rows = rows.iloc[np.setdiff1d(np.arange(len(rows)), list(odd))]
+    left_out = [f"{text} It was left out." for text in odd.values()]
+    table, _ = _read(rows, ValueParser(rows, FileOptions()), Roles(*lists, unit, split), left_out)  # type: ignore[call-arg,arg-type]
+    for text in (*table.notices, *table.warnings):
+        warnings.warn(text, stacklevel=2)
+    return replace(table, name=name, source=name)
+
+
+def as_tuple(given: Any) -> tuple[Any, ...]:
+    return () if given is None else tuple(given) if pd.api.types.is_list_like(given) else (given,)
+
+
+def declared_categories(given: Any) -> list[str]:
+    frame = to_pandas(given)
+    return list(map(str, frame.select_dtypes("category").columns)) if isinstance(frame, pd.DataFrame) else []
+
+
+def build_table(
+    features: pd.DataFrame,
+    parser: ValueParser,
+    categorical: Collection[str],
+    labels: tuple[tuple[Label, ...], Array],
+    groups: tuple[Groups, Array],
+    said: Sequence[str],
+    prune: bool = True,
+    **given: Array | None,
+) -> tuple[Table, dict[str, str]]:
+    """Every door builds its table here, so all of them give the same notices. `given` holds further fields of it."""
+    columns, cells, dropped = read_features(features, parser, categorical, prune)
+    table = Table("X", columns, cells, *labels, *groups, **given)  # type: ignore[arg-type]
     if not columns:
+        return table, dropped
+    copied, notices = copies(table), []
+    if dropped:
+        notices.append(f"Not used as features: {listing((f'{name} ({why})' for name, why in dropped.items()), 40)}.")
+    if ungrouped := (table.group_codes == NO_GROUP).sum():
+        notices.append(f"{ungrouped:,} rows have no group. They are trained on, and left out of every gap.")
+    flagged = [
+        f"'{column.name}' holds {listing(map(repr, column.categories))} among its values, in "
+        f"{np.isfinite(values).sum():,} rows. The values are kept, and each such word becomes a flag."
+        for column, values in zip(columns, cells.T, strict=True)
+        if column.kind == "status"
+    ]
+    repeats = copies_warning(copied, table)
+    straddling = straddling_warning(joined(table.units, copied if repeats else None), table.parts)
+    found = (*said, *flagged, *repeats, *straddling, *leak_warnings(table))
+    return replace(table, units=joined(table.units, copied), notices=tuple(notices), warnings=found), dropped
+
+
+def _resolve(roles: Roles, columns: Sequence[str]) -> tuple[Roles, list[tuple[str, str | None]]]:
+    """With the table's own spelling of each name; and each label's column and positive value."""
+    if not roles.labels or not roles.sensitive:
+        raise InputError("--data needs at least one --label COL and one --sensitive COL.")
+    specs = [parse_label(label, columns) for label in roles.labels]
+    found: dict[str, Any] = {
+        role: tuple(dict.fromkeys(find_column(name, columns) for name in getattr(roles, role)))
+        for role in ("sensitive", "drop", "categorical", "teacher_scores")
+    }
+    found |= {role: find_column(name, columns) for role in ("unit", "split") if (name := getattr(roles, role))}
+    for role in ("sensitive", "teacher_scores", "unit", "split"):
+        if both := {column for column, _ in specs}.intersection(as_tuple(found.get(role))):
+            raise InputError(f"'{both.pop()}' cannot be both a label and a {role.replace('_', ' ')} column.")
+    return replace(roles, **found), specs
+
+
+def _read(frame: pd.DataFrame, parser: ValueParser, roles: Roles, said: Sequence[str]) -> tuple[Table, dict[str, str]]:
+    roles, specs = _resolve(roles, list(frame.columns))
+    label_columns = [column for column, _ in specs]
+    for marker in roles.unlabelled:
+        if value_key(marker) and not any(value_key(marker) in distinct(frame[name])[1] for name in label_columns):
+            raise InputError(f"No label holds '{marker}', which --unlabelled names. Check its spelling.")
+    labels, targets, of_labels = read_labels(frame, specs, roles.unlabelled)
+    groups = read_groups(frame[list(roles.sensitive)], roles.categorical)
+    if len(names := groups[0].names) < 2:
+        found = f"only the group '{names[0]}'" if names else "no values"
+        raise InputError(f"'{listing(roles.sensitive)}' has {found}. Fairness needs two groups or more to compare.")
+    unused = dict.fromkeys(roles.drop, "--drop") | dict.fromkeys(roles.teacher_scores, "--teacher-scores")
+    unused |= {name: flag for name, flag in ((roles.unit, "--unit"), (roles.split, "--split")) if name}
+    table, dropped = build_table(
+        frame.drop(columns=[*label_columns, *unused]),
+        parser,
+        [*roles.categorical, *roles.sensitive],
+        (labels, targets),
+        groups,
+        [*said, *of_labels],
+        units=_units(frame[roles.unit]) if roles.unit else None,
+        parts=_parts(frame[roles.split]) if roles.split else None,
+        teacher_scores=_teacher_scores(frame, parser, roles.teacher_scores, labels),
+    )
+    if not table.columns:
         raise InputError("No feature column is left besides labels, identifiers and dropped columns.")
-    table = Table(data.path.stem, columns, cells, labels, targets, groups, group_codes, data.path.name)
     _refuse_too_few_labels(table)
-    return Reading(table, file.layout, {**dropped, **dict.fromkeys(drop, "--drop")})
+    return table, dropped | unused
+
+
+def _units(series: pd.Series) -> Array:
+    """A row with no value is a unit of its own."""
+    codes = distinct(series)[0]
+    units = pd.factorize(np.where(codes < 0, -1 - np.arange(len(codes)), codes))[0]
+    if units.max() < 19:
+        raise InputError(
+            f"--unit '{series.name}' has only {units.max() + 1} values. Name the column that identifies a person."
+        )
+    return np.asarray(units)
+
+
+def _parts(series: pd.Series) -> Array:
+    codes, keys, _ = distinct(series)
+    words = _PART_WORDS | {word: part for part, word in enumerate(PARTS)}
+    parts = np.array([*(words.get(key, -1) for key in keys), -1], np.int8)[codes]
+    if (parts < 0).any():
+        raise InputError(f"{first_row(series, parts < 0)}. Each row of --split must say train, validation or test.")
+    if lacking := [PARTS[part] for part in (0, 2) if part not in parts]:
+        raise InputError(
+            f"--split '{series.name}' has no {lacking[0]} row. Mark some. Only validation may be left out."
+        )
+    return np.asarray(parts)
+
+
+def _teacher_scores(
+    frame: pd.DataFrame, parser: ValueParser, names: Sequence[str], labels: Sequence[Label]
+) -> Array | None:
+    if not names:
+        return None
+    if len(names) != len(labels):
+        raise InputError(
+            f"Give --teacher-scores once for each label, in this order: {listing(each.name for each in labels)}."
+        )
+    scores = np.stack([read_numbers(frame[name], parser) for name in names], axis=1).astype(np.float32)
+    if np.isfinite(scores).all(1).mean() < 0.5:
+        raise InputError(f"Most rows lack a value in {listing(map(repr, names))}. Score them, labelled or not.")
+    return scores
 
 
 def _refuse_too_few_labels(table: Table) -> None:

@@ -2,25 +2,40 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
-Kind = Literal["number", "date", "category"]
+from trainables.files.text import Array as Array
+from trainables.files.text import without_zeros
+
+Kind = Literal["number", "date", "category", "status"]
 
 UNLABELLED = -1
 NO_GROUP = -1
+PARTS = ("train", "validation", "test")
 
 
 @dataclass(frozen=True)
 class Column:
+    """A status column holds the words, such as "Exempt", of the number or date column of the same name."""
+
     name: str
     kind: Kind
     categories: tuple[str, ...] = ()  # normalised spellings; a cell holds its position here
+    notation: str | None = None  # the decimal mark or date order of the training file
+    zeros_matter: bool = False  # training held codes that differ only in their leading zeros
+
+    @property
+    def is_coded(self) -> bool:
+        return self.kind in ("category", "status")
+
+    def keeping(self, codes: tuple[int, ...]) -> "Column":
+        kept = [self.categories[code] for code in codes]
+        confusable = set(map(without_zeros, kept)) & set(map(without_zeros, set(self.categories) - set(kept)))
+        return replace(self, categories=tuple(kept), zeros_matter=self.zeros_matter or bool(confusable))
 
 
 @dataclass(frozen=True)
@@ -50,9 +65,25 @@ class Table:
     group_codes: Array  # int16, a position in `groups` or NO_GROUP
     source: str = ""
     hides_labels: bool = False  # built-in datasets keep only a few training labels by default
+    units: Array | None = None  # rows with the same number stay on one side of a split
+    parts: Array | None = None  # the user's own split: each row's position in PARTS
+    teacher_scores: Array | None = None  # rows × labels, from a model that the user already has
+    notices: tuple[str, ...] = ()  # what the user should know of how it was read
+    warnings: tuple[str, ...] = ()  # and what they should check
 
     def __len__(self) -> int:
         return len(self.cells)
+
+    @property
+    def has_label(self) -> Array:
+        return np.asarray((self.targets != UNLABELLED).any(1))
+
+    def without_labels(self, rows: Array) -> "Table":
+        """It keeps its fingerprint, which names the data as it was given."""
+        table = replace(self, targets=self.targets.copy())
+        table.targets[rows] = UNLABELLED
+        vars(table)["fingerprint"] = self.fingerprint
+        return table
 
     @cached_property
     def fingerprint(self) -> str:
@@ -66,6 +97,9 @@ class Table:
         digest = hashlib.sha256(json.dumps(schema).encode())
         for array in (self.cells, self.targets, self.group_codes):
             digest.update(np.ascontiguousarray(array).data)
+        for name in ("units", "parts", "teacher_scores"):
+            if (array := getattr(self, name)) is not None:
+                digest.update(name.encode() + array.tobytes())
         return digest.hexdigest()[:24]
 
 

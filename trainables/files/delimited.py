@@ -2,12 +2,18 @@
 
 import codecs
 import csv
+import math
 import re
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain, islice
 from pathlib import Path
+from typing import TextIO
+
+import pandas as pd
 
 from trainables.errors import InputError
+from trainables.files.delimited_blocks import parse_block
 from trainables.files.header import HEAD_ROWS, Row, find_header
 
 _MARKS = (
@@ -59,24 +65,62 @@ def detect_separator(path: Path, encoding: str, wanted: Sequence[str]) -> str:
 
 def read_rows(path: Path, encoding: str, separator: str, strict: bool = True) -> Iterator[Row]:
     with path.open(encoding=encoding, newline="") as file:
+        yield from _Lines(path, file, separator).rows(file, strict)
+
+
+def read_chunks(
+    path: Path, encoding: str, separator: str, header: Row, only: Sequence[str], columns: list[str], size: int
+) -> Iterator[pd.DataFrame | list[Row]]:
+    """What follows the header, some `size` characters at a time: as a frame if it is regular, and else as rows."""
+    with path.open(encoding=encoding, newline="") as file:
+        reader = _Lines(path, file, separator)
+        next(row for row in reader.rows(file) if row[0] == header[0])
+        names = dict(zip(columns, header[1], strict=False))
+        while lines := reader.block(size):
+            frame = parse_block(lines, separator, names, list(only)) if len(header[1]) == len(columns) else None
+            if frame is None:
+                yield list(reader.rows(chain(lines, file), until=reader.line + len(lines)))
+            else:
+                yield frame.set_axis(range(reader.line, reader.line + len(lines)))
+                reader.line += len(lines)
+
+
+class _Lines:
+    """Keeps count of an open file's lines, so that a message can name its row."""
+
+    def __init__(self, path: Path, file: TextIO, separator: str) -> None:
+        self.path, self.file, self.separator, self.line = path, file, separator, 1
+
+    def block(self, size: int) -> list[str]:
+        with self._decoding():
+            return self.file.readlines(size)
+
+    def rows(self, lines: Iterable[str], strict: bool = True, until: float = math.inf) -> Iterator[Row]:
         # Spaces after a closing quote are padding, which the csv module's strict mode would refuse.
-        reader = csv.reader(file, delimiter=separator, skipinitialspace=True)
-        start = 1
+        reader, first = csv.reader(lines, delimiter=self.separator, skipinitialspace=True), self.line
         try:
-            for cells in reader:
-                if strict and reader.line_num > start:
-                    _refuse_runaway_quote(path, start, cells, separator)
-                if cells != ["\x1a"]:
-                    yield start, cells
-                start = reader.line_num + 1
-        except UnicodeError:
-            raise InputError(
-                f"{path} is not valid {encoding}, somewhere after row {start}. Save it as UTF-8, "
-                "or name its encoding with --encoding."
-            ) from None
+            with self._decoding():
+                while self.line < until and (cells := next(reader, None)) is not None:
+                    start, self.line = self.line, first + reader.line_num
+                    if strict and self.line > start + 1:
+                        _refuse_runaway_quote(self.path, start, cells, self.separator)
+                    if cells != ["\x1a"]:
+                        yield start, cells
         except csv.Error as error:
             if strict:
-                raise InputError(f"Row {start} of {path} cannot be read ({error}). Check its quotes.") from None
+                raise InputError(
+                    f"Row {self.line} of {self.path} cannot be read ({error}). Check its quotes."
+                ) from None
+
+    @contextmanager
+    def _decoding(self) -> Iterator[None]:
+        try:
+            yield
+        except UnicodeError:
+            raise InputError(
+                f"{self.path} is not valid {self.file.encoding}, somewhere after row {self.line}. Save it as UTF-8, "
+                "or name its encoding with --encoding."
+            ) from None
 
 
 def _refuse_runaway_quote(path: Path, row: int, cells: list[str], separator: str) -> None:

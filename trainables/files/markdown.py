@@ -3,9 +3,11 @@
 import re
 from collections.abc import Iterable, Sequence
 
+from trainables.errors import printable
+
 
 def escape(text: object) -> str:
-    flat = " ".join(str(text).split()).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    flat = printable(" ".join(str(text).split())).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     return re.sub(r"([\\`*_\[\]|#$~])", r"\\\1", flat)
 
 

@@ -1,6 +1,7 @@
 """Writing a file whole or not at all."""
 
 import os
+import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,3 +31,9 @@ def replacing(path: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
         draft.replace(final)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def require_writable(folder: Path) -> None:
+    """Raises OSError unless a file can be made in `folder`, or in the nearest folder above it that exists."""
+    place = folder.resolve()
+    tempfile.TemporaryFile(dir=next(each for each in (place, *place.parents) if each.exists())).close()

@@ -1,6 +1,6 @@
 """One way in for CSV, TSV, Parquet and Excel files: chunks of rows, indexed by their place in the file."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
@@ -12,11 +12,16 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from trainables.errors import InputError, unknown_name
 from trainables.files import delimited
+from trainables.files.frames import plain_columns
 from trainables.files.header import HEAD_ROWS, Row, column_names, find_header
+from trainables.files.leftovers import leftover_rows
 from trainables.files.options import MAX_BYTES, MAX_CELLS, MAX_ROWS, FileOptions
+from trainables.files.text import name_key
 from trainables.files.values import ValueParser
 
 _CHUNK_CELLS = 500_000
+_CELL_LENGTH = 6
+_FEW_ROWS = 50
 
 
 @dataclass(frozen=True)
@@ -25,11 +30,15 @@ class TableFile:
     chunks: Iterator[pd.DataFrame]
     parser: ValueParser
     layout: str  # how the file was read, in words
+    left_out: list[str]  # a sentence on each row that is no person; it fills as the chunks are read
     stated_rows: int = 0
 
 
-def open_table(path: Path, wanted: Sequence[str], options: FileOptions) -> TableFile:
-    """`wanted` names columns that should be there, which helps to find the header and the separator."""
+def open_table(path: Path, wanted: Sequence[str], options: FileOptions, narrow: bool = False) -> TableFile:
+    """`wanted` names columns that should be there, which helps to find the header and the separator.
+
+    With `narrow`, the chunks may hold only those and the first column, where a row of totals says what it is.
+    """
     if not path.is_file():
         raise InputError(f"There is no file at {path}. Check the path.")
     with path.open("rb") as file:
@@ -41,20 +50,31 @@ def open_table(path: Path, wanted: Sequence[str], options: FileOptions) -> Table
         layout = "Parquet"
     elif magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
         sheet, rows = _open_workbook(path, wanted, options.sheet)
-        columns, chunks = _below_header(path, rows, wanted)
+        header, rest = _split_at_header(path, rows, wanted)
+        columns = column_names(header[1], wanted)
+        size = max(_CHUNK_CELLS // len(columns), 1)
+        chunks = _frames(path, iter(lambda: list(islice(rest, size)), []), header, columns, columns)
         layout = f"sheet '{sheet}'"
     else:
         encoding = options.encoding or delimited.detect_encoding(path)
         separator = delimited.detect_separator(path, encoding, wanted)
-        columns, chunks = _below_header(path, delimited.read_rows(path, encoding, separator), wanted)
+        header, _ = _split_at_header(path, delimited.read_rows(path, encoding, separator), wanted)
+        columns, keys = column_names(header[1], wanted), set(map(name_key, wanted))
+        only = [name for name in columns if not narrow or name_key(name) in keys or name == columns[0]]
+        parts = delimited.read_chunks(path, encoding, separator, header, only, columns, _CHUNK_CELLS * _CELL_LENGTH)
+        chunks = _frames(path, parts, header, columns, only)
         layout = f"{encoding} text, separated by {separator!r}"
         if encoding == delimited.FALLBACK_ENCODING and not options.encoding:
             layout += "; if accents look wrong, use --encoding"
         decimal = "point" if separator == "," else None
+    left_out: list[str] = []
+    chunks = _people(chunks, left_out)
     first = next(chunks, None)
     if first is None:
         raise InputError(f"{path} has a header but no rows.")
-    return TableFile(columns, chain([first], chunks), ValueParser(first, options, decimal), layout, stated_rows)
+    return TableFile(
+        columns, chain([first], chunks), ValueParser(first, options, decimal), layout, left_out, stated_rows
+    )
 
 
 def refuse_huge_file(path: Path) -> None:
@@ -74,30 +94,47 @@ def read_all(file: TableFile) -> pd.DataFrame:
     return pd.concat(chunks)
 
 
-def _below_header(path: Path, rows: Iterator[Row], wanted: Sequence[str]) -> tuple[list[str], Iterator[pd.DataFrame]]:
-    filled = (row for row in rows if any(map(str.strip, row[1])))
-    head = list(islice(filled, HEAD_ROWS))
+def _split_at_header(path: Path, rows: Iterator[Row], wanted: Sequence[str]) -> tuple[Row, Iterator[Row]]:
+    head = list(islice((row for row in rows if any(map(str.strip, row[1]))), HEAD_ROWS))
     if not head:
         raise InputError(f"{path} is empty.")
     position, _ = find_header(head, wanted)
-    header = head[position][1]
-    columns = column_names(header, wanted)
-    width = len(columns)
+    return head[position], chain(head[position + 1 :], rows)
 
-    def chunks() -> Iterator[pd.DataFrame]:
-        body = (row for row in chain(head[position + 1 :], filled) if row[1] != header)
-        while chunk := list(islice(body, max(_CHUNK_CELLS // width, 1))):
-            for number, cells in chunk:
+
+def _frames(
+    path: Path, parts: Iterable[pd.DataFrame | list[Row]], header: Row, columns: list[str], only: list[str]
+) -> Iterator[pd.DataFrame]:
+    """Rows become frames, without those that are empty or repeat the header."""
+    width = len(columns)
+    for part in parts:
+        if isinstance(part, pd.DataFrame):
+            yield part
+        elif rows := [row for row in part if any(map(str.strip, row[1])) and row[1] != header[1]]:
+            for number, cells in rows:
                 if len(cells) != width and (len(cells) < width or any(map(str.strip, cells[width:]))):
                     raise InputError(
                         f"Row {number} of {path} has {len(cells)} cells, but the header has {width}. "
                         "Complete or remove that row, and put quotes around cells that hold the separator."
                     )
-            by_column = zip(*(cells for _, cells in chunk), strict=False)
-            data = {name: pd.array(cells, dtype="str") for name, cells in zip(columns, by_column, strict=False)}
-            yield pd.DataFrame(data, index=[number for number, _ in chunk])
+            by_column = zip(columns, zip(*(cells for _, cells in rows), strict=False), strict=False)
+            data = {name: pd.array(cells, dtype="str") for name, cells in by_column if name in only}
+            yield pd.DataFrame(data, index=[number for number, _ in rows])
 
-    return columns, chunks()
+
+def _people(chunks: Iterator[pd.DataFrame], left_out: list[str]) -> Iterator[pd.DataFrame]:
+    """The chunks without a row of units or of totals. Each is held back until it is known not to be the last."""
+    held, first = next(chunks, None), True
+    while held is not None:
+        following = next(chunks, None)
+        if following is not None and len(following) < _FEW_ROWS:
+            held = pd.concat([held, following])
+            continue
+        if odd := leftover_rows(held, first, last=following is None):
+            left_out += [f"{text} It was left out." for text in odd.values()]
+            held = held.drop(index=held.index[list(odd)])
+        yield held
+        held, first = following, False
 
 
 def _open_workbook(path: Path, wanted: Sequence[str], sheet: str | None) -> tuple[str, Iterator[Row]]:
@@ -147,8 +184,3 @@ def _open_parquet(path: Path, wanted: Sequence[str]) -> tuple[list[str], Iterato
             raise damaged(error) from None
 
     return columns, chunks(), file.metadata.num_rows
-
-
-def plain_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    """Numbers stay numbers; everything else becomes text, and is read as a file's text would be."""
-    return frame.astype({name: "str" for name, kind in frame.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)})

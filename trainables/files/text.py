@@ -2,21 +2,36 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from trainables.data.table import Array
 from trainables.errors import unknown_name
 
+Array = NDArray[Any]
+
+# A failed formula, as English, German, French, Spanish, Italian and Dutch spreadsheets write it.
+_FAILED_FORMULAS = (
+    "#div/0! #value! #ref! #name? #num! #null! #n/a #spill! #calc! #field! #error! #getting_data #blocked! #unknown! "
+    "#wert! #bezug! #zahl! #nv #valeur! #nom? #nombre! #nul! #¡div/0! #¡valor! #¡ref! #¿nombre? #¡num! #n/d "
+    "#valore! #rif! #nome? #deel/0! #waarde! #verw! #naam? #getal! #n/b"
+)
 MISSING = frozenset(
-    {"", "?", "n/a", "n.a.", "na", "#n/a", "<na>", "nan", "nat", "null", "\\n", "-", "--", "–", "—", "."}
+    {"", "?", "n/a", "n.a.", "na", "<na>", "nan", "nat", "null", "\\n", "-", "--", "–", "—", "."}
+    | {
+        *_FAILED_FORMULAS.split(),
+        *(f"err:{code}" for code in range(501, 540)),
+        *("#" * width for width in range(3, 256)),
+    }
 )
 TRUTH = {"1": 1, "yes": 1, "y": 1, "true": 1, "t": 1, "0": 0, "no": 0, "n": 0, "false": 0, "f": 0}
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u00ad"))
 _QUOTES = str.maketrans("‘’“”", "''\"\"")
+_FORMULA = r"(?s)^\s*(?:[=＝].|[-+@].*(?:[\w.]\(|[A-Za-z]\s+\(|[|!=&*^\[]|\d\s*\+))"
 _WHOLE_NUMBER = re.compile(r"([+-]?\d+)[.,]0{1,2}")
 
 
@@ -47,6 +62,19 @@ def distinct(column: pd.Series) -> tuple[Array, list[str], list[str]]:
     return recode[codes], list(positions), shown
 
 
+def without_zeros(key: str) -> str:
+    return (key.lstrip("0") or "0") if key.isdigit() else key
+
+
+def match_keys(keys: Sequence[str], known: Sequence[str], zeros_matter: bool = False) -> list[int]:
+    """Each key's position in `known`, or -1. Where no other fits, 1730 is the code 01730 that a tool has retyped."""
+    positions = {key: position for position, key in enumerate(known)}
+    retyped: dict[str, int] = {}
+    for key, position in () if zeros_matter else positions.items():
+        retyped[without_zeros(key)] = -1 if without_zeros(key) in retyped else position
+    return [positions.get(key, retyped.get(without_zeros(key), -1)) for key in keys]
+
+
 def find_column(name: str, columns: Iterable[str]) -> str:
     by_key = {name_key(column): column for column in columns}
     if name_key(name) not in by_key:
@@ -60,7 +88,12 @@ def first_row(column: pd.Series, where: Array) -> str:
     return f"Column '{column.name}' has '{str(column.iloc[position])[:40]}' in row {column.index[position]}"
 
 
+def runs_as_formula(texts: pd.Series) -> Array:
+    """An equals sign always starts one. After +, - or @ it takes a call, a link or a sum, so -A7 stays a key."""
+    found: Array = texts.str.contains(_FORMULA, na=False).to_numpy(bool)
+    return found
+
+
 def spreadsheet_safe(text: str) -> str:
     """A leading apostrophe stops a spreadsheet from running text as a formula."""
-    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
-    return "'" + text if is_formula and not re.fullmatch(r"[+-]?\d+([.,]\d+)?", text) else text
+    return "'" + text if re.search(_FORMULA, text) else text

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from trainables.data.table import Array
 from trainables.errors import InputError
 from trainables.files.options import FileOptions
-from trainables.files.text import MISSING, TRUTH, first_row
+from trainables.files.text import MISSING, TRUTH, Array, first_row
 
 _EVIDENCE_ROWS = 2_000
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -16,6 +17,9 @@ _TIME = r"(?:,?[ t]\d{1,2}:\d\d.*)?"
 _PLAIN_DATE = rf"(?:\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?\.?[- ]{_MONTH}[- ]\d{{4}}|{_MONTH} \d\d?,? \d{{4}}){_TIME}"
 _SHORT_DATE = rf"\d\d?[-/.] ?\d\d?[-/.] ?\d{{4}}{_TIME}"
 _TWO_DIGIT_YEAR = rf"\d\d?[-/](?:\d\d?|{_MONTH})[-/]\d\d{_TIME}|\d\d\.\d\d\.\d\d"
+_SERIAL_OF_1970 = 25_569  # spreadsheets count days from the end of 1899
+_SERIALS = (3_000, 80_000)  # 1908 to 2119; a smaller number may be a year
+_NOTATIONS = {"point": "a decimal point", "comma": "a decimal comma", "dmy": "day first", "mdy": "month first"}
 _FIXES = {
     "number": "Say which mark is decimal, with --decimal point or --decimal comma.",
     "date": "Say which comes first, with --date-order dmy or --date-order mdy.",
@@ -36,17 +40,47 @@ class ValueParser:
         self._given = {"number": options.decimal, "date": options.date_order}
         self._usual = {"number": usual_decimal, "date": None}
         self._shown: dict[tuple[str, str], str] = {}
+        self._of_file: dict[str, str | None] = {}
+        self._assumed: dict[str, str] = {}
 
-    def parse(self, column: pd.Series, kind: str) -> Parsed:
-        if kind == "number" and pd.api.types.is_numeric_dtype(column):
-            return Parsed(column.to_numpy(dtype=np.float64, na_value=np.nan), np.zeros(len(column), bool))
+    def parse(self, column: pd.Series, kind: str, remembered: str | None = None) -> Parsed:
+        """`remembered` is the notation of a model's training file, which counts where this file shows none."""
+        if kind == "number" and (values := self._read_at_once(column)) is not None:
+            return Parsed(values, np.zeros(len(column), bool))
         codes, texts = _distinct_texts(column)
         readings = _READERS[kind](texts)
         blank = (texts.isin(MISSING) | (texts == "none")).to_numpy()
-        values = readings[self._notation(column, kind, readings, codes, blank)]
+        values = readings[self._notation(column, kind, readings, codes, blank, remembered)]
         return Parsed(np.append(values, np.nan)[codes], np.append(np.isnan(values) & ~blank, False)[codes])
 
-    def _notation(self, column: pd.Series, kind: str, readings: dict[str, Array], codes: Array, blank: Array) -> str:
+    def notation(self, name: str, kind: str) -> str | None:
+        """What a column that has been read was written in, if the file shows it."""
+        return self._given[kind] or self._shown.get((name, kind)) or self._file_evidence(kind)
+
+    def notices(self) -> list[str]:
+        return list(self._assumed.values())
+
+    def _read_at_once(self, column: pd.Series) -> Array | None:
+        """Most columns of numbers hold nothing but digits and a point."""
+        if pd.api.types.is_numeric_dtype(column):
+            return np.asarray(column.to_numpy(dtype=np.float64, na_value=np.nan))
+        point = (self._given["number"] or self._shown.get((str(column.name), "number"))) == "point"
+        if (
+            column.dtype != "str"
+            or not column.str.fullmatch(r"(?:-?[0-9]+" + r"(?:\.[0-9]+)?" * point + ")?", na=True).all()
+        ):
+            return None
+        return np.asarray(pc.cast(pa.array(column.where(column != "")), pa.float64()).to_numpy(zero_copy_only=False))
+
+    def _notation(
+        self,
+        column: pd.Series,
+        kind: str,
+        readings: dict[str, Array],
+        codes: Array,
+        blank: Array,
+        remembered: str | None,
+    ) -> str:
         key = (str(column.name), kind)
         if known := self._given[kind] or self._shown.get(key):
             return known
@@ -56,19 +90,34 @@ class ValueParser:
         open_to_doubt = (first != second) & ~np.isnan(first)
         if not open_to_doubt.any() or (np.isnan(first) & ~blank).sum() > (~np.isnan(first)).sum():
             return next(iter(readings))
-        if notation := self._file_evidence(kind) or self._usual[kind]:
+        if notation := self._file_evidence(kind):
             return notation
-        where = np.append(open_to_doubt, False)[codes]
-        raise InputError(f"{first_row(column, where)}, which can be read in two ways. {_FIXES[kind]}")
+        doubt = f"{first_row(column, np.append(open_to_doubt, False)[codes])}, which can be read in two ways."
+        if remembered and remembered != self._usual[kind]:
+            self._assumed.setdefault(key[0], f"{doubt} It was read as in training: {_NOTATIONS[remembered]}.")
+        if notation := remembered or self._usual[kind]:
+            return notation
+        raise InputError(f"{doubt} {_FIXES[kind]}")
 
     def _file_evidence(self, kind: str) -> str | None:
-        shown = set()
-        for _, column in self._sample.items():
-            readings = _READERS[kind](_distinct_texts(column)[1])
-            if any(np.isfinite(values).mean() > 0.5 for values in readings.values() if len(values)):
-                shown.add(_evidence(readings))
-        shown.discard(None)
-        return shown.pop() if len(shown) == 1 else None
+        if kind not in self._of_file:
+            shown = set()
+            for _, column in self._sample.select_dtypes(exclude=["number", "bool"]).items():
+                readings = _READERS[kind](_distinct_texts(column)[1])
+                if any(np.isfinite(values).mean() > 0.5 for values in readings.values() if len(values)):
+                    shown.add(_evidence(readings))
+            shown.discard(None)
+            self._of_file[kind] = shown.pop() if len(shown) == 1 else None
+        return self._of_file[kind]
+
+
+def plain_numbers(cells: pd.Series) -> Array:
+    """For a first look at some cells: as numbers in whichever notation reads more of them, or NaN."""
+    if pd.api.types.is_numeric_dtype(cells):
+        return np.asarray(cells.to_numpy(dtype=np.float64, na_value=np.nan))
+    codes, texts = _distinct_texts(cells.astype("str"))
+    readings = _read_numbers(texts)
+    return np.asarray(np.append(readings[_evidence(readings) or "point"], np.nan)[codes])
 
 
 def has_two_digit_years(column: pd.Series) -> Array:
@@ -114,6 +163,8 @@ def _read_dates(texts: pd.Series) -> dict[str, Array]:
     plain = texts.where(texts.str.fullmatch(_PLAIN_DATE))
     known = days(plain, "ISO8601")
     known = np.where(np.isnan(known), days(plain.where(np.isnan(known)), "mixed"), known)
+    serials = texts.where(texts.str.fullmatch(r"[0-9]{4,5}(?:[.,][0-9]+)?")).str.replace(",", ".").astype(np.float64)
+    known = np.where(serials.between(*_SERIALS), serials - _SERIAL_OF_1970, known)
     short = texts.where(texts.str.fullmatch(_SHORT_DATE))
     readings = {}
     for order, year_first in (("dmy", r"\3-\2-\1"), ("mdy", r"\3-\1-\2")):

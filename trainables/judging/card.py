@@ -6,7 +6,7 @@ from trainables.config import RunConfig
 from trainables.files.markdown import escape, table
 from trainables.judging import intervals
 from trainables.judging import tallies as audit
-from trainables.judging.diagnosis import EXPLANATIONS
+from trainables.judging.verdict import sentences
 from trainables.model.trained import Model
 
 CARD_FILE = "MODEL_CARD.md"
@@ -24,9 +24,7 @@ _LIMITS = """\
 
 def model_card(model: Model, result: dict[str, Any], run_id: str) -> str:
     tallies = audit.by_label([audit.Tally(**each) for each in result["tallies"]])
-    verdict = [EXPLANATIONS[result["diagnosis"]]]
-    verdict += [audit.describe_limit(result["limit"])] if "limit" in result else []
-    verdict += [f"Warning: {warning}" for warning in result["warnings"]]
+    verdict = sentences(result)
     sections = [
         f"# Model card: {escape(result['data']['source'])}",
         "## Verdict",
@@ -89,7 +87,7 @@ def _overall(result: dict[str, Any]) -> str:
 def _label(model: Model, index: int, groups: list[audit.Tally]) -> list[str]:
     summary = {key: audit.with_interval(value) for key, value in audit.label_summary(groups).items()}
     ratio = intervals.smallest_ratio(
-        [(each.selected, each.rows) for each in groups if each.group is not None and each.rows]
+        [[(each.selected, each.rows) for each in groups if each.group is not None and each.rows]]
     )
     facts = (
         f"F1 {summary.get('f1', 'n/a')}. Balanced accuracy {summary.get('balanced_accuracy', 'n/a')}. "

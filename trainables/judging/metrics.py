@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from trainables.data.table import UNLABELLED, Array
-from trainables.names import LARGE_GROUPS, block_metric
+from trainables.names import FLOOR, LARGE_GROUPS, block_metric
+
+_SHUFFLES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,9 @@ class Confusion:
         return _mean(each[(self.positive > 0) & (self.negative > 0)])
 
 
-def evaluate(predictions: Predictions, blocks: dict[str, list[int]], small_group_rows: int) -> dict[str, float]:
+def evaluate(
+    predictions: Predictions, blocks: dict[str, list[int]], small_group_rows: int, floors: bool = False
+) -> dict[str, float]:
     """Every final metric. One that these rows cannot define is left out."""
     confusion = Confusion.of(predictions.decisions, predictions.targets)
     f1, areas = confusion.f1(), label_aucs(predictions.scores, predictions.targets)
@@ -63,13 +67,14 @@ def evaluate(predictions: Predictions, blocks: dict[str, list[int]], small_group
         "primary_f1": f1[0],
         "macro_auc": _mean(areas[~np.isnan(areas)]),
         "balanced_accuracy": confusion.balanced_accuracy(),
-        **_gaps(predictions),
     }
+    values |= (gaps := _gaps(predictions, floors))
     in_large_group = np.isin(predictions.groups, large_groups(predictions.groups, small_group_rows))
-    if in_large_group.all():
-        values |= {name + LARGE_GROUPS: values[name] for name in GAPS}
-    elif len(np.unique(predictions.groups[in_large_group])) > 1:
-        values |= {name + LARGE_GROUPS: gap for name, gap in _gaps(predictions.take(in_large_group)).items()}
+    if len(np.unique(predictions.groups[in_large_group])) > 1 or in_large_group.all():
+        large = gaps if in_large_group.all() else _gaps(predictions.take(in_large_group), floors)
+        values |= {
+            name.removesuffix(FLOOR) + LARGE_GROUPS + FLOOR * name.endswith(FLOOR): large[name] for name in large
+        }
     for index, labels in enumerate(blocks.values()):
         values[block_metric(index, "f1")] = f1[labels].mean()
         values[block_metric(index, "dp_gap")] = dp_gap(predictions.scores[:, labels], predictions.groups)
@@ -83,24 +88,34 @@ def constant_predictor(targets: Array) -> dict[str, float]:
     return {"macro_f1": float(f1.mean()), "primary_f1": float(f1[0]), "micro_f1": confusion.micro_f1()}
 
 
-def dp_gap(values: Array, groups: Array) -> float:
-    """Σ_k ‖mean − mean of group k‖₂, over the rows that have a group."""
-    present = present_groups(groups)
-    if len(present) == 0:
+def dp_gap(values: Array, groups: Array, sizes: Array | None = None) -> float:
+    """Σ_k ‖mean − mean of group k‖₂, over the rows that have a group. `sizes` weights a sample that is uneven."""
+    if not (groups >= 0).any():
         return math.nan
-    overall = values[groups >= 0].mean(0)
-    return float(sum(np.linalg.norm(overall - values[groups == group].mean(0)) for group in present))
+    sums, counts = group_sums(values, groups)
+    means, weights = sums[counts > 0] / counts[counts > 0, None], (counts if sizes is None else sizes[: len(counts)])
+    return float(np.linalg.norm(np.average(means, 0, weights[counts > 0]) - means, axis=1).sum())
 
 
-def eop_gap(predictions: Predictions) -> float:
-    """After SimFair: the DP gap among the rows whose label vector is the most frequent one."""
-    rows = np.flatnonzero((predictions.targets != UNLABELLED).all(1))
+def gap_noise(values: Array, groups: Array) -> float:
+    """Roughly the `dp_gap` that sampling alone gives these rows."""
+    return float(np.sqrt(values.var(0).sum() / np.bincount(groups[groups >= 0])[present_groups(groups)]).sum())
+
+
+def group_sums(values: Array, groups: Array) -> tuple[Array, Array]:
+    """Each group's column sums, and its rows."""
+    shifted = groups.astype(np.intp) + 1
+    return np.stack([np.bincount(shifted, column)[1:] for column in values.T], 1), np.bincount(shifted)[1:]
+
+
+def commonest_vector_rows(targets: Array) -> Array:
+    """SimFair compares groups among the rows of one label vector. Taking the most frequent one is our choice."""
+    rows = np.flatnonzero((targets != UNLABELLED).all(1))
     if len(rows) == 0:
-        return math.nan
-    packed = np.ascontiguousarray(np.packbits(predictions.targets[rows] == 1, axis=1))
+        return rows
+    packed = np.ascontiguousarray(np.packbits(targets[rows] == 1, axis=1))
     _, vectors, counts = np.unique(packed.view(f"V{packed.shape[1]}")[:, 0], return_inverse=True, return_counts=True)
-    rows = rows[vectors == counts.argmax()]
-    return dp_gap(predictions.scores[rows], predictions.groups[rows])
+    return np.asarray(rows[vectors == counts.argmax()])
 
 
 def label_aucs(scores: Array, targets: Array) -> Array:
@@ -122,24 +137,38 @@ def large_groups(groups: Array, fewest_rows: int) -> Array:
     return np.flatnonzero(np.bincount(groups[groups >= 0]) >= fewest_rows)
 
 
-GAPS = ("dp_gap", "eop_gap", "decision_dp_gap", "binary_dp", "binary_eod")
+def _gaps(predictions: Predictions, floors: bool) -> dict[str, float]:
+    """A gap's floor is its mean once the groups are shuffled: what a fair model with these scores would show."""
+    predictions = predictions.take(predictions.groups >= 0)
+    if len(predictions.groups) == 0:
+        return {}
+    scores, decisions, truth = (
+        np.asfortranarray(each, np.float64) for each in (predictions.scores, predictions.decisions, predictions.targets)
+    )
+    common, positive = commonest_vector_rows(predictions.targets), truth == 1
+    outcomes = np.asfortranarray(np.hstack([decisions * positive, positive]))
+    negatives = np.stack([decisions[:, 0] * (truth[:, 0] == 0), truth[:, 0] == 0, decisions[:, 0]]).T
 
+    def measure(groups: Array) -> dict[str, float]:
+        hits, positives = np.split(group_sums(outcomes, groups)[0].T, 2)
+        sums, rows = group_sums(negatives, groups)
+        # As in Fairlearn, `binary_eod` gives a group with labels but none of one class a rate of 0 for that class.
+        errors = np.stack([_ratio(hits[0], positives[0]), _ratio(sums[:, 0], sums[:, 1])])
+        labelled = positives[0] + sums[:, 1] > 0
+        rates = [hit[count > 0] / count[count > 0] for hit, count in zip(hits, positives, strict=True)]
+        return {
+            "dp_gap": dp_gap(scores, groups),
+            "eop_gap": dp_gap(scores[common], groups[common]),
+            "decision_dp_gap": dp_gap(decisions, groups),
+            "binary_dp": np.ptp(sums[rows > 0, 2] / rows[rows > 0]),
+            "binary_eod": np.ptp(errors[:, labelled], axis=1).max() if labelled.any() else math.nan,
+            "tpr_gap": max((np.ptp(each) for each in rates if len(each) > 1), default=math.nan),
+        }
 
-def _gaps(predictions: Predictions) -> dict[str, float]:
-    groups, first, truth = predictions.groups, predictions.decisions[:, 0], predictions.targets[:, 0]
-    members = [groups == group for group in present_groups(groups)]
-    # As in Fairlearn, a group with labels but none of one class has a rate of 0 for that class.
-    errors = [Confusion.of(first[rows], truth[rows]) for rows in members if (truth[rows] != UNLABELLED).any()]
-    return {
-        "dp_gap": dp_gap(predictions.scores, groups),
-        "eop_gap": eop_gap(predictions),
-        "decision_dp_gap": dp_gap(predictions.decisions, groups),
-        "binary_dp": _range([first[rows].mean() for rows in members]),
-        "binary_eod": max(
-            _range([float(each.true_positive_rate()) for each in errors]),
-            _range([float(each.false_positive_rate()) for each in errors]),
-        ),
-    }
+    gaps, random = measure(predictions.groups), np.random.default_rng(0)
+    shuffled = [measure(random.permutation(predictions.groups)) for _ in range(_SHUFFLES if floors else 0)]
+    drawn = {name: np.array([each[name] for each in shuffled]) for name in gaps if floors}
+    return gaps | {name + FLOOR: _mean(values[~np.isnan(values)]) for name, values in drawn.items()}
 
 
 def _ratio(part: Array, whole: Array) -> Array:
@@ -148,7 +177,3 @@ def _ratio(part: Array, whole: Array) -> Array:
 
 def _mean(values: Array) -> float:
     return float(values.mean()) if len(values) else math.nan
-
-
-def _range(values: list[float]) -> float:
-    return max(values) - min(values) if values else math.nan

@@ -1,14 +1,16 @@
-"""What an auditor would count on the test rows, and whether a limit on the gap holds."""
+"""What an auditor would count on the rows: each group's decisions and errors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from trainables.data.table import NO_GROUP, Table
+import numpy as np
+
+from trainables.data.table import Array
 from trainables.judging import intervals
-from trainables.judging.metrics import Confusion, Predictions
+from trainables.judging.metrics import Predictions
 
-MET, MISSED, UNDETERMINED, TRIVIAL = "met", "missed", "undetermined", "trivial"
+_HARDLY_ANY = 0.01
+_HANDFUL = 5
 
 
 @dataclass(frozen=True)
@@ -25,25 +27,25 @@ class Tally:
     false_positive: int
 
 
-def tally(predictions: Predictions, table: Table) -> list[Tally]:
-    names: dict[int, str | None] = dict(enumerate(table.groups.names))
-    if (predictions.groups == NO_GROUP).any():
-        names[NO_GROUP] = None
-    tallies = []
-    for code, group in names.items():
-        rows = predictions.groups == code
-        decisions = predictions.decisions[rows]
-        errors = Confusion.of(decisions, predictions.targets[rows])
-        counts = [
-            decisions.sum(0),
-            errors.positive,
-            errors.negative,
-            errors.true_positive,
-            errors.false_positive,
-        ]
-        for index, label in enumerate(table.labels):
-            tallies.append(Tally(label.name, group, len(decisions), *(int(count[index]) for count in counts)))
-    return tallies
+def tally(predictions: Predictions, labels: Sequence[str], groups: Sequence[str]) -> list[Tally]:
+    return from_counts(
+        count(predictions.decisions, predictions.targets, predictions.groups, len(groups)), labels, groups
+    )
+
+
+def count(decisions: Array, targets: Array, codes: Array, groups: int) -> Array:
+    """(Groups, and last no group) × labels × truth (unlabelled, 0, 1) × decision."""
+    cells = ((codes.astype(np.intp) % (groups + 1))[:, None] * 3 + targets + 1) * 2 + decisions
+    return np.stack([np.bincount(each, minlength=6 * (groups + 1)).reshape(-1, 3, 2) for each in cells.T], axis=1)
+
+
+def from_counts(counts: Array, labels: Sequence[str], groups: Sequence[str]) -> list[Tally]:
+    return [
+        Tally(label, group, *map(int, (n.sum(), n[:, 1].sum(), n[2].sum(), n[1].sum(), n[2, 1], n[1, 1])))
+        for group, of_group in zip([*groups, None], counts, strict=True)
+        for label, n in zip(labels, of_group, strict=True)
+        if group is not None or n.any()
+    ]
 
 
 def by_label(tallies: Sequence[Tally]) -> dict[str, list[Tally]]:
@@ -53,60 +55,27 @@ def by_label(tallies: Sequence[Tally]) -> dict[str, list[Tally]]:
     return labels
 
 
-def selection_gap(tallies: Sequence[Tally], fewest_rows: int = 0) -> tuple[float, intervals.Interval]:
+def selection_gap(tallies: Sequence[Tally]) -> tuple[float, intervals.Interval]:
     return intervals.largest_gap(
         [
-            [(each.selected, each.rows) for each in groups if each.group is not None and each.rows >= fewest_rows]
+            [(each.selected, each.rows) for each in groups if each.group is not None]
             for groups in by_label(tallies).values()
         ]
     )
 
 
-def constant_labels(tallies: Sequence[Tally]) -> list[str]:
-    """The labels on which every row gets the same decision."""
-    return [
-        label
-        for label, groups in by_label(tallies).items()
-        if sum(each.selected for each in groups) in (0, sum(each.rows for each in groups))
-    ]
-
-
-def judge_limit(tallies: Sequence[Tally], limit: float, small_group_rows: int, saturated: bool) -> dict[str, Any]:
-    """Met only if the whole interval is within the limit, and missed only if all of it is beyond."""
-    gap, (low, high) = selection_gap(tallies)
-    if low > limit:
-        verdict = MISSED
-    elif saturated or constant_labels(tallies):
-        verdict = TRIVIAL
-    else:
-        verdict = MET if high <= limit else UNDETERMINED
-    large_gap, large_interval = selection_gap(tallies, small_group_rows)
-    return {
-        "limit": limit,
-        "verdict": verdict,
-        "gap": gap,
-        "interval": [low, high],
-        "gap_large_groups": large_gap,
-        "interval_large_groups": list(large_interval),
-    }
-
-
-def describe_limit(judged: dict[str, Any]) -> str:
-    low, high = judged["interval"]
-    measured = f"the held-out gap is {judged['gap']:.3f} (95% interval {low:.3f} to {high:.3f})"
-    limit = f"limit of {judged['limit']:g}"
-    text = {
-        MET: f"The {limit} was met: {measured}.",
-        MISSED: f"The {limit} was missed: {measured}.",
-        UNDETERMINED: f"Whether the {limit} was met cannot be told: {measured}. "
-        "More rows narrow the interval, and they need no labels.",
-        TRIVIAL: f"The {limit} does not count as met: {measured}, but the model decides alike for everyone "
-        "on at least one label.",
-    }[judged["verdict"]]
-    if judged["interval_large_groups"] not in (judged["interval"], [0.0, 1.0]):
-        low, high = judged["interval_large_groups"]
-        text += f" Without the small groups it is {judged['gap_large_groups']:.3f} ({low:.3f} to {high:.3f})."
-    return text
+def near_constant_labels(tallies: Sequence[Tally], budget: float | None = None) -> list[str]:
+    """Those on which hardly a row gets the other decision, unless a rare label or a small budget calls for that."""
+    found = []
+    for label, groups in by_label(tallies).items():
+        rows, selected, positive, negative = (
+            sum(getattr(each, name) for each in groups) for name in ("rows", "selected", "positive", "negative")
+        )
+        expected = budget or (positive / (positive + negative) if positive and negative else 0.5)
+        share = min(_HARDLY_ANY, expected / 2, (1 - expected) / 2)
+        if min(selected, rows - selected) < max(share * rows, min(_HANDFUL, rows / 20), 1):
+            found.append(label)
+    return found
 
 
 def label_summary(groups: Sequence[Tally]) -> dict[str, tuple[float, intervals.Interval]]:

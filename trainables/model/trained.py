@@ -1,41 +1,58 @@
-"""A trained model, and its stored form: JSON and safetensors, with no pickle. It needs no torch."""
+"""A trained model: from a table's rows to scores, decisions and probabilities. It needs no torch."""
 
-import json
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass
-from pathlib import Path
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from safetensors import SafetensorError
-from safetensors.numpy import load, save
 
-from trainables.data.columns import cells_for
-from trainables.data.encoder import Encoder, Feature
-from trainables.data.groups import codes_for
-from trainables.data.table import Array, Column, Groups, Label
+from trainables.data.encoder import Encoder
+from trainables.data.new_rows import RowReader
+from trainables.data.table import Array, Groups, Label
 from trainables.errors import InputError, listing
+from trainables.files.frames import as_frame
+from trainables.files.leftovers import leftover_rows
 from trainables.files.options import FileOptions
-from trainables.files.reader import plain_columns
 from trainables.files.text import name_key
 from trainables.files.values import ValueParser
+from trainables.model.layers import chances, encoded_chunks, logit, sigmoid
+from trainables.model.reasons import contributions
 
-MODEL_FORMAT = 1
-MODEL_FILE = "model.json"
-WEIGHTS_FILE = "weights.safetensors"
-_LAYERS = [f"layer{depth}.{part}" for depth in range(3) for part in ("weight", "bias")]
-_CHUNK_ROWS = 2048
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """What a limit adds: a second network that infers P(g | x), and what each group's chance costs."""
+
+    layers: list[Array]
+    per_group: Array  # groups × labels
+
+
+@dataclass(frozen=True, eq=False)
+class Decided:
+    """Each is rows × labels."""
+
+    plain: Array  # the network's scores, before any price
+    scores: Array
+    thresholds: Array
+    decisions: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """The fields that have a default came later, and older models and pickles lack them."""
+
     encoder: Encoder
     layers: list[Array]
     labels: tuple[Label, ...]
     groups: Groups
     thresholds: Array  # one for each label
     group_thresholds: Array | None = None  # groups × labels; a row with no group uses `thresholds`
+    prices: Prices | None = None
+    calibration: Array | None = None  # the slope and the intercept on each label's logit
+    profile: dict[str, Any] | None = None  # coarse shares of the training rows; see `data.profile`
+    cautions: tuple[str, ...] = ()  # what its verdict held against it
 
     @property
     def columns(self) -> list[str]:
@@ -43,102 +60,86 @@ class Model:
         features = [feature.column.name for feature in self.encoder.features]
         return list(dict.fromkeys([*features, *(() if self.group_thresholds is None else self.groups.columns)]))
 
-    def scores(self, cells: Array) -> Array:
-        """In double precision and rounded, so that a row's score does not depend on the rows around it."""
-        layers = [layer.T.astype(np.float64) for layer in self.layers]
-        logits = np.empty((len(cells), len(self.labels)))
-        for start in range(0, len(cells), _CHUNK_ROWS):
-            hidden = self.encoder.encode(cells[start : start + _CHUNK_ROWS]).astype(np.float64)
-            for matrix, bias in (layers[0:2], layers[2:4]):
-                hidden = hidden @ matrix
-                hidden += bias
-                np.maximum(hidden, 0, out=hidden)
-            logits[start : start + _CHUNK_ROWS] = hidden @ layers[4] + layers[5]
-        return np.round(1 / (1 + np.exp(-logits.clip(-100, 100))), 10)
+    def predict(self, frame: Any) -> pd.DataFrame:
+        """`<label>_score`, `<label>_prediction` and `<label>_probability` for each row of `frame`."""
+        index, cells, codes = self._read(frame)
+        return self.predict_cells(cells, codes).set_axis(index)
 
-    def row_thresholds(self, group_codes: Array | None) -> Array:
-        if self.group_thresholds is None or group_codes is None:
-            return self.thresholds
-        by_row: Array = np.vstack([self.group_thresholds, self.thresholds])[group_codes]
-        return by_row
+    def explain(self, frame: Any, label: str | None = None) -> pd.DataFrame:
+        """Each input column's signed contribution to each row's margin: its score, less prices and threshold.
 
-    def decide(self, scores: Array, group_codes: Array | None) -> Array:
-        return (scores >= self.row_thresholds(group_codes)).astype(np.int8)
+        A row's contributions sum to its margin minus the reference's, which is in `attrs["reference_margin"]`.
+        With several labels and no `label`, the result's columns are (label, column) pairs.
+        """
+        names = [each.name for each in self.labels]
+        if label is not None and label not in names:
+            raise InputError(f"The model has no label '{label}'. It has: {listing(names, 30)}.")
+        index, cells, codes = self._read(frame)
+        found = {name: contributions(self, cells, codes, names.index(name)) for name in ([label] if label else names)}
+        frames = {name: pd.DataFrame(parts, index, self.columns) for name, (parts, _) in found.items()}
+        references = {name: reference for name, (_, reference) in found.items()}
+        explained = pd.concat(frames, axis=1) if len(found) > 1 else frames.popitem()[1]
+        explained.attrs["reference_margin"] = references if len(found) > 1 else references.popitem()[1]
+        return explained
 
-    def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """`<label>_score` and `<label>_prediction` for each row of `frame`."""
-        frame = plain_columns(frame.rename(columns=str))
-        return self.predict_cells(*self.read(frame, ValueParser(frame, FileOptions()))).set_axis(frame.index)
+    def decide(self, cells: Array, group_codes: Array | None) -> Decided:
+        """Prices shift a score's logit as far as they raise its threshold's, so scores stay between 0 and 1."""
+        plain, cost = np.empty((2, len(cells), len(self.labels)))
+        for rows, inputs in encoded_chunks(self.encoder, cells):
+            plain[rows] = chances(self.layers, inputs)
+            if self.prices:
+                cost[rows] = chances(self.prices.layers, inputs) @ self.prices.per_group
+        scores: Array = plain
+        thresholds = self.thresholds
+        if self.prices:
+            scores = np.round(sigmoid(logit(plain) - logit(thresholds + cost, 1e-12) + logit(thresholds)), 10)
+        if self.group_thresholds is not None and group_codes is not None:
+            thresholds = np.vstack([self.group_thresholds, self.thresholds])[group_codes]
+        return Decided(plain, scores, thresholds, (scores >= thresholds).astype(np.int8))
 
-    def read(self, frame: pd.DataFrame, parser: ValueParser) -> tuple[Array, Array | None]:
-        """The rows' cells, and their groups if the thresholds depend on them."""
-        found = self.match_columns(frame.columns)
-        columns = [feature.column for feature in self.encoder.features]
-        cells = cells_for(columns, [frame[found[column.name]] for column in columns], parser)
-        if self.group_thresholds is None:
-            return cells, None
-        return cells, codes_for(self.groups, [frame[found[name]] for name in self.groups.columns])
+    def run(self, layers: list[Array], cells: Array) -> Array:
+        """Another network's chances, on this model's inputs."""
+        parts = [chances(layers, inputs) for _, inputs in encoded_chunks(self.encoder, cells)]
+        return np.concatenate([np.empty((0, len(layers[-1]))), *parts])
+
+    def calibrated(self, plain: Array) -> Array:
+        if self.calibration is None:
+            raise InputError("This model was trained before probabilities were calibrated. Train it again to get them.")
+        return np.round(sigmoid(self.calibration[0] * logit(plain) + self.calibration[1]), 10)
 
     def predict_cells(self, cells: Array, group_codes: Array | None) -> pd.DataFrame:
-        scores = self.scores(cells)
-        decisions = self.decide(scores, group_codes)
+        decided = self.decide(cells, group_codes)
         output: dict[str, Array] = {}
         for index, label in enumerate(self.labels):
-            output |= {
-                f"{label.name}_score": scores[:, index],
-                f"{label.name}_prediction": decisions[:, index],
-            }
+            output[f"{label.name}_score"] = decided.scores[:, index]
+            output[f"{label.name}_prediction"] = decided.decisions[:, index]
+        if self.calibration is not None:
+            names = [f"{label.name}_probability" for label in self.labels]
+            output |= dict(zip(names, self.calibrated(decided.plain).T, strict=True))
         return pd.DataFrame(output)
 
-    def match_columns(self, available: Iterable[str]) -> dict[str, str]:
+    def reader(self, available: Iterable[str]) -> RowReader:
+        """For a table with these columns."""
         by_key = {name_key(name): name for name in available}
         if missing := [name for name in self.columns if name_key(name) not in by_key]:
             raise InputError(
                 f"The model needs the column {listing(map(repr, missing))}, which the table lacks. "
                 f"Add or rename it. The table has: {listing(by_key.values(), 30)}."
             )
-        return {name: by_key[name_key(name)] for name in self.columns}
+        found = {name: by_key[name_key(name)] for name in self.columns}
+        return RowReader(self.encoder, None if self.group_thresholds is None else self.groups, found)
 
-    def files(self) -> dict[str, bytes]:
-        description = {
-            "format": MODEL_FORMAT,
-            "features": [asdict(feature) for feature in self.encoder.without_rare_categories().features],
-            "labels": [asdict(label) for label in self.labels],
-            "groups": asdict(self.groups),
-            "thresholds": self.thresholds.tolist(),
-            "group_thresholds": None if self.group_thresholds is None else self.group_thresholds.tolist(),
-        }
-        weights = save(dict(zip(_LAYERS, self.layers, strict=True)))
-        return {MODEL_FILE: json.dumps(description, indent=1).encode(), WEIGHTS_FILE: weights}
+    def read_frame(self, frame: pd.DataFrame, groups: Sequence[pd.Series] | None = None) -> tuple[Array, Array | None]:
+        """Python's way in: the same reader as the command's, with its notices as warnings."""
+        reader = self.reader([*frame.columns, *(self.groups.columns if groups else ())])
+        read = reader.read(frame, parser := ValueParser(frame, FileOptions()), groups)
+        odd = [f"{text} It was scored like any other." for text in leftover_rows(frame).values()]
+        for notice in [*reader.notices(), *parser.notices(), *odd]:
+            warnings.warn(notice, stacklevel=4)
+        return read
 
-
-def load_model(folder: str | Path) -> Model:
-    """Open a model that `--export` or `opda export` wrote."""
-    folder = Path(folder)
-    if not (folder / MODEL_FILE).is_file():
-        raise InputError(f"{folder} holds no {MODEL_FILE}. Name a folder written by --export or `opda export`.")
-    try:
-        description = json.loads((folder / MODEL_FILE).read_bytes())
-        if description["format"] <= MODEL_FORMAT:
-            return _from_files(description, (folder / WEIGHTS_FILE).read_bytes())
-    except (ValueError, KeyError, TypeError, IndexError, OSError, SafetensorError) as error:
-        raise InputError(f"The model in {folder} is damaged ({error!r}). Export it again.") from None
-    raise InputError(f"The model in {folder} has format {description['format']}. Upgrade opda to open it.")
-
-
-def _from_files(description: dict[str, Any], weights: bytes) -> Model:
-    features = []
-    for entry in description["features"]:
-        column = Column(**{**entry["column"], "categories": tuple(entry["column"]["categories"])})
-        features.append(Feature(**{**entry, "column": column, "kept": tuple(entry["kept"])}))
-    groups, by_group, layers = description["groups"], description["group_thresholds"], load(weights)
-    model = Model(
-        Encoder(tuple(features)),
-        [layers[name] for name in _LAYERS],
-        tuple(Label(**label) for label in description["labels"]),
-        Groups(tuple(groups["columns"]), tuple(map(tuple, groups["keys"])), tuple(groups["names"])),
-        np.array(description["thresholds"], dtype=np.float64),
-        None if by_group is None else np.array(by_group, dtype=np.float64),
-    )
-    model.decide(model.scores(np.full((1, len(features)), np.nan)), np.zeros(1, int))  # do the shapes agree?
-    return model
+    def _read(self, given: Any) -> tuple[pd.Index, Array, Array | None]:
+        frame = as_frame(given)
+        for caution in self.cautions:
+            warnings.warn(caution, stacklevel=3)
+        return frame.index, *self.read_frame(frame)

@@ -1,39 +1,71 @@
-"""The end of a run: its model, and the only reading of the test rows."""
+"""The end of a run: its model, its diagnosis, and the only reading of the test rows."""
 
-from dataclasses import asdict, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from trainables.config import RunConfig
-from trainables.controllers.max_dp import MaxDpSettings
+from trainables.data.split import sample_of_each_group
 from trainables.data.table import NO_GROUP, UNLABELLED, Array, Table, label_blocks
-from trainables.errors import listing
-from trainables.judging import tallies as audit
-from trainables.judging.diagnosis import Diagnosis, diagnose
+from trainables.judging import diagnosis as diagnosing
+from trainables.judging.explanations import frequent_reasons
+from trainables.judging.limit_verdict import judge_limit
 from trainables.judging.metrics import Predictions, constant_predictor, evaluate
 from trainables.judging.outcome import RESULT_FORMAT, Outcome
-from trainables.limits.thresholds import fit_group_thresholds
+from trainables.judging.tallies import tally
+from trainables.judging.verdict import decision_warnings, training_warnings
+from trainables.model.calibration import fit_logistic
+from trainables.model.layers import logit, sigmoid
+from trainables.model.storage import model_files
 from trainables.model.trained import Model
 from trainables.names import DIVERGED
+from trainables.training.member import Member
 from trainables.training.pack import Pack
+from trainables.training.pricing import Pricer
 from trainables.training.problem import Problem
 
+_ROWS_OF_A_GROUP = 2000  # to compare each group's scores before and after the penalty
+_ROWS_IN_ALL = 50_000
+_CALIBRATION_ROWS = 2000
+_CALIBRATION_TRUST = np.array([2.0, 2.0])
 
-def kept_model(pack: Pack, index: int) -> Model:
-    problem, settings = pack.problem, pack.members[index].config.controller
-    table, pool = problem.table, problem.split.train
-    model = Model(problem.encoder, pack.kept_layers(index), table.labels, table.groups, problem.prevalence)
-    if isinstance(settings, MaxDpSettings) and settings.group_thresholds:
-        scores, groups = model.scores(table.cells[pool]), len(table.groups.names)
-        thresholds = fit_group_thresholds(scores, table.group_codes[pool], groups, model.thresholds, settings)
-        return replace(model, group_thresholds=thresholds)
-    return model
+
+@dataclass(frozen=True)
+class Trained:
+    """What is known of a run without its test rows. The command and the estimator both end here."""
+
+    model: Model
+    pricer: Pricer | None
+    diagnosis: diagnosing.Diagnosis
+    validation: dict[str, float]
+    warnings: list[str]
+
+
+def trained(pack: Pack, index: int) -> Trained:
+    problem, member = pack.problem, pack.members[index]
+    table, config = problem.table, member.config
+    model = Model(problem.encoder, pack.layers(index), table.labels, table.groups, problem.prevalence)
+    diagnosis, warnings = _diagnose(problem, member, replace(model, layers=pack.layers(index, "warm")), model)
+    model = replace(model, calibration=_calibration(model, problem), profile=problem.profile)
+    limit = config.controller.limits()
+    pricer = Pricer(problem, model, limit, config.seed) if limit else None
+    model = pricer.priced_model() if pricer else model
+    held_out = predictions(model, table, problem.split.validation)
+    validation = evaluate(held_out, label_blocks(table.labels), config.data.small_group_rows)
+    warnings = [*table.warnings, *training_warnings(config, diagnosis, validation), *warnings]
+    return Trained(model, pricer, diagnosis, validation, warnings)
 
 
 def predictions(model: Model, table: Table, rows: Array) -> Predictions:
-    scores, groups = model.scores(table.cells[rows]), table.group_codes[rows]
-    return Predictions(scores, model.decide(scores, groups), table.targets[rows], groups)
+    decided = model.decide(table.cells[rows], groups := table.group_codes[rows])
+    return Predictions(decided.scores, decided.decisions, table.targets[rows], groups)
+
+
+def failure(member: Member) -> str:
+    if member.failure:
+        return f"A plug-in failed: {member.failure.strip().splitlines()[-1]}"
+    fix = "Lower the penalty's weight or training.learning_rate."
+    return f"The loss stopped being finite in epoch {len(member.history) + 1}. {fix}"
 
 
 def finish(pack: Pack, index: int) -> Outcome:
@@ -41,38 +73,68 @@ def finish(pack: Pack, index: int) -> Outcome:
     config = member.config
     result: dict[str, Any] = {
         "format": RESULT_FORMAT,
+        "name": config.run_name(),
+        "method_version": config.version,
         "config": config.nested(),
         "data": _data_summary(pack.problem),
+        "notices": list(table.notices),
     }
-    if member.diverged:
-        reason = f"The loss stopped being finite in epoch {len(member.history) + 1}."
-        warnings = [f"{reason} Lower the penalty's weight or training.learning_rate."]
-        return Outcome(member.history, {**result, "diagnosis": DIVERGED, "warnings": warnings})
+    if member.diverged or not member.kept_epoch:
+        result |= {"failure": member.failure} if member.failure else {}
+        return Outcome(member.history, {**result, "diagnosis": DIVERGED, "warnings": [failure(member)]})
 
-    model = kept_model(pack, index)
-    diagnosis = diagnose(member.history[: member.kept_epoch], config)
-    blocks, small = label_blocks(table.labels), config.data.small_group_rows
-    validation = evaluate(predictions(model, table, split.validation), blocks, small)
-    test = predictions(model, table, split.test)
-    tallies = audit.tally(test, table)
+    run, small = trained(pack, index), config.data.small_group_rows
+    test, limit = predictions(run.model, table, split.test), config.controller.limits()
+    tallies = tally(test, [label.name for label in table.labels], table.groups.names)
     result |= {
-        "diagnosis": diagnosis.name,
-        "flags": asdict(diagnosis),
+        "diagnosis": run.diagnosis.name,
+        "flags": run.diagnosis.flags,
+        "flattened_groups": run.diagnosis.flattened,
         "kept_epoch": member.kept_epoch,
-        "test": evaluate(test, blocks, small),
-        "validation": validation,
+        "test": evaluate(test, label_blocks(table.labels), small, floors=True),
+        "validation": run.validation,
         "constant_predictor": constant_predictor(test.targets),
-        "warnings": _warnings(config, diagnosis, validation, tallies),
+        "warnings": [*run.warnings, *decision_warnings(tallies, small, "test", limit)],
         "tallies": [vars(each) for each in tallies],
+        "reasons": frequent_reasons(run.model, table, split.test),
+        "proxies": pack.problem.proxies,
     }
-    if isinstance(config.controller, MaxDpSettings):
-        result["limit"] = audit.judge_limit(tallies, config.controller.limit, small, diagnosis.trivial_saturation)
-    return Outcome(member.history, result, model.files())
+    if limit:
+        result["limit"] = judge_limit(tallies, limit, small, run.diagnosis.trivial_saturation)
+    if run.pricer and run.pricer.limit.bound:
+        result["cost_curve"] = run.pricer.cost_curve()
+    return Outcome(member.history, result, model_files(run.model))
+
+
+def _diagnose(problem: Problem, member: Member, warm: Model, model: Model) -> tuple[diagnosing.Diagnosis, list[str]]:
+    table, config, pool = problem.table, member.config, problem.split.train
+    most = min(_ROWS_OF_A_GROUP, _ROWS_IN_ALL // len(table.groups.names))
+    rows = sample_of_each_group(table, pool, most, config.seed, diagnosing.FEWEST_GROUP_ROWS)
+    before, after = (predictions(each, table, rows) for each in (warm, model))
+    shares = diagnosing.group_spread_shares(before.scores, after.scores, after.groups, table)
+    history = member.history[: member.kept_epoch]
+    sizes = np.bincount(table.group_codes[pool] + 1)[1:]
+    penalised = len(rows) and any(row["lambda_v"] for row in history)
+    worse = penalised and diagnosing.less_equal(before.decisions, after.decisions, after.groups, sizes)
+    return diagnosing.diagnose(history, config, shares), [worse] if worse else []
+
+
+def _calibration(model: Model, problem: Problem) -> Array:
+    """To a fitted teacher, which cross-fitting has calibrated on every label, or else to the validation labels."""
+    lesson, table = problem.lesson, problem.table
+    rows = lesson.rows if lesson else problem.split.validation[table.has_label[problem.split.validation]]
+    spaced = slice(None, None, len(rows) // _CALIBRATION_ROWS + 1)
+    targets = sigmoid(lesson.logits[spaced].astype(float)) if lesson else table.targets[rows[spaced]]
+    logits = logit(model.decide(table.cells[rows[spaced]], None).plain)
+    fitted = [
+        fit_logistic(each[truth != UNLABELLED], truth[truth != UNLABELLED], np.array([1, 0]), _CALIBRATION_TRUST)
+        for each, truth in zip(logits.T, targets.T, strict=True)
+    ]
+    return np.stack(fitted, axis=1)
 
 
 def _data_summary(problem: Problem) -> dict[str, Any]:
     table, split = problem.table, problem.split
-    has_label = (table.targets != UNLABELLED).any(1)
     return {
         "source": table.source,
         "fingerprint": table.fingerprint,
@@ -82,24 +144,7 @@ def _data_summary(problem: Problem) -> dict[str, Any]:
         "train_rows": len(split.train),
         "labelled_train_rows": len(split.labelled),
         "validation_rows": len(split.validation),
-        "labelled_validation_rows": int(np.sum(has_label[split.validation])),
+        "labelled_validation_rows": int(table.has_label[split.validation].sum()),
         "test_rows": len(split.test),
-        "labelled_test_rows": int(np.sum(has_label[split.test])),
+        "labelled_test_rows": int(table.has_label[split.test].sum()),
     }
-
-
-def _warnings(
-    config: RunConfig, diagnosis: Diagnosis, validation: dict[str, float], tallies: list[audit.Tally]
-) -> list[str]:
-    warnings = []
-    if diagnosis.gate_never_opened:
-        warnings.append("The confidence gate never opened: no pseudo-label was ever used.")
-    if validation.get("macro_auc", 1) <= 0.5:
-        warnings.append(f"Validation AUC is {validation['macro_auc']:.3f}, which is no better than chance.")
-    if constant := audit.constant_labels(tallies):
-        warnings.append(f"Every test row gets the same decision on: {listing(constant)}.")
-    fewest = config.data.small_group_rows
-    if small := {each.group: each.rows for each in tallies if each.group is not None and each.rows < fewest}:
-        named = "; ".join(f"{group} ({rows})" for group, rows in small.items())
-        warnings.append(f"These groups have fewer than {fewest} test rows, so their gaps are mostly noise: {named}.")
-    return warnings

@@ -1,62 +1,87 @@
 """One run inside a pack: its controller, its history, and the epoch that it keeps."""
 
+import json
 import math
-from dataclasses import asdict, replace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
+from torch import Tensor
+
 from trainables.config import RunConfig
-from trainables.controllers import CONTROLLERS
-from trainables.controllers.interface import SCALAR_SIGNALS, PerLabelAndGroup, Signals, Weights
-from trainables.controllers.max_dp import MaxDpSettings
+from trainables.controllers import build_controller
+from trainables.controllers.interface import SCALAR_SIGNALS, Signals, Weights, checked_report, checked_weights
+from trainables.plugins import own_traceback
 
 
 class Member:
     def __init__(self, config: RunConfig) -> None:
         self.config = config
-        training = config.training
-        kind = CONTROLLERS[config.controller.name]
-        self.controller = kind(config.controller, training.epochs, training.warmup_epochs)
         self.weights = Weights()
         self.history: list[dict[str, float]] = []
         self.diverged = False
+        self.failure: str | None = None  # the traceback, if a plug-in ended the run
         self.kept_epoch = 0
         self.kept_rank: tuple[float, ...] = (math.inf,)
+        with self._failing_alone():
+            self.controller = build_controller(config.controller, config.training.epochs, config.training.warmup_epochs)
 
-    def end_epoch(self, measured: dict[str, float], rates: PerLabelAndGroup, group_rows: tuple[int, ...]) -> bool:
+    def end_epoch(self, measured: dict[str, float]) -> bool:
         """Record the epoch and step the controller. True if this epoch is now the one to keep."""
         if not all(map(math.isfinite, measured.values())):
-            self.diverged, self.weights = True, Weights()
+            self.fail()
             return False
-        # Weights and inner state are those that the epoch trained with.
-        row = {**measured, "lambda_v": self.weights.lambda_v, "lambda_h": self.weights.lambda_h}
-        row |= self.controller.report()
-        if isinstance(settings := self.config.controller, MaxDpSettings):
-            row["pool_gap"] = settings.largest_gap(rates, group_rows)
-        self.history.append(row)
+        with self._failing_alone():
+            # Weights and inner state are those that the epoch trained with.
+            weights = {"lambda_v": self.weights.lambda_v, "lambda_h": self.weights.lambda_h}
+            self.history.append({**checked_report(self.controller), **measured, **weights})
+            signals = Signals(**{name: measured[name] for name in SCALAR_SIGNALS})  # type: ignore[arg-type]
+            following, warmup = checked_weights(self.controller.step(signals)), self.config.training.warmup_epochs
+            self.weights = following if len(self.history) >= warmup else Weights()  # members share the warm-up
+            if len(self.history) > warmup and (rank := tuple(self.controller.rank(signals))) < self.kept_rank:
+                self.kept_epoch, self.kept_rank = len(self.history), rank
+                return True
+        return False
 
-        signals = Signals(**{name: measured[name] for name in SCALAR_SIGNALS})  # type: ignore[arg-type]
-        signals = replace(signals, selection_rates=rates, group_rows=group_rows)
-        self.weights = self.controller.step(signals)
-        if len(self.history) <= self.config.training.warmup_epochs:
-            return False
-        rank = self.controller.rank(signals)
-        if rank >= self.kept_rank:
-            return False
-        self.kept_epoch, self.kept_rank = len(self.history), rank
-        return True
+    def combine(self, products: Tensor) -> Sequence[Any]:
+        """Reading the products back is free on a CPU. Any other device would wait for them on every step."""
+        if not self.diverged:
+            with self._failing_alone():
+                if products.device.type != "cpu" and self.controller.combines_tensors:
+                    return [each.float() for each in self.controller.combine(*products.double())]  # type: ignore[attr-defined]
+                given = self.controller.combine(*products.tolist())
+                coefficients = tuple(map(float, given))
+                if products.isfinite().all() and not (len(given) == 2 and all(0 <= x < math.inf for x in coefficients)):
+                    raise ValueError(
+                        f"combine() returned {given!r}. It must give two finite numbers, neither negative."
+                    )
+                return products.new_tensor(coefficients).unbind()
+        return 1.0, 0.0
+
+    def fail(self, error: BaseException | None = None) -> None:
+        self.diverged, self.weights = True, Weights()
+        self.failure = own_traceback(error) if error else None
 
     def state_dict(self) -> dict[str, Any]:
-        return {
-            "controller": self.controller.state_dict(),
-            "weights": asdict(self.weights),
-            "history": self.history,
-            "diverged": self.diverged,
-            "kept_epoch": self.kept_epoch,
-            "kept_rank": self.kept_rank,
-        }
+        controller = None
+        if not self.diverged:
+            with self._failing_alone():
+                controller = json.loads(json.dumps(self.controller.state_dict()))
+        plain = {name: getattr(self, name) for name in ("history", "diverged", "failure", "kept_epoch", "kept_rank")}
+        return {"controller": controller, "weights": vars(self.weights), **plain}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        self.controller.load_state_dict(state["controller"])
         self.weights = Weights(**state["weights"])
-        self.history, self.diverged = state["history"], state["diverged"]
+        self.history, self.diverged, self.failure = state["history"], state["diverged"], state.get("failure")
         self.kept_epoch, self.kept_rank = state["kept_epoch"], tuple(state["kept_rank"])
+        if not self.diverged:
+            self.controller.load_state_dict(state["controller"])
+        if self.config.controller.limits():  # format 1 ranked these epochs by their gap, which prices now close
+            self.kept_rank = (-self.kept_epoch,)
+
+    @contextmanager
+    def _failing_alone(self) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            self.fail(error)

@@ -1,88 +1,90 @@
-"""What is measured outside the batches after each epoch: validation signals and the pool's selection rates."""
-
-from collections.abc import Iterator
+"""What is measured outside the batches after each epoch: validation signals, and each group's spread."""
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from trainables.backbones.losses import CROSS_ENTROPY
-from trainables.controllers.interface import PerLabelAndGroup
+from trainables.data.split import sample_of_each_group
 from trainables.data.table import UNLABELLED, Array
+from trainables.judging.diagnosis import FEWEST_GROUP_ROWS, spread_shares
+from trainables.training.network import as_tensor
 from trainables.training.objective import Objective
 from trainables.training.penalties import group_contrasts
 from trainables.training.problem import Problem, membership
 
-_CHUNK_ROWS = 2048
-_CACHED_POOL_VALUES = 50_000_000
+_WATCHED_ROWS = 1024  # in all, unless that leaves a group too few
+_MOST_OF_A_GROUP = 128
 
 
 class Monitor:
     def __init__(self, problem: Problem, objective: Objective) -> None:
         self.problem, self.objective = problem, objective
-        table, groups = problem.table, len(problem.table.groups.names)
+        table, device, groups = problem.table, objective.device, len(problem.table.groups.names)
         rows = self._validation_sample()
         targets = table.targets[rows].T
-        self.inputs = self._tensor(problem.encoder.encode(table.cells[rows]))
-        self.positive, self.known = self._tensor(targets == 1), self._tensor(targets != UNLABELLED)
-        self.contrasts = self._tensor(group_contrasts(membership(table.group_codes[rows], groups)).T)
-        pool_groups = table.group_codes[problem.split.train]
-        self.group_rows = tuple(np.bincount(pool_groups[pool_groups >= 0], minlength=groups).tolist())
-        self._pool: list[tuple[Tensor, Tensor]] = []
+        self.positive, self.known = as_tensor(targets == 1, device), as_tensor(targets != UNLABELLED, device)
+        self.contrasts = as_tensor(group_contrasts(membership(table.group_codes[rows], groups)).T, device)
+        self.inputs = as_tensor(problem.encoder.encode(table.cells[rows]), device)
+
+        each = int(np.clip(_WATCHED_ROWS // groups, 2 * FEWEST_GROUP_ROWS, _MOST_OF_A_GROUP))
+        watched = sample_of_each_group(table, problem.split.train, each, objective.config.seed, FEWEST_GROUP_ROWS)
+        self.watched = as_tensor(problem.encoder.encode(table.cells[watched]), device)
+        self.group_starts = np.unique(table.group_codes[watched], return_index=True)[1]
+        self._warm_spreads: Array | None = None
 
     def validate(self, parameters: Tensor, teacher: Tensor | None) -> dict[str, float]:
         """One member's signals. Members go one by one, as the row count fits no vector register."""
         logits = self._logits(parameters, self.inputs)
         taught = logits if teacher is None else self._logits(teacher, self.inputs)
-        scores, positive, known = logits.sigmoid(), self.positive, self.known
-        decisions = scores.clone().ge_(self.objective.thresholds)
-        gated = taught.abs().ge_(self.objective.gate_logit).mul_(known)
-        wrong = taught.clone().gt_(0).sub_(positive).abs_()
-        deviations = scores - scores.mean(1, keepdim=True)
-        values = {
-            "risk": 1 - self._macro_f1(logits.clone().ge_(0)),
-            "proxy_accuracy": (gated.sum() - (gated * wrong).sum()) / gated.sum().clamp_min(1),
-            "spread": deviations.square_().mean(1).sqrt().mean(),
-            "validation_loss": (CROSS_ENTROPY.value(logits, positive) * known).sum() / known.sum().clamp_min(1),
-            "validation_macro_f1": self._macro_f1(decisions),
+        gate = self.objective.backbone.gate(taught[None], self.objective.gate_logit)[0]
+        decisions = (scores := logits.sigmoid()).clone().ge_(self.objective.thresholds)
+        values = validation_signals(logits, taught, gate, self.positive, self.known) | {
+            "validation_macro_f1": _macro_f1(decisions, self.positive, self.known),
             "validation_dp_gap": (scores @ self.contrasts).norm(dim=0).sum(),
             "validation_decision_dp_gap": (decisions @ self.contrasts).norm(dim=0).sum(),
         }
         return dict(zip(values, torch.stack(list(values.values())).tolist(), strict=True))
 
-    def selection_rates(self, parameters: Tensor) -> PerLabelAndGroup:
-        """One member's true selection rates on the whole pool."""
-        selected = np.zeros((len(self.problem.prevalence), len(self.group_rows)))
-        for inputs, groups in self._pool_chunks():
-            decisions = self._logits(parameters, inputs).sigmoid().ge_(self.objective.thresholds)
-            selected += (decisions @ groups.T).cpu().numpy()
-        return tuple(map(tuple, (selected / np.maximum(self.group_rows, 1)).tolist()))
+    def group_spread(self, parameters: Tensor, warm: Tensor) -> float:
+        """The smallest share of its spread under the `warm` weights that any group has left, on any label."""
+        if len(self.watched) == 0:
+            return 1.0
+        if self._warm_spreads is None:
+            self._warm_spreads = self._spreads(warm)
+        shares = spread_shares(self._warm_spreads, self._spreads(parameters))
+        return float(np.nan_to_num(shares, nan=np.inf).min()) if np.isfinite(shares).any() else 1.0
+
+    def _spreads(self, parameters: Tensor) -> Array:
+        scores = self._logits(parameters, self.watched).sigmoid().T.cpu().numpy().astype(np.float64)
+        sizes = np.diff(self.group_starts, append=len(scores))[:, None]
+        mean, square = (np.add.reduceat(each, self.group_starts) / sizes for each in (scores, scores**2))
+        return np.asarray(np.sqrt((square - mean**2).clip(0)))
 
     def _validation_sample(self) -> Array:
         """A fixed sample, with labelled rows first."""
-        config, table = self.objective.config, self.problem.table
+        config = self.objective.config
         rows = np.random.default_rng([config.seed, 3]).permutation(self.problem.split.validation)
-        unlabelled = (table.targets[rows] == UNLABELLED).all(1)
-        return rows[np.argsort(unlabelled, kind="stable")[: config.training.monitor_rows]]
-
-    def _pool_chunks(self) -> Iterator[tuple[Tensor, Tensor]]:
-        problem, pool = self.problem, self.problem.split.train
-        cached_chunks = _CACHED_POOL_VALUES // (_CHUNK_ROWS * (problem.encoder.width + len(self.group_rows)))
-        yield from list(self._pool)
-        for start in range(len(self._pool) * _CHUNK_ROWS, len(pool), _CHUNK_ROWS):
-            rows = pool[start : start + _CHUNK_ROWS]
-            inputs = self._tensor(problem.encoder.encode(problem.table.cells[rows]))
-            chunk = inputs, self._tensor(membership(problem.table.group_codes[rows], len(self.group_rows)))
-            if len(self._pool) < cached_chunks:
-                self._pool.append(chunk)
-            yield chunk
-
-    def _macro_f1(self, decisions: Tensor) -> Tensor:
-        either = (decisions * self.known).sum(1) + self.positive.sum(1)
-        return (2 * (decisions * self.positive).sum(1) / either.clamp_min(1)).mean()
+        return rows[np.argsort(~self.problem.table.has_label[rows], kind="stable")[: config.training.monitor_rows]]
 
     def _logits(self, parameters: Tensor, inputs: Tensor) -> Tensor:
         return self.objective.network.forward(parameters[None], inputs, name="monitor").logits[0]
 
-    def _tensor(self, array: Array) -> Tensor:
-        return torch.from_numpy(np.ascontiguousarray(array, dtype=np.float32)).to(self.objective.device)
+
+def validation_signals(
+    logits: Tensor, taught: Tensor, gate: Tensor, positive: Tensor, known: Tensor
+) -> dict[str, Tensor]:
+    """What a controller reads of the validation rows. All are labels × rows."""
+    scores, gated = logits.sigmoid(), gate * known
+    wrong = taught.clone().gt_(0).sub_(positive).abs_()
+    return {
+        "risk": 1 - _macro_f1(logits.clone().ge_(0), positive, known),
+        "proxy_accuracy": (gated.sum() - (gated * wrong).sum()) / gated.sum().clamp_min(1),
+        "spread": (scores - scores.mean(1, keepdim=True)).square_().mean(1).sqrt().mean(),
+        "validation_loss": (CROSS_ENTROPY.value(logits, positive) * known).sum() / known.sum().clamp_min(1),
+    }
+
+
+def _macro_f1(decisions: Tensor, positive: Tensor, known: Tensor) -> Tensor:
+    either = (decisions * known).sum(1) + positive.sum(1)
+    return (2 * (decisions * positive).sum(1) / either.clamp_min(1)).mean()

@@ -7,6 +7,7 @@ a member's result does not depend, even in the last bit, on the size of its pack
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
@@ -16,6 +17,7 @@ from trainables.data.table import Array
 
 # Each member's parameters fill whole vector registers, so that no element takes a scalar code path.
 _ALIGNMENT = 64
+ROW_BLOCK = 32  # rows come in multiples of this, for the same reason
 
 
 @dataclass(frozen=True)
@@ -63,13 +65,17 @@ class Network:
         pieces = parameters.split_with_sizes(self.sizes, dim=1)
         return [piece.view(-1, *shape) for piece, shape in zip(pieces, self.shapes, strict=False)]
 
+    def arrays(self, parameters: Tensor) -> list[Array]:
+        """One member's layers, as a model stores them."""
+        return [layer[0].cpu().numpy().copy() for layer in self.layers(parameters)]
+
     def forward(self, parameters: Tensor, inputs: Tensor, dropout: Tensor | None = None, name: str = "") -> Trace:
-        """`inputs` is rows × features. `dropout` holds the hidden layers' factors, 2 × units × rows."""
+        """`inputs` is rows × features, and `dropout` 2 × units × rows. Either may have an axis of members too."""
         layers = self.layers(parameters)
-        activations = [inputs.T.expand(len(parameters), -1, -1)]
+        activations = [inputs.mT.expand(len(parameters), -1, -1)]
         for depth in range(2):
             matrix, bias = layers[2 * depth : 2 * depth + 2]
-            hidden = self._buffer((name, depth), (*matrix.shape[:2], len(inputs)))
+            hidden = self._buffer((name, depth), (*matrix.shape[:2], inputs.shape[-2]))
             torch.baddbmm(bias, matrix, activations[-1], out=hidden).relu_()
             activations.append(hidden if dropout is None else hidden.mul_(dropout[depth]))
         return Trace(layers, activations, torch.baddbmm(layers[5], layers[4], activations[-1]), dropout)
@@ -88,7 +94,19 @@ class Network:
         return torch.cat(pieces[::-1], dim=1)
 
     def _buffer(self, name: object, shape: tuple[int, ...]) -> Tensor:
-        key = (name, *shape)
-        if key not in self._buffers:
+        key = (name, *shape[1:])
+        if key not in self._buffers or len(self._buffers[key]) < shape[0]:
             self._buffers[key] = torch.empty(shape, device=self.device)
-        return self._buffers[key]
+        return self._buffers[key][: shape[0]]
+
+
+def adamw_step(state: dict[str, Tensor], gradient: Tensor, step: int, rate: float, decay: float) -> None:
+    """The fused kernel itself: the state stays in plain tensors, and the compiler behind torch.optim is not loaded."""
+    tensors = [state["parameters"]], [gradient], [state["first_moment"]], [state["second_moment"]]
+    options = {"lr": rate, "beta1": 0.9, "beta2": 0.999, "weight_decay": decay, "eps": 1e-8}
+    torch._fused_adamw_(*tensors, [], [gradient.new_full((), step)], amsgrad=False, maximize=False, **options)  # type: ignore[call-overload]
+
+
+def as_tensor(values: Any, device: torch.device) -> Tensor:
+    with np.errstate(over="ignore"):  # a huge weight becomes infinite, and fails its own run only
+        return torch.from_numpy(np.ascontiguousarray(values, dtype=np.float32)).to(device)

@@ -3,20 +3,22 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 from torch import Tensor
 
-from trainables.backbones.interface import build_backbone
+from trainables.backbones import build_backbone
+from trainables.backbones.interface import LOSSES
 from trainables.backbones.losses import CROSS_ENTROPY, anchor, anchor_slope, per_member
 from trainables.config import RunConfig
 from trainables.controllers.interface import Weights
 from trainables.training import penalties
 from trainables.training.batches import Batch, Sampler
-from trainables.training.network import Network, Trace
+from trainables.training.network import ROW_BLOCK, Network, Trace, as_tensor
 from trainables.training.problem import Problem
 
-Combine = Callable[[float, float, float], tuple[float, float]]
+Combine = Callable[[Tensor], Sequence[Any]]  # from ‖∇F‖², ∇F·∇V and ‖∇V‖² to the two gradients' coefficients
 ALL = slice(None)
 
 
@@ -26,7 +28,6 @@ class PackWeights:
 
     lambda_v: Tensor | None
     lambda_h: Tensor | None
-    tilt: Tensor | None
     surgery: dict[int, Combine]
 
 
@@ -39,70 +40,83 @@ class Pass:
     gate: Tensor
     pseudo_labels: Tensor
     base_slope: Tensor
-    violation: Tensor
+    student_gradient: Tensor | None  # by the parameters, where the student has a view of its own
+    differences: Tensor
     violation_slope: Tensor
 
 
 class Objective:
     def __init__(self, problem: Problem, config: RunConfig, device: torch.device) -> None:
         self.config, self.device = config, device
-        self.backbone = build_backbone(config)
+        self.backbone = build_backbone(config.backbone, config.training.steps)
+        self.loss = LOSSES[self.backbone.loss]
         self.sampler = Sampler(problem, config, self.backbone, device)
         self.network = Network(problem.encoder.width, config.training.hidden_units, len(problem.prevalence), device)
-        self.prior = self.network.matrix_mask * (config.training.prior / len(problem.split.labelled))
-        self.thresholds = torch.tensor(problem.prevalence[:, None], dtype=torch.float32, device=device)
+        # A fitted teacher labels every row, and the true labels then count as no more than their share of them.
+        taught_rows = len(problem.lesson.rows if problem.lesson else problem.split.labelled)
+        self.supervised_weight = problem.lesson.label_weight if problem.lesson else 1.0
+        self.prior = self.network.matrix_mask * (config.training.prior / taught_rows)
+        self.prior *= problem.lesson.prior_share if problem.lesson else 1.0
+        self.thresholds = as_tensor(problem.prevalence[:, None], device)
         self.gate_logit = math.log(config.backbone.confidence / (1 - config.backbone.confidence))
 
     def stack(self, weights: Sequence[Weights], combines: Sequence[Combine]) -> PackWeights:
         def column(values: list[float]) -> Tensor | None:
-            return self._tensor(values).view(-1, 1, 1) if any(values) else None
+            return as_tensor(values, self.device).view(-1, 1, 1) if any(values) else None
 
-        tilt = None
-        if tilted := [member.tilt for member in weights if member.tilt]:
-            zeros = [[0.0] * len(groups) for groups in tilted[0]]
-            tilt = self._tensor([member.tilt or zeros for member in weights])
         return PackWeights(
             column([0.0 if member.surgery else member.lambda_v for member in weights]),
             column([member.lambda_h for member in weights]),
-            tilt,
             {index: combines[index] for index, member in enumerate(weights) if member.surgery},
         )
 
-    def forward(self, parameters: Tensor, teacher: Tensor | None, batch: Batch, epoch: int) -> Pass:
-        rows, backbone = self.sampler, self.backbone
-        trace = self.network.forward(parameters, batch.inputs, batch.dropout)
+    def forward(self, state: dict[str, Tensor], batch: Batch, epoch: int) -> Pass:
+        """`state` holds the `parameters`, and any `teacher` and `running` differences."""
+        rows, parameters = self.sampler, state["parameters"]
+        trace = self.network.forward(parameters, batch.inputs)
         scores = trace.logits.sigmoid()
-        if teacher is None:
-            taught = trace.logits[..., rows.weak]
+        if batch.taught is not None:
+            taught = batch.taught.expand(len(parameters), -1, -1)
+        elif "teacher" in state:
+            taught = self.network.forward(state["teacher"], batch.inputs[rows.weak], name="teacher").logits
         else:
-            taught = self.network.forward(teacher, batch.inputs[rows.weak], name="teacher").logits
-        gate = taught.abs().ge_(self.gate_logit)
-        pseudo_labels = backbone.targets(taught)
+            taught = trace.logits[..., rows.weak]
+        gate, pseudo_labels = (
+            self.backbone.gate(taught, self.gate_logit).to(scores.dtype),
+            self.backbone.targets(taught),
+        )
 
-        slope = torch.zeros_like(scores)
+        slope, weak, student = torch.zeros_like(scores), scores[..., rows.weak], None
         supervised = CROSS_ENTROPY.slope(scores[..., rows.labelled], batch.targets)
-        slope[..., rows.labelled] = supervised * (batch.known / supervised.shape[2])
-        weight = self.config.backbone.unsupervised_weight * backbone.ramp(epoch) / gate.shape[2]
-        slope[..., rows.student] = backbone.loss.slope(scores[..., rows.student], pseudo_labels) * gate * weight
-        slope[..., rows.weak].add_(self.config.training.anchor * anchor_slope(scores[..., rows.weak], self.thresholds))
-        violation = penalties.violation(scores[..., rows.compared], batch.contrasts)
-        return Pass(trace, scores, gate, pseudo_labels, slope, *violation)
+        slope[..., rows.labelled] = supervised * (batch.known * (self.supervised_weight / supervised.shape[2]))
+        slope[..., rows.weak] = self.config.training.anchor * anchor_slope(weak, self.thresholds)
+        weights = gate * (self.config.backbone.unsupervised_weight * self.backbone.ramp(epoch) / gate.shape[2])
+        if batch.student is None and batch.dropout is None:
+            slope[..., rows.weak].add_(self.loss.slope(weak, pseudo_labels).mul_(weights))
+        else:
+            student = self._student_gradient(parameters, batch, pseudo_labels, weights)
 
-    def gradient(self, parameters: Tensor, result: Pass, batch: Batch, weights: PackWeights) -> Tensor:
+        compared = scores[..., rows.compared]
+        found = penalties.differences(compared, batch.contrasts)
+        running = state["running"].view_as(found) if "running" in state else None
+        pull = penalties.direction(found, running, self.config.penalty)
+        fairness = penalties.violation_slope(compared, batch.contrasts, pull)
+        return Pass(trace, scores, gate, pseudo_labels, slope, student, found, fairness)
+
+    def gradient(self, parameters: Tensor, result: Pass, weights: PackWeights) -> Tensor:
         rows, slope = self.sampler, result.base_slope.clone()
         logits, scores = result.trace.logits[..., rows.weak], result.scores[..., rows.weak]
         if weights.lambda_v is not None:
             slope[..., rows.compared].add_(weights.lambda_v * result.violation_slope)
         if weights.lambda_h is not None:
             slope[..., rows.weak].add_(weights.lambda_h * penalties.entropy_slope(logits, scores))
-        if weights.tilt is not None:
-            slope[..., rows.weak].add_(penalties.tilt_slope(logits, weights.tilt, batch.membership, self.thresholds))
-        gradient = self._with_prior(parameters, result, slope)
+        gradient = self._base_gradient(parameters, result, slope)
         for index, combine in weights.surgery.items():
             member = slice(index, index + 1)
             base, fairness = gradient[member], self._violation_gradient(result, member)
-            products = torch.cat([_dot(base, base), _dot(base, fairness), _dot(fairness, fairness)])
-            of_base, of_fairness = self._tensor(combine(*products.tolist()))
+            of_base, of_fairness = combine(
+                torch.cat([_dot(base, base), _dot(base, fairness), _dot(fairness, fairness)])
+            )
             base.mul_(of_base).add_(fairness * of_fairness)
         return gradient
 
@@ -110,35 +124,79 @@ class Objective:
         """The losses and the gradients' alignment, for each member."""
         rows, logits = self.sampler, result.trace.logits
         weak = logits[..., rows.weak], result.scores[..., rows.weak]
-        base = self._with_prior(parameters, result, result.base_slope)
+        base = self._base_gradient(parameters, result, result.base_slope)
         fairness = self._violation_gradient(result, ALL)
         entropy = self.network.backward(result.trace.part(ALL, rows.weak), penalties.entropy_slope(*weak))
-        base_norm, fairness_norm, entropy_norm = (_dot(each, each).sqrt() for each in (base, fairness, entropy))
+        student = self.network.forward(parameters, self._student_view(batch), batch.dropout, "student").logits
         supervised = CROSS_ENTROPY.value(logits[..., rows.labelled], batch.targets) * batch.known
-        unsupervised = self.backbone.loss.value(logits[..., rows.student], result.pseudo_labels) * result.gate
-        priors = _dot(parameters * self.prior, parameters) + self.config.training.anchor * anchor(
-            weak[1], self.thresholds
-        )
+        priors = _dot(parameters * self.prior, parameters)
+        priors += self.config.training.anchor * anchor(weak[1], self.thresholds)
         return {
-            "supervised_loss": per_member(supervised) + priors,
-            "unsupervised_loss": per_member(unsupervised),
+            "supervised_loss": self.supervised_weight * per_member(supervised) + priors,
+            "unsupervised_loss": per_member(self.loss.value(student, result.pseudo_labels) * result.gate),
             "entropy": penalties.entropy(*weak),
-            "fairness_alignment": _dot(fairness, base) / (fairness_norm * base_norm).clamp_min(1e-30),
-            "entropy_alignment": _dot(entropy, base) / (entropy_norm * base_norm).clamp_min(1e-30),
-            "base_gradient_norm": base_norm,
-            "fairness_gradient_norm": fairness_norm,
+            **alignment(base, fairness, entropy),
         }
 
-    def _with_prior(self, parameters: Tensor, result: Pass, slope: Tensor) -> Tensor:
-        return self.network.backward(result.trace, slope).addcmul_(parameters, self.prior, value=2)
+    def _student_view(self, batch: Batch) -> Tensor:
+        return batch.inputs[self.sampler.weak] if batch.student is None else batch.student
+
+    def _student_gradient(self, parameters: Tensor, batch: Batch, targets: Tensor, weights: Tensor) -> Tensor:
+        """Rows that pass no gate add nothing, so a member with few that do computes one block of rows alone.
+
+        Each member's path follows from its own gate. A GPU would have to wait for that count, and takes all rows.
+        """
+        view = self._student_view(batch)
+        if self.device.type != "cpu" or len(view) <= ROW_BLOCK:
+            return self._learn(parameters, view, batch.dropout, targets, weights)
+        passes = weights.any(1)
+        counts = passes.sum(1).tolist()
+        if min(counts) > ROW_BLOCK:
+            return self._learn(parameters, view, batch.dropout, targets, weights)
+        gradient = torch.zeros_like(parameters)
+        if many := [index for index, count in enumerate(counts) if count > ROW_BLOCK]:
+            at = torch.tensor(many)
+            gradient[at] = self._learn(parameters[at], view, batch.dropout, targets[at], weights[at])
+        if few := [index for index, count in enumerate(counts) if 0 < count <= ROW_BLOCK]:
+            at = torch.tensor(few)
+            rows = passes[at].argsort(dim=1, descending=True, stable=True)[:, :ROW_BLOCK]
+            dropout = None if batch.dropout is None else batch.dropout[..., rows].transpose(1, 2)
+            chosen = (each[at].take_along_dim(rows[:, None], 2) for each in (targets, weights))
+            gradient[at] = self._learn(parameters[at], view[rows], dropout, *chosen)
+        return gradient
+
+    def _learn(
+        self, parameters: Tensor, view: Tensor, dropout: Tensor | None, targets: Tensor, weights: Tensor
+    ) -> Tensor:
+        trace = self.network.forward(parameters, view, dropout, "student")
+        return self.network.backward(trace, self.loss.slope(trace.logits.sigmoid(), targets).mul_(weights))
+
+    def _base_gradient(self, parameters: Tensor, result: Pass, slope: Tensor) -> Tensor:
+        gradient = self.network.backward(result.trace, slope).addcmul_(parameters, self.prior, value=2)
+        return gradient if result.student_gradient is None else gradient.add_(result.student_gradient)
 
     def _violation_gradient(self, result: Pass, members: slice) -> Tensor:
         trace = result.trace.part(members, self.sampler.compared)
         return self.network.backward(trace, result.violation_slope[members])
 
-    def _tensor(self, values: Sequence[object]) -> Tensor:
-        # Through double precision, so that a huge weight becomes infinite and fails its own run only.
-        return torch.tensor(values, dtype=torch.float64).to(self.device, torch.float32)
+
+def alignment(base: Tensor, fairness: Tensor, entropy: Tensor) -> dict[str, Tensor]:
+    """The signals of ∇F, ∇V and ∇H, each members × parameters."""
+    base_norm, fairness_norm, entropy_norm = (_dot(each, each).sqrt() for each in (base, fairness, entropy))
+    return {
+        "fairness_alignment": _dot(fairness, base) / (fairness_norm * base_norm).clamp_min(1e-30),
+        "entropy_alignment": _dot(entropy, base) / (entropy_norm * base_norm).clamp_min(1e-30),
+        "base_gradient_norm": base_norm,
+        "fairness_gradient_norm": fairness_norm,
+    }
+
+
+def gate_signals(gates: list[Tensor], ess_span: str) -> dict[str, Tensor]:
+    """Coverage and ESS, from each batch's gate."""
+    passed = torch.stack([gate.sum(1) for gate in gates], 1)  # members × batches × rows: how many labels passed
+    spans = passed if ess_span == "batch" else passed.flatten(1)[:, None]
+    ess = spans.sum(2).square() / spans.square().sum(2).clamp_min(1e-12)
+    return {"coverage": passed.flatten(1).mean(1) / gates[0].shape[1], "ess": ess.mean(1)}
 
 
 def _dot(left: Tensor, right: Tensor) -> Tensor:

@@ -1,7 +1,8 @@
 """The one training loop. It trains runs that differ only in their controller as stacked weights."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -9,18 +10,20 @@ import torch
 from safetensors import safe_open
 from safetensors.torch import save_file
 from torch import Tensor
-from torch.optim.adamw import adamw
 
-from trainables.config import RunConfig
+from trainables.config import METHOD_VERSION, RunConfig
 from trainables.data.table import Array
 from trainables.errors import InputError
+from trainables.training import penalties
 from trainables.training.device import reproducible_cpu, resolve_device
 from trainables.training.member import Member
 from trainables.training.monitor import Monitor
-from trainables.training.objective import Objective
-from trainables.training.problem import Problem
+from trainables.training.network import adamw_step
+from trainables.training.objective import Objective, gate_signals
+from trainables.training.problem import Problem, prepare
+from trainables.training.teacher import with_lesson
 
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2
 CHECKPOINT_FILE = "pack.safetensors"
 
 
@@ -28,20 +31,32 @@ class Pack:
     def __init__(self, problem: Problem, configs: Sequence[RunConfig], device: str = "cpu") -> None:
         if len({config.pack_key() for config in configs}) != 1:
             raise InputError("A pack holds one or more runs that differ only in their controller.")
-        self.problem, self.config = problem, configs[0]
+        self.device = resolve_device(device)
+        self._start(problem, configs)
+
+    def _start(self, problem: Problem, configs: Sequence[RunConfig]) -> None:
+        self.problem, self.config, self.epoch = problem, configs[0], 0
         self.members = [Member(config) for config in configs]
-        self.objective = Objective(problem, self.config, resolve_device(device))
-        self.monitor = Monitor(problem, self.objective)
-        self.epoch = 0
+        self.tensors: dict[str, Tensor] = {}
+        with self._guarding_backbone():
+            self.problem = with_lesson(problem, self.config)
+            self.objective = Objective(self.problem, self.config, self.device)
+            self.monitor = Monitor(self.problem, self.objective)
+            self.tensors = self._initial_tensors()
+
+    def _initial_tensors(self) -> dict[str, Tensor]:
+        """One row serves all members until the warm-up ends. `warm` keeps the average as it was then."""
+        table, penalty = self.problem.table, self.config.penalty
         random = np.random.default_rng([self.config.seed, 1])
-        parameters = self.objective.network.initial_parameters(problem.prevalence, random)
-        # One row serves all members until the warm-up ends.
-        self.tensors = {"parameters": parameters}
-        self.tensors |= {
-            name: torch.zeros_like(parameters) for name in ("first_moment", "second_moment", "average", "kept")
-        }
-        if self.objective.backbone.teacher_blend:
-            self.tensors["teacher"] = parameters.clone()
+        parameters = self.objective.network.initial_parameters(self.problem.prevalence, random)
+        names = ("first_moment", "second_moment", "average", "kept", "warm")
+        tensors = {"parameters": parameters} | {name: torch.zeros_like(parameters) for name in names}
+        if self.objective.backbone.teacher == "copy":
+            tensors["teacher"] = parameters.clone()
+        if penalty.estimate == "running":
+            comparisons = len(table.groups.names) * max(len(penalties.CONDITIONS[penalty.name]), 1)
+            tensors["running"] = parameters.new_zeros(1, comparisons * len(table.labels))
+        return tensors
 
     @property
     def done(self) -> bool:
@@ -53,97 +68,99 @@ class Pack:
         return self
 
     def train_epoch(self) -> None:
-        with reproducible_cpu():
+        with reproducible_cpu(), self._guarding_backbone():
             if self.epoch == self.config.training.warmup_epochs:
+                self.tensors["warm"] = self.tensors["average"]
                 self.tensors = {name: one.repeat(len(self.members), 1) for name, one in self.tensors.items()}
             self.epoch += 1
             self._end_epoch(self._take_steps())
 
-    def kept_layers(self, index: int) -> list[Array]:
-        """The matrices and biases of the epoch that a member keeps."""
-        layers = self.objective.network.layers(self.tensors["kept"][index : index + 1])
-        return [layer[0].cpu().numpy().copy() for layer in layers]
+    def layers(self, index: int, which: str = "kept") -> list[Array]:
+        """A member's matrices and biases: those of the epoch that it keeps, or the `warm` ones."""
+        return self.objective.network.arrays(self.tensors[which][index : index + 1])
 
     def _take_steps(self) -> list[dict[str, float]]:
-        objective, steps = self.objective, self.config.training.steps
-        parameters, teacher = self.tensors["parameters"], self.tensors.get("teacher")
+        objective, training, tensors = self.objective, self.config.training, self.tensors
+        parameters = tensors["parameters"]
         stacked = self.members[: len(parameters)]
-        weights = objective.stack([each.weights for each in stacked], [each.controller.combine for each in stacked])
-        violation, gates = parameters.new_zeros(len(parameters)), []
+        weights = objective.stack([each.weights for each in stacked], [each.combine for each in stacked])
+        meter, gates = penalties.ViolationMeter(self.config.penalty), []
         batches = objective.sampler.epoch(self.epoch)
-        for step in range((self.epoch - 1) * steps + 1, self.epoch * steps + 1):
+        for step in range((self.epoch - 1) * training.steps + 1, self.epoch * training.steps + 1):
             batch = next(batches)
-            result = objective.forward(parameters, teacher, batch, self.epoch)
-            self._optimise(objective.gradient(parameters, result, batch, weights), step)
-            violation += result.violation
-            gates.append(result.gate.sum(1))
+            result = objective.forward(tensors, batch, self.epoch)
+            self._optimise(objective.gradient(parameters, result, weights), step)
+            if "running" in tensors:
+                found = result.differences
+                penalties.follow(tensors["running"].view_as(found), found, batch.present, self.config.penalty)
+            meter.add(result.differences, batch.present)
+            gates.append(result.gate)
         batch = next(batches)
-        passed = torch.cat(gates, dim=1)  # for each unlabelled row of the epoch, how many labels passed
-        measured = {
-            "violation": violation / steps,
-            "coverage": passed.mean(1) / len(self.problem.prevalence),
-            "ess": passed.sum(1).square() / passed.square().sum(1).clamp_min(1),
-        }
-        measured |= objective.probe(parameters, objective.forward(parameters, teacher, batch, self.epoch), batch)
+        measured = {"violation": meter.value(), **gate_signals(gates, training.ess_span)}
+        measured |= objective.probe(parameters, objective.forward(tensors, batch, self.epoch), batch)
         # An overflowing moment freezes the weights without a NaN. That is a divergence too.
-        measured["supervised_loss"] += 0 * self.tensors["second_moment"].amax(1)
+        measured["supervised_loss"] += 0 * tensors["second_moment"].amax(1)
         return [dict(zip(measured, row, strict=True)) for row in torch.stack(list(measured.values()), 1).tolist()]
 
     def _optimise(self, gradient: Tensor, step: int) -> None:
-        training, tensors = self.config.training, self.tensors
-        # The functional form keeps the state in plain tensors, which can be repeated and saved.
-        adamw(
-            [tensors["parameters"]],
-            [gradient],
-            [tensors["first_moment"]],
-            [tensors["second_moment"]],
-            [],
-            [gradient.new_full((), step - 1)],
-            fused=True,
-            amsgrad=False,
-            beta1=0.9,
-            beta2=0.999,
-            lr=training.learning_rate,
-            weight_decay=training.weight_decay,
-            eps=1e-8,
-            maximize=False,
-        )
+        training, tensors, lesson = self.config.training, self.tensors, self.problem.lesson
+        rate = training.learning_rate * (lesson.pace if lesson else 1)
+        adamw_step(tensors, gradient, step, rate, training.weight_decay)
         tensors["average"].lerp_(tensors["parameters"], max(1 - training.average_decay, 1 / step))
-        if (blend := self.objective.backbone.teacher_blend) and (share := blend(step)):
+        if "teacher" in tensors and (share := self.objective.backbone.teacher_share(step)):
             tensors["teacher"].lerp_(tensors["parameters"], share)
 
     def _end_epoch(self, measured: list[dict[str, float]]) -> None:
-        parameters, teacher = self.tensors["average"], self.tensors.get("teacher")
+        parameters, teacher, warm = self.tensors["average"], self.tensors.get("teacher"), self.tensors["warm"][0]
+        warming = self.epoch <= self.config.training.warmup_epochs
         for row, values in enumerate(measured):
             values |= self.monitor.validate(parameters[row], None if teacher is None else teacher[row])
+            values["group_spread"] = 1.0 if warming else self.monitor.group_spread(parameters[row], warm)
         for index, member in enumerate(self.members):
-            if member.diverged:
-                continue
             row = min(index, len(parameters) - 1)
-            rates = self.monitor.selection_rates(parameters[row]) if member.controller.reads_selection_rates else ()
-            if member.end_epoch(measured[row], rates, self.monitor.group_rows):
+            if not member.diverged and member.end_epoch(measured[row]):
                 self.tensors["kept"][row] = parameters[row]
+
+    @contextmanager
+    def _guarding_backbone(self) -> Iterator[None]:
+        """A plug-in's error ends the runs that use it, which are this pack's, and is not retried."""
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            if not self.config.backbone.origin:
+                raise
+            for member in self.members:
+                member.fail(error)
 
     def save(self, folder: Path) -> None:
         state = {
             "format": CHECKPOINT_FORMAT,
-            "runs": self._identities(),
+            "method_version": self.config.version,
+            "runs": self._identities([member.config for member in self.members]),
             "epoch": self.epoch,
             "members": [member.state_dict() for member in self.members],
         }
         save_file(self.tensors, folder / CHECKPOINT_FILE, metadata={"state": json.dumps(state)})
 
     def load(self, folder: Path) -> None:
+        """A checkpoint of an earlier method carries on under that method's defaults."""
         with safe_open(folder / CHECKPOINT_FILE, framework="pt") as file:
             state = json.loads(file.metadata()["state"])
-            if state["format"] > CHECKPOINT_FORMAT:
-                raise InputError(f"The checkpoint in {folder} comes from a newer opda. Upgrade to open it.")
-            if state["runs"] != self._identities():
-                raise InputError(f"The checkpoint in {folder} belongs to other settings or data.")
-            self.tensors = {name: file.get_tensor(name).to(self.objective.device, copy=True) for name in self.tensors}
+            saved = {name: file.get_tensor(name).to(self.device, copy=True) for name in file.keys()}  # noqa: SIM118
+        version, configs = state.get("method_version", 1), [member.config for member in self.members]
+        if state["format"] > CHECKPOINT_FORMAT or version > METHOD_VERSION:
+            raise InputError(f"The checkpoint in {folder} comes from a newer opda. Upgrade to open it.")
+        earlier = [config.in_version(version) for config in configs]
+        if state["runs"] != self._identities(earlier):
+            raise InputError(f"The checkpoint in {folder} belongs to other settings or data.")
+        if version != self.config.version:
+            self._start(prepare(self.problem.table, earlier[0]), earlier)
+        self.tensors = {
+            "warm": saved["average"].clone()
+        } | saved  # format 1 has none, so its groups are watched from here
         self.epoch = state["epoch"]
-        for member, saved in zip(self.members, state["members"], strict=True):
-            member.load_state_dict(saved)
+        for member, stored in zip(self.members, state["members"], strict=True):
+            member.load_state_dict(stored)
 
-    def _identities(self) -> list[str]:
-        return [member.config.identity(self.problem.table.fingerprint) for member in self.members]
+    def _identities(self, configs: Sequence[RunConfig]) -> list[str]:
+        return [config.identity(self.problem.table.fingerprint) for config in configs]

@@ -1,6 +1,7 @@
-"""The fairness violation V, the entropy H and max-dp's tilt, with their derivatives by the logits.
+"""The fairness violation V and the entropy H, with their derivatives by the logits.
 
-Tensors are members × labels × rows.
+Scores are members × labels × rows. A *comparison* is one group against everyone, and its *difference* is
+mean(p) − mean(p | group), one number for each label. V is the sum of the differences' norms.
 """
 
 import numpy as np
@@ -8,32 +9,76 @@ import torch
 from torch import Tensor
 
 from trainables.backbones.losses import CROSS_ENTROPY, per_member, sigmoid_slope
+from trainables.config import PenaltySettings
 from trainables.data.table import Array
 
 # The label values on which each notion compares groups. Demographic parity compares all rows.
 CONDITIONS = {"dp": (), "eop": (1,), "eod": (1, 0)}
 
 
-def group_contrasts(membership: Array) -> Array:
-    """From 0/1 membership (… × groups × rows), row weights that give mean(p) − mean(p | group).
+def group_contrasts(membership: Array, population: Array | None = None) -> Array:
+    """From 0/1 membership (… × groups × rows), the row weights that give each group's difference.
 
+    `population` (… × groups × 1) holds the groups' true sizes, for rows that were not drawn in proportion to them.
     An absent group gets zeros, and so does a row with no group.
     """
     sizes = membership.sum(-1, keepdims=True)
-    overall = membership.sum(-2, keepdims=True) / np.maximum(sizes.sum(-2, keepdims=True), 1)
-    contrasts: Array = (overall - membership / np.maximum(sizes, 1)) * (sizes > 0)
+    means = membership / np.maximum(sizes, 1)
+    weights = sizes if population is None else population * (sizes > 0)
+    overall = (weights * means).sum(-2, keepdims=True) / np.maximum(weights.sum(-2, keepdims=True), 1)
+    contrasts: Array = (overall - means) * (sizes > 0)
     return contrasts
 
 
-def violation(scores: Tensor, contrasts: Tensor) -> tuple[Tensor, Tensor]:
-    """V = Σ_k ‖mean(p) − mean(p | k)‖₂ and its derivative, which is zero where V is.
+def differences(scores: Tensor, contrasts: Tensor) -> Tensor:
+    """Members × comparisons × labels. `contrasts` is comparisons × (labels or 1) × rows."""
+    if contrasts.shape[1] == 1:
+        return torch.bmm(contrasts[:, 0].expand(len(scores), -1, -1), scores.mT)
+    return (scores[:, None] * contrasts).sum(-1)
 
-    `contrasts` is groups × (labels or 1) × rows, with the label weights multiplied in.
+
+def direction(found: Tensor, running: Tensor | None, settings: PenaltySettings) -> Tensor:
+    """V's derivative by the differences.
+
+    The norm of a noisy mean is biased upwards by its noise, so taking the direction from the batch itself pays the
+    network to remove a small group's variance. Taken from earlier batches, it leaves the penalty linear in this one.
     """
-    differences = (scores[:, None] * contrasts).sum(-1, keepdim=True)
-    norms = differences.square().sum(2, keepdim=True).sqrt()
-    slope = (differences / norms.clamp_min(1e-12) * contrasts).sum(1) * sigmoid_slope(scores)
-    return norms.flatten(1).sum(1), slope
+    if running is None:
+        return found / _norms(found).clamp_min(1e-12)
+    return running / _norms(running).clamp_min(settings.direction_floor)
+
+
+def follow(running: Tensor, found: Tensor, present: Tensor, settings: PenaltySettings) -> None:
+    """Move the running differences toward this batch's, where it held the group."""
+    running.add_((found - running).mul_(present * settings.direction_rate))
+
+
+def violation_slope(scores: Tensor, contrasts: Tensor, pull: Tensor) -> Tensor:
+    if contrasts.shape[1] == 1:
+        return torch.bmm(pull.mT, contrasts[:, 0].expand(len(scores), -1, -1)).mul_(sigmoid_slope(scores))
+    return (pull[..., None] * contrasts).sum(1) * sigmoid_slope(scores)
+
+
+class ViolationMeter:
+    """An epoch's V, from its batches' differences."""
+
+    def __init__(self, settings: PenaltySettings) -> None:
+        self.by_batch = settings.estimate == "batch"
+        self.found: list[Tensor] = []
+        self.present: list[Tensor] = []
+
+    def add(self, found: Tensor, present: Tensor) -> None:
+        self.found.append(found)
+        self.present.append(present)
+
+    def value(self) -> Tensor:
+        """Products of different batches alone estimate a squared norm with no bias from their noise."""
+        if self.by_batch:
+            return _total([_norms(each).flatten(1).sum(1) for each in self.found]) / len(self.found)
+        count = _total(self.present)
+        own = _total([each * each for each in self.found]) * (count > 1)
+        squares = (_total(self.found).square() - own) / (count * (count - 1)).clamp_min(1)
+        return squares.sum(2).clamp_min(0).sqrt().sum(1)
 
 
 def entropy(logits: Tensor, scores: Tensor) -> Tensor:
@@ -44,11 +89,10 @@ def entropy_slope(logits: Tensor, scores: Tensor) -> Tensor:
     return logits * sigmoid_slope(scores) / -logits.shape[2]
 
 
-def tilt_slope(logits: Tensor, tilt: Tensor, membership: Tensor, thresholds: Tensor) -> Tensor:
-    """Derivative of the rows' mean of tilt·σ(logit − logit of the threshold), a smooth selection rate.
+def _norms(values: Tensor) -> Tensor:
+    return values.square().sum(2, keepdim=True).sqrt()
 
-    The factor 4t(1 − t) follows the cross-entropy's curvature at the threshold t, so that a tilt moves
-    a rare label's decisions about as far as a common one's.
-    """
-    prices = torch.bmm(tilt, membership.expand(len(tilt), -1, -1)) * (4 * sigmoid_slope(thresholds))
-    return prices * sigmoid_slope((logits - thresholds.logit()).sigmoid()) / logits.shape[2]
+
+def _total(parts: list[Tensor]) -> Tensor:
+    """One after another, which a reduction over a stack would not be for every size of pack."""
+    return sum(parts[1:], parts[0])

@@ -1,16 +1,32 @@
 """A table, split and ready to train on."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from trainables.backbones import STUDY_BACKBONES
 from trainables.config import RunConfig
 from trainables.data.encoder import Encoder, fit_encoder
+from trainables.data.profile import profile_of
 from trainables.data.split import Split, split_rows
 from trainables.data.table import UNLABELLED, Array, Table
 from trainables.errors import InputError
+from trainables.judging.explanations import proxies
 
-MAX_INPUTS = 20_000
+
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    """What a fitted teacher says of the pool."""
+
+    rows: Array
+    logits: Array  # rows × labels, calibrated
+    checked_rows: Array  # labelled rows, with the scores of teachers that had not seen them
+    checked_scores: Array
+    label_weight: float  # of the true labels, beside the teacher's
+    prior_share: float
+    pace: float  # multiplies the learning rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,19 +35,27 @@ class Problem:
     split: Split
     encoder: Encoder
     prevalence: Array  # among the labelled rows; it is also each label's decision threshold
+    lesson: Lesson | None = None
+
+    @cached_property
+    def profile(self) -> dict[str, Any]:
+        return profile_of(self.table, self.encoder, self.split.train)
+
+    @cached_property
+    def proxies(self) -> dict[str, float]:
+        return proxies(self.table, self.encoder, self.split.train)
 
 
 def prepare(table: Table, config: RunConfig, split: Split | None = None) -> Problem:
     weights = config.penalty.label_weights
     if weights and len(weights) != len(table.labels):
         raise InputError(f"penalty.label_weights needs {len(table.labels)} values, one for each label.")
+    if table.teacher_scores is not None and config.backbone.name in STUDY_BACKBONES:
+        raise InputError(f"--teacher-scores needs --backbone blend, as '{config.backbone.name}' makes its own labels.")
     split = split or split_rows(table, config.data, config.seed)
+    if len(split.hidden):
+        table = table.without_labels(split.hidden)
     encoder = fit_encoder(table, split.train, config.data)
-    if encoder.width > MAX_INPUTS:
-        raise InputError(
-            f"The encoded table has {encoder.width:,} inputs, and the limit is {MAX_INPUTS:,}. "
-            "Drop columns, or lower data.max_categories."
-        )
     targets = table.targets[split.labelled]
     known = np.maximum((targets != UNLABELLED).sum(0), 1)
     # Half a row keeps the logit finite for a label that the few labelled rows never show.

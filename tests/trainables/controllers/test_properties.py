@@ -1,7 +1,6 @@
 """What holds for every controller, whatever its signals."""
 
-import json
-import math
+import warnings
 
 import pytest
 import torch
@@ -9,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from torchjd.aggregation import CAGrad, PCGrad
 
-from opda_cli import InputError, Signals, Weights, make_controller
+from opda_cli import InputError, Signals, check_controller, make_controller
 from trainables.controllers import CONTROLLERS
 
 share = st.sampled_from([0.0, 1.0]) | st.floats(0, 1)
@@ -28,25 +27,15 @@ def fresh(name, **settings):
 
 
 @every_controller
-@given(history=histories)
-def test_weights_are_zero_in_warmup_and_then_finite_and_state_survives_json(name, history):
-    controller = fresh(name)
-    for epoch, each in enumerate(history, 1):
-        restored = fresh(name)
-        restored.load_state_dict(json.loads(json.dumps(controller.state_dict())))
-        weights = controller.step(each)
-        assert restored.step(each) == weights
-        assert epoch >= 3 or weights == Weights()
-        assert 0 <= weights.lambda_v < math.inf and 0 <= weights.lambda_h < math.inf
-        assert all(map(math.isfinite, controller.report().values()))
+def test_the_public_checks(name):
+    check_controller(name)
 
 
-@every_controller
-def test_all_zero_signals_give_finite_weights(name):
-    controller = make_controller(name, epochs=3000)
-    for _ in range(3000):
-        weights = controller.step(Signals(*[0.0] * 11, ((0.0, 0.0),), (50, 50)))
-    assert math.isfinite(weights.lambda_v + weights.lambda_h)
+def test_a_budget_without_its_brake_warns():
+    with pytest.warns(UserWarning, match="no `risk`"):
+        make_controller("opda", epochs=5).step(Signals(0.3))
+    with warnings.catch_warnings(action="error"):
+        make_controller("opda", epochs=5).step(Signals(0.3, risk=0.0))
 
 
 @pytest.mark.parametrize("name", ["opda", "opda-lite"])
@@ -74,6 +63,8 @@ def test_gradient_surgery_agrees_with_torchjd(name, reference, scale):
         base, fairness = torch.randn(2, 4, generator=generator, dtype=torch.float64)
         fairness *= scale
         a, b = fresh(name).combine(float(base @ base), float(base @ fairness), float(fairness @ fairness))
+        on_tensors = fresh(name).combine(base @ base, base @ fairness, fairness @ fairness)
+        assert [each.item() for each in on_tensors] == pytest.approx([a, b])
         expected = reference(torch.stack([base, fairness]))
         assert (a * base + b * fairness - expected).norm() < 2e-3 * expected.norm()
 

@@ -1,14 +1,11 @@
 """Each controller against arithmetic written out here."""
 
 import math
-from dataclasses import replace
-from itertools import pairwise
 
 import pytest
 from pytest import approx
 
 from opda_cli import Signals, Weights, make_controller
-from trainables.controllers.max_dp import outside_band
 
 
 def after_warmup(name, signals, **settings):
@@ -66,9 +63,11 @@ def test_opda():
     assert controller.report() == approx({"budget": budget, "fairness_share": 29 / 30, **inner})
 
 
-def test_opda_lite():
-    controller, _ = after_warmup("opda-lite", WARM, share_floor_scale=0.1)
-    budget = START * math.exp(1 / 10)  # −Δv̄ − Δr̄ = 0.02 − 0.002 is positive
+# sign: −Δv̄ − Δr̄ = 0.02 − 0.002 is positive. level: v̄/v₀ is 0.95, and the risk has risen by 0.002.
+@pytest.mark.parametrize(("rule", "drive"), [("sign", 1), ("level", 0.95 - 0.05 - 2 * 0.002)])
+def test_opda_lite(rule, drive):
+    controller, _ = after_warmup("opda-lite", WARM, share_floor_scale=0.1, rule=rule)
+    budget = START * math.exp(drive / 10)
     share = 0.9 * (1 - 0.1 / 50) + 0.1 * 0.95 / (0.95 + DEFICIT)
     weights = controller.step(NEXT)
     assert (weights.lambda_v, weights.lambda_h) == approx((budget * share, budget * (1 - share)))
@@ -78,43 +77,3 @@ def test_opda_shrinks_its_budget_when_only_risk_rises():
     controller, _ = after_warmup("opda", WARM)
     controller.step(Signals(0.4, 0.9))
     assert controller.budget < START
-
-
-def pool(rates, spread=1.0, loss=0.0):
-    return Signals(0.1, spread=spread, validation_loss=loss, selection_rates=(rates,), group_rows=(3000, 1000, 5))
-
-
-def test_max_dp():
-    # The gap of 0.3 exceeds the aim by 0.2, shared so that 3000·a + 1000·b = 0. The tiny group is not steered.
-    controller, weights = after_warmup("max-dp", pool((0.5, 0.2, 1.0)), limit=0.1, margin=0, gain=1)
-    assert weights.tilt[0] == approx((0.2, -0.6, 0))  # one step, and three more looking ahead
-    assert controller.step(pool((0.4, 0.3, 1.0))).tilt[0] == approx((0.05, -0.15, 0))  # on the aim: it rests
-    assert controller.step(pool((0.5, 0.2, 1.0), spread=0.1)).tilt[0] == approx((0.035, -0.105, 0))  # it backs off
-
-
-def test_max_dp_answers_falling_coverage_with_entropy():
-    controller, weights = after_warmup("max-dp", pool((0.5, 0.2, 1.0)))
-    assert weights.lambda_h == 0
-    assert controller.step(replace(pool((0.5, 0.2, 1.0)), coverage=0.1)).lambda_h == approx(0.2 * (1 - 0.1 / 0.25))
-
-
-def test_max_dp_aims_below_the_limit_by_standard_errors():
-    settings = make_controller("max-dp", limit=0.1, margin=2).settings
-    assert settings.aim([0.5, 0.5], [5000, 5000]) == approx(0.1 - 2 * 0.01)
-    assert settings.aim([0.5, 0.5], [50, 50]) == 0
-
-
-def test_max_dp_keeps_the_best_epoch_that_meets_the_limit_and_never_a_constant_one():
-    controller, _ = after_warmup("max-dp", pool((0.5, 0.2, 0)), limit=0.1, margin=0)
-    best_first = [
-        pool((0.40, 0.32, 0), loss=0.5),
-        pool((0.40, 0.40, 0), loss=0.6),
-        pool((0.40, 0.25, 0), loss=0.1),
-        pool((0.0, 0.0, 0), loss=0.1),
-        pool((0.40, 0.40, 0), spread=0.01),
-    ]
-    assert all(controller.rank(better) < controller.rank(worse) for better, worse in pairwise(best_first))
-
-
-def test_the_band_leaves_inner_groups_alone():
-    assert outside_band([0.1, 0.3, 0.5], [10, 10, 10], 0.2) == approx([-0.1, 0, 0.1])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.helpers import loans, quick, read_frame, train
-from trainables.config import DataSettings
+from trainables.data.settings import DataSettings
 from trainables.data.split import split_rows
 from trainables.errors import InputError
 
@@ -57,7 +57,7 @@ def test_all_labels_are_used_unless_a_fraction_hides_some(tmp_path):
         ({"approved": "yes"}, {}, "only the value 'yes'"),
         ({"approved": ["good", "bad"] * 300}, {}, "Say which is positive"),
         ({"approved": ["yes", "no"] * 299 + ["yse", "no"]}, {}, "'yse' in row 600"),
-        ({"approved": [0, 1, -1] * 200}, {}, "'-1' in row 4"),
+        ({"approved": [0, 1, -9] * 200}, {}, "'-9' in row 4.*--unlabelled='-9'"),
         ({"approved": ["yes", "no"] * 20 + [None] * 560}, {}, "has 40 labelled rows"),
         ({"approved": ["yes"] * 5 + ["no"] * 595}, {}, "rarer class"),
         ({"sex": "female"}, {}, "only the group 'female'"),

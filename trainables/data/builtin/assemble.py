@@ -26,7 +26,7 @@ def assemble(
         name,
         columns,
         cells,
-        *read_labels(frame, labels),
+        *read_labels(frame, labels)[:2],
         *read_groups(frame[[sensitive]]),
         source,
         hides_labels=True,

@@ -1,0 +1,69 @@
+"""Rows that a spreadsheet leaves among the people: units below the header, and totals at the end."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from trainables.files.text import Array, value_key
+from trainables.files.values import plain_numbers
+
+_TOTAL = re.compile(
+    r"(grand |sub-?|column )?(totals?|sum|average|avg|mean|median|count|summe|gesamt\w*|somme|moyenne|totaa?le?|suma)"
+    r"( ?:| \(.*\)| general| général)?|.{1,30} total"
+)
+_LAST_ROWS = 5
+_FEWEST_ROWS = 3
+
+
+def leftover_rows(frame: pd.DataFrame, first: bool = True, last: bool = True) -> dict[int, str]:
+    """The positions of such rows, with a sentence on each. `first` and `last` say which ends of the table these are."""
+    if len(frame) < _FEWEST_ROWS:
+        return {}
+    found = {0: "units"} if first and _is_units_row(frame.head(2000)) else {}
+    for position in range(len(frame) - 1, max(len(frame) - _LAST_ROWS, 2) - 1, -1) if last else ():
+        if not (_is_named_total(frame, position) or _is_sum(frame, position)):
+            break
+        found[position] = "totals"
+    return {
+        at: f"Row {frame.index[at]} looks like a row of {what}, not a person." for at, what in sorted(found.items())
+    }
+
+
+def _is_units_row(frame: pd.DataFrame) -> bool:
+    """None of its cells occurs again in its column or is a number, and it fills a column of numbers or is blank."""
+    row = frame.iloc[0]
+    filled = [name for name, cell in row.items() if value_key(cell)]
+    if not filled:
+        return bool(row.notna().any()) and len(row) > 2 and any(str(cell).strip() in ("-", "–", "—") for cell in row)
+    if not np.isnan(plain_numbers(row[filled])).all():
+        return False
+    if any((frame[name].iloc[1:] == row[name]).any() for name in filled):
+        return False
+    return any(np.isfinite(plain_numbers(frame[name].iloc[1:50])).mean() > 0.5 for name in filled)
+
+
+def _is_named_total(frame: pd.DataFrame, position: int) -> bool:
+    """Its first filled cell is such a word, which no row above it has."""
+    name, cell = next(((name, cell) for name, cell in frame.iloc[position].items() if value_key(cell)), (None, ""))
+    return bool(_TOTAL.fullmatch(value_key(cell))) and not (frame[name].iloc[:position] == cell).any()
+
+
+def _is_sum(frame: pd.DataFrame, position: int) -> bool:
+    """Two of its numbers, or all of them, are their column's sum. Of a long file, the sum above is only a bound."""
+    values = plain_numbers(frame.iloc[position])
+    blank = [not value_key(cell) for cell in frame.iloc[position]]
+    if position < 10 or not (any(blank) or np.isfinite(values).all()):
+        return False
+    matches = [
+        _adds_up(plain_numbers(frame.iloc[:position, at]), values[at], partial=any(blank))
+        for at in np.flatnonzero(np.isfinite(values))
+    ]
+    return sum(matches) >= 2 or (len(matches) == 1 and matches[0] and sum(blank) == len(blank) - 1 > 0)
+
+
+def _adds_up(above: Array, value: float, partial: bool) -> bool:
+    total = np.nansum(above)
+    if np.count_nonzero(np.nan_to_num(above)) < 10:
+        return False
+    return bool(np.isclose(value, total, rtol=1e-4) or (partial and len(above) > 2000 and value > total > 0))

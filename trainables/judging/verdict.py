@@ -1,0 +1,74 @@
+"""A run's verdict in sentences, the same in the terminal, the card, MLflow and Python's warnings."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from trainables.config import RunConfig
+from trainables.errors import listing
+from trainables.judging.diagnosis import EXPLANATIONS, Diagnosis, describe_flattened
+from trainables.judging.limit_verdict import MISSED, TRIVIAL, describe_limit, worst_verdict
+from trainables.judging.outcome import RESULT_FILE
+from trainables.judging.tallies import Tally, near_constant_labels
+from trainables.limits.kinds import Limit
+from trainables.model.storage import read_model
+from trainables.model.trained import Model
+from trainables.names import HEALTHY
+from trainables.settings import RETIRED
+
+
+def sentences(result: dict[str, Any]) -> list[str]:
+    said = diagnosis_sentences(result) + (describe_limit(result["limit"]) if "limit" in result else [])
+    return said + [f"Warning: {warning}" for warning in result["warnings"]]
+
+
+def diagnosis_sentences(result: dict[str, Any]) -> list[str]:
+    raised = [name for name, flag in result.get("flags", {}).items() if flag] if result["diagnosis"] != HEALTHY else []
+    if result["diagnosis"] == HEALTHY and "flattened_groups" not in result:
+        return ["Healthy: no masking collapse and no trivial saturation. This older run's groups were not checked."]
+    return [EXPLANATIONS[name] for name in dict.fromkeys([result["diagnosis"], *raised]) if name in EXPLANATIONS]
+
+
+def training_warnings(config: RunConfig, diagnosis: Diagnosis, validation: dict[str, float]) -> list[str]:
+    warnings = [describe_flattened(diagnosis.flattened)] if diagnosis.flattened else []
+    if diagnosis.gate_never_opened:
+        warnings.append("The confidence gate never opened: no pseudo-label was ever used.")
+    if validation.get("macro_auc", 1) <= 0.5:
+        warnings.append(f"Validation AUC is {validation['macro_auc']:.3f}, which is no better than chance.")
+    retired = {f"controller.{spec.name}" for spec in fields(config.controller) if spec.metadata.get("doc") == RETIRED}
+    if given := sorted(retired & config.changes().keys()):
+        warnings.append(f"These settings no longer have any effect, as prices now meet the limit: {listing(given)}.")
+    return warnings
+
+
+def decision_warnings(tallies: Sequence[Tally], fewest: int, part: str, limit: Limit | None) -> list[str]:
+    warnings = []
+    if constant := near_constant_labels(tallies, limit.budget if limit else None):
+        warnings.append(f"All or nearly all {part} rows get the same decision on: {listing(constant)}.")
+    if small := {each.group: each.rows for each in tallies if each.group is not None and each.rows < fewest}:
+        named = listing((f"{group} ({rows})" for group, rows in small.items()), 20)
+        warnings.append(f"These groups have fewer than {fewest} {part} rows, so their gaps are mostly noise: {named}.")
+    return warnings
+
+
+def stored_result(folder: Path) -> dict[str, Any] | None:
+    """An exported model's result. The model works without it."""
+    try:
+        result = json.loads((folder / RESULT_FILE).read_bytes())
+    except (OSError, ValueError):
+        return None
+    return result if isinstance(result, dict) and "diagnosis" in result else None
+
+
+def load_model(folder: str | Path) -> Model:
+    """Open a model that `--export` or `opda export` wrote. Its predictions repeat what its verdict held against it."""
+    model, result = read_model(Path(folder)), stored_result(Path(folder))
+    if result is None:
+        return model
+    cautions = [] if result["diagnosis"] == HEALTHY else diagnosis_sentences(result)
+    cautions += [describe_flattened(result["flattened_groups"])] if result.get("flattened_groups") else []
+    if "limit" in result and worst_verdict(result["limit"]) in (MISSED, TRIVIAL):
+        cautions.append(" ".join(describe_limit(result["limit"])))
+    return replace(model, cautions=tuple(cautions))
