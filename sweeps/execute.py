@@ -1,16 +1,15 @@
 """Carrying out a list of runs: reuse what is tracked, train the rest, and lose nothing on the way."""
 
 import os
-import tempfile
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 
 from sweeps.cluster import ray_session
 from sweeps.lookup import Tracked, find_tracked
 from sweeps.recorder import Observer, Recorder
 from sweeps.resources import Resources
+from sweeps.storage import storage_root
 from sweeps.store import Location, Store, explained, open_store
 from sweeps.workspace import Workspace
 from sweeps.writer import RunWriter
@@ -52,7 +51,8 @@ def execute(
 ) -> Summary:
     """With a `sweep` name, the new runs are nested under a parent run."""
     identified = identify(runs, tables)
-    _require_storage(resources.storage_path)
+    if resources.storage_path:
+        resources = replace(resources, storage_path=storage_root(resources.storage_path))
     summary = Summary(open_store(location), identified)
     return _Driver(summary, tables, resources, observer, verbose).run(sweep)
 
@@ -157,19 +157,3 @@ class _Driver:
         except InputError:
             return False
         return not any(self.workspace.folder.glob("*.result"))
-
-
-def _require_storage(path: str | None) -> None:
-    from pyarrow.fs import FileSystem
-
-    try:
-        if path and "://" in path:
-            files, inner = FileSystem.from_uri(path)
-            files.create_dir(inner)
-        elif path:
-            Path(path).expanduser().mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=Path(path).expanduser()).close()
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"Cannot write to --storage-path {path} ({error}). Name a place that every node can write to."
-        ) from None

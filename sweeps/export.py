@@ -27,7 +27,7 @@ def read_result(store: Store, run_id: str) -> dict[str, Any]:
 
 def check_destination(folder: Path) -> None:
     """Only an earlier export may be replaced."""
-    if folder.is_file() or (folder.is_dir() and any(folder.iterdir()) and not (folder / WEIGHTS_FILE).exists()):
+    if folder.is_file() or (folder.is_dir() and any(folder.iterdir()) and not _is_an_export(folder)):
         raise InputError(f"{folder} already holds other things. Export to a new or empty folder.")
     nearest = next(place for place in (folder.resolve(), *folder.resolve().parents) if place.exists())
     try:
@@ -53,6 +53,12 @@ def export_run(store: Store, run_id: str, folder: Path) -> None:
         _describe_for_mlflow(draft, run_id)
         for path in list(draft.iterdir()):
             path.replace(folder / path.name)
+
+
+def _is_an_export(folder: Path) -> bool:
+    """Other tools also write weights.safetensors, MLmodel and requirements.txt."""
+    description = folder / "MLmodel"
+    return description.is_file() and f"loader_module: {_PYFUNC_LOADER}".encode() in description.read_bytes()
 
 
 def _describe_for_mlflow(folder: Path, run_id: str) -> None:

@@ -10,7 +10,7 @@ from sweeps.job import Job
 from sweeps.lookup import Tracked
 from sweeps.packing import RunPack
 from sweeps.uploader import Uploader
-from sweeps.workspace import Workspace, remove_checkpoints, upload
+from sweeps.workspace import Workspace, upload
 from sweeps.writer import Epoch, RunWriter, now
 from trainables.config import RunConfig
 from trainables.data.table import Table
@@ -83,7 +83,7 @@ class Recorder:
             diagnosis = Outcome.diagnosis_in(outcome)
             self.uploader.submit(partial(self._upload, job.identity, path, diagnosis))
             self.observer.ended(run, diagnosis)
-        self.uploader.submit(partial(remove_checkpoints, f"{self.workspace.checkpoints}/{trial}"))
+        self.uploader.submit(partial(self.workspace.storage.remove, trial))
 
     def failed(self, trial: str, pack: RunPack, reason: str) -> None:
         self.started(trial, pack)

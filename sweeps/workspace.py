@@ -16,34 +16,34 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from sweeps.job import Job
+from sweeps.storage import DRIVER_ID, Storage
 from sweeps.writer import RunWriter
 from trainables.errors import InputError
 from trainables.judging.outcome import Outcome
 
 SPOOL_FORMAT = 1
+STORAGE_FORMAT = 2
 
 
 class Workspace:
     """Create it, and call its methods that look at other drivers, under the store's lock."""
 
-    def __init__(self, state_folder: Path, storage_path: str | None) -> None:
+    def __init__(self, state_folder: Path, storage_root: str | None) -> None:
         self.driver = uuid.uuid4().hex
         self.folder = state_folder / self.driver
         self.folder.mkdir(parents=True)
         self._alive = FileLock(self.folder / "alive")
         self._alive.acquire()
-        root = storage_path or str(self.folder)
-        self.storage_path = root if "://" in root else str(Path(root).expanduser().resolve())
-        self.storage_name = f"opda-{self.driver}"
-        self.checkpoints = f"{self.storage_path}/{self.storage_name}"  # Tune adds a folder for each trial
-        _write(self.folder / "checkpoints", self.checkpoints.encode())
+        self.storage = Storage(storage_root or str(self.folder), self.driver)
+        self.storage_path, self.storage_name = self.storage.root, self.storage.name
+        _write(self.folder / "storage.json", json.dumps({"format": STORAGE_FORMAT, "root": storage_root}).encode())
 
     def claim(self, identities: Iterable[str]) -> None:
         _write(self.folder / "claims", "\n".join(identities).encode())
 
     def claims_of_others(self) -> set[str]:
         claims = [folder / "claims" for folder, alive in self._others() if alive]
-        return {identity for path in claims if path.exists() for identity in path.read_text().split()}
+        return {identity for path in claims if path.exists() for identity in path.read_text("utf-8").split()}
 
     def spool(self, job: Job, outcome: bytes, times: list[int], worker: str) -> Path:
         header = {"format": SPOOL_FORMAT, "job": asdict(job), "times": times, "worker": worker}
@@ -68,7 +68,7 @@ class Workspace:
 
     def _others(self) -> Iterator[tuple[Path, bool]]:
         for folder in list(self.folder.parent.iterdir()):
-            if folder != self.folder and folder.is_dir():
+            if folder != self.folder and DRIVER_ID.fullmatch(folder.name) and folder.is_dir():
                 try:
                     with FileLock(folder / "alive", timeout=0):
                         alive = False
@@ -87,17 +87,20 @@ def upload(path: Path, writer: RunWriter) -> str:
     return run_id
 
 
-def remove_checkpoints(uri: str) -> None:
-    from pyarrow.fs import FileSystem, LocalFileSystem
-
-    with contextlib.suppress(OSError, ValueError):
-        files, path = FileSystem.from_uri(uri) if "://" in uri else (LocalFileSystem(), uri)
-        files.delete_dir(path)
+def _storage_of(folder: Path) -> Storage:
+    """A record gives only the root. What lies below it is derived from the driver's id, and never read."""
+    root, record, first_format = None, folder / "storage.json", folder / "checkpoints"
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        if not record.exists():
+            root, ending, rest = first_format.read_text("utf-8").rpartition(f"/opda-{folder.name}")
+            root = root if ending and not rest else None
+        elif (saved := json.loads(record.read_bytes()))["format"] <= STORAGE_FORMAT:
+            root = saved["root"]
+    return Storage(root or str(folder), folder.name)
 
 
 def _remove(folder: Path) -> None:
-    if (folder / "checkpoints").exists():
-        remove_checkpoints((folder / "checkpoints").read_text())
+    _storage_of(folder).remove()
     shutil.rmtree(folder, ignore_errors=True)
 
 

@@ -118,6 +118,41 @@ def mlflow_server(folder, port, *words):
     return server
 
 
+@contextlib.contextmanager
+def s3_server():
+    """Moto on loopback, with a bucket named `shared`. Yields a client, and the environment that reaches it."""
+    import boto3
+    from moto.server import ThreadedMotoServer
+
+    server = ThreadedMotoServer("127.0.0.1", port := free_port(), verbose=False)
+    environment = {
+        "AWS_ACCESS_KEY_ID": "made-up",
+        "AWS_SECRET_ACCESS_KEY": "made-up",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+    }
+    server.start()
+    try:
+        with patch.dict(os.environ, environment):
+            client = boto3.Session().client("s3")
+            client.create_bucket(Bucket="shared")
+            yield client, environment
+    finally:
+        server.stop()
+
+
+def s3_uri(client, path):
+    """In the form that Ray documents for MinIO."""
+    address = client.meta.endpoint_url.removeprefix("http://")
+    return f"s3://shared/{path}?scheme=http&region=us-east-1&endpoint_override={address}"
+
+
+def s3_files(client):
+    listed = client.list_objects_v2(Bucket="shared").get("Contents", [])
+    return {entry["Key"] for entry in listed if not entry["Key"].endswith("/")}
+
+
 def need(program):
     """CI installs every tool, so there a missing one is a failure."""
     if not (path := shutil.which(program)):

@@ -114,3 +114,10 @@ def test_a_moved_store_still_exports_and_export_spares_other_files(compas, tmp_p
     assert "| Female |" in (tmp_path / "model" / "MODEL_CARD.md").read_text()
     with pytest.raises(InputError, match="already holds other things"):
         export_run(moved, run_id, tmp_path)
+    theirs = dict.fromkeys(("weights.safetensors", "model.json", "MLmodel", "requirements.txt"), "another tool's")
+    (tmp_path / "theirs").mkdir()
+    for name, text in theirs.items():
+        (tmp_path / "theirs" / name).write_text(text)
+    with pytest.raises(InputError, match="already holds other things"):
+        export_run(moved, run_id, tmp_path / "theirs")
+    assert {path.name: path.read_text() for path in (tmp_path / "theirs").iterdir()} == theirs
