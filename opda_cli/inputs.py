@@ -74,8 +74,8 @@ def collect_settings(
             raise InputError(f"{key} is given twice. Leave one out.")
         assigned[key] = value
     limit, controller = choose_limit(**vars(limits)), controller or assigned.get("controller.name")
-    shared = {"penalty.name": training.penalty, "training.epochs": training.epochs}
-    shared |= {"data.label_fraction": training.label_fraction, **flags}  # type: ignore[arg-type]
+    shared: dict[str, Any] = {"penalty.name": training.penalty, "training.epochs": training.epochs}
+    shared |= {"data.label_fraction": training.label_fraction, **flags}
     settings = {key: value for key, value in shared.items() if value is not None}
     settings |= limit_settings(limit, training.margin, training.group_thresholds, controller)
     for key in assigned.keys() & settings.keys():

@@ -79,8 +79,14 @@ def _estimates(choices: Choices) -> list[Grid]:
     return [{**grid, "penalty.estimate": ESTIMATES} for grid in (*_lambda(choices), *_target(choices))]
 
 
+def _labels(choices: Choices) -> list[Grid]:
+    return [{"controller.name": ("base", "opda"), "data.validation_labels": ("all", "budget")}]
+
+
 def _paper(choices: Choices) -> list[Grid]:
-    fixed = "penalty.estimate" in flatten(choices.settings)
+    plans = [_seeds, _lambda, _target, _sensitivity, _backbones]
+    varying = {"penalty.estimate": _estimates, "data.validation_labels": _labels}
+    plans += [plan for key, plan in varying.items() if key not in flatten(choices.settings)]
     grids = [
         grid
         for plan in (_seeds, _lambda, _target, _sensitivity, _backbones, *[_estimates] * (not fixed))
@@ -101,6 +107,7 @@ PLANS: dict[str, Callable[[Choices], list[Grid]]] = {
     "sensitivity": _sensitivity,
     "backbones": _backbones,
     "estimates": _estimates,
+    "labels": _labels,
     "paper": _paper,
 }
 
@@ -130,7 +137,7 @@ def expand(grids: Sequence[Grid], choices: Choices) -> list[RunConfig]:
     whole = [{**defaults, **fixed, **shared, **grid} for grid in grids]
     full = [part for grid in whole for part in _by_method(grid, _built_in(choices.controllers))]
     for key in {key for grid in whole for key in grid if key.startswith(("controller.", "backbone."))}:
-        if not any(key in grid for grid in full) and not controllers_with(key):
+        if full and not any(key in grid for grid in full) and not controllers_with(key):
             raise unknown_name("setting", key, {*RunConfig().flat(), *(name for grid in full for name in grid)})
     size = sum(math.prod(map(len, grid.values())) for grid in full)
     if size > MAX_RUNS:

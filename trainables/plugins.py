@@ -83,7 +83,7 @@ def _find(text: str, kind: str, built_in: Iterable[str]) -> Plugin:
     else:
         module, top = place, place.partition(".")[0]
         spec = (top.isidentifier() and find_spec(top)) or PathFinder.find_spec(top, [str(Path.cwd())])
-        home = spec and next(iter(spec.submodule_search_locations or [spec.origin]))
+        home = spec and next(iter(spec.submodule_search_locations or [spec.origin or ""]))
         if not home or not (found := _source_file(module, root := Path(home).parent)):
             raise InputError(f"There is no Python module '{place}'. Install it, or name the {kind} as FILE.py:Name.")
         path = found
@@ -128,7 +128,7 @@ def _source_file(module: str, root: Path) -> Path | None:
     return next((path for path in (stem / "__init__.py", Path(f"{stem}.py")) if path.is_file()), None)
 
 
-class _Importer(MetaPathFinder, SourceLoader):
+class _Importer(MetaPathFinder, SourceLoader):  # type: ignore[misc]
     """Imports from the carried text, so that what runs is what was hashed, here and on any worker."""
 
     def __init__(self, plugin: Plugin) -> None:

@@ -71,7 +71,7 @@ def run(
     from sweeps.resources import Resources
     from sweeps.store import Location
 
-    resources, location = Resources(training.device), Location.resolve(**vars(tracking))
+    resources, location = Resources(training.device), Location.resolve(tracking.tracking_uri, tracking.experiment)
     if export:
         check_destination(export)
     table = source.load(name)

@@ -86,7 +86,7 @@ def sweep(
     from sweeps.execute import execute
     from sweeps.store import Location
 
-    location = Location.resolve(**vars(tracking))
+    location = Location.resolve(tracking.tracking_uri, tracking.experiment)
     tables = _load_available(source, list(choices.datasets))
     skipped = [dataset for dataset in choices.datasets if dataset not in tables]
     runs = _with_label_weights([run for run in runs if run.dataset in tables], training.weights, tables)

@@ -105,6 +105,8 @@ def gap_noise(values: Array, groups: Array) -> float:
 def group_sums(values: Array, groups: Array) -> tuple[Array, Array]:
     """Each group's column sums, and its rows."""
     shifted = groups.astype(np.intp) + 1
+    if (count := shifted.max(initial=0)) < values.shape[1]:  # one product then beats a pass over each column
+        return (groups == np.arange(count)[:, None]).astype(float) @ values, np.bincount(shifted)[1:]
     return np.stack([np.bincount(shifted, column)[1:] for column in values.T], 1), np.bincount(shifted)[1:]
 
 
