@@ -87,11 +87,7 @@ def _paper(choices: Choices) -> list[Grid]:
     plans = [_seeds, _lambda, _target, _sensitivity, _backbones]
     varying = {"penalty.estimate": _estimates, "data.validation_labels": _labels}
     plans += [plan for key, plan in varying.items() if key not in flatten(choices.settings)]
-    grids = [
-        grid
-        for plan in (_seeds, _lambda, _target, _sensitivity, _backbones, *[_estimates] * (not fixed))
-        for grid in plan(choices)
-    ]
+    grids = [grid for plan in plans for grid in plan(choices)]
     # Of the single-signal controllers, the paper makes a claim across backbones about PI alone.
     return [*grids, {**_target(choices)[0], "controller.name": ["pi"], **_every_backbone(choices)}]
 

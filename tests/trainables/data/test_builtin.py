@@ -59,7 +59,8 @@ def test_the_encoder_learns_from_its_rows_alone():
     cells = np.array([[1, 0], [2, 0], [3, 1], [np.nan, np.nan], [100, 2]], np.float32)
     table = Table("t", columns, cells, (Label("y", "y"),), np.zeros((5, 1)), Groups((), (), ()), np.zeros(5))
     inputs = fit_encoder(table, np.arange(4), DataSettings(min_category_rows=2)).encode(cells)
-    assert inputs[:, 0] == approx(np.nan_to_num(StandardScaler().fit(cells[:4, :1]).transform(cells[:, :1]))[:, 0])
+    standard = np.nan_to_num(StandardScaler().fit(cells[:4, :1]).transform(cells[:, :1]))[:, 0]
+    assert inputs[:, 0] == approx(standard.clip(max=6))
     assert inputs[:, 1:].tolist() == [[0, 1, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0], [1, 0, 0, 1], [0, 0, 1, 0]]
 
 
