@@ -1,87 +1,141 @@
-"""The methods compared on meeting a limit. Each takes the same training rows and returns a predictor."""
+"""Other ways to meet a limit on the selection-rate gap. Each returns its decisions on the held-out rows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from functools import cached_property
+from importlib.util import find_spec
+from itertools import combinations
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from fairlearn.postprocessing import ThresholdOptimizer
 from fairlearn.reductions import DemographicParity, ErrorRate, ExponentiatedGradient
-from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import cross_val_predict
 
-from opda_cli import FairSSLClassifier
-from trainables.controllers.max_dp import MaxDpSettings
-from trainables.data.table import UNLABELLED, Array
-from trainables.limits.thresholds import fit_group_thresholds
+from benchmarks.limit_cases import Rows
+from trainables.data.table import Array
+from trainables.limits.kinds import Limit
+from trainables.limits.prices import Pool, fit_rule
 
-
-@dataclass(frozen=True)
-class Rows:
-    frame: pd.DataFrame  # the columns as they came
-    inputs: Array  # the same columns through our encoder, for methods that have none
-    groups: Array
-    labels: Array
-
-    def labelled(self) -> tuple[Array, Array, Array]:
-        known = self.labels != UNLABELLED
-        return self.inputs[known], self.labels[known], self.groups[known]
+LEARNERS: dict[str, Callable[[int], Any]] = {
+    "logistic": lambda rows: LogisticRegression(max_iter=1000),
+    # At its defaults, boosting memorises a few hundred rows.
+    "boosting": lambda rows: HistGradientBoostingClassifier(
+        **({"max_depth": 3, "learning_rate": 0.05, "max_iter": 60} if rows < 5000 else {}), random_state=0
+    ),
+    "forest": lambda rows: RandomForestClassifier(50, min_samples_leaf=5, max_samples=min(rows, 8000), random_state=0),
+}
 
 
-Predictor = Callable[[Rows], Array]
-Method = Callable[[Rows, float, int], Predictor]
+class Case:
+    """What the rivals share. Where the sensitive column is dropped, those that need a group get an inferred one."""
+
+    def __init__(self, train: Rows, test: Rows, dropped: bool, seed: int) -> None:
+        self.train, self.test, self.dropped, self.seed = train, test, dropped, seed
+        self.inputs, self.labels, self.groups = (
+            each[train.known] for each in (train.inputs, train.labels, train.groups)
+        )
+        self._scores: dict[str, tuple[Array, Array, Array]] = {}
+
+    @cached_property
+    def group_chances(self) -> tuple[Array, Array]:
+        """Of the training rows, cross-fitted, and of the held-out rows."""
+        if not self.dropped:
+            return tuple(np.eye(self.train.groups.max() + 1)[rows.groups] for rows in (self.train, self.test))  # type: ignore[return-value]
+        model, given = LogisticRegression(max_iter=300), (self.train.inputs, self.train.groups)
+        return cross_val_predict(model, *given, cv=2, method="predict_proba"), model.fit(*given).predict_proba(
+            self.test.inputs
+        )
+
+    def learner(self, name: str) -> Any:
+        return LEARNERS[name](len(self.labels))
+
+    def scores(self, name: str) -> tuple[Array, Array, Array]:
+        """Cross-fitted on the labelled rows; and from a model of all of them, on the pool and the held-out rows."""
+        if name not in self._scores:
+            model = self.learner(name).fit(self.inputs, self.labels)
+            checked = cross_val_predict(self.learner(name), self.inputs, self.labels, cv=3, method="predict_proba")[
+                :, 1
+            ]
+            pool, held_out = (model.predict_proba(rows.inputs)[:, 1] for rows in (self.train, self.test))
+            pool[self.train.known] = checked
+            self._scores[name] = checked, pool, held_out
+        return self._scores[name]
+
+    def aim(self, limit: float) -> float:
+        """Ours differs from pair to pair. A method that takes one bound gets their mean, at a rate of one half."""
+        errors = [0.5 * np.sqrt(1 / a + 1 / b) for a, b in combinations(np.bincount(self.train.groups), 2)]
+        return float(np.mean(np.maximum(limit - 2 * np.array(errors), 0.001)))
 
 
-def logistic() -> Any:
-    return LogisticRegression(max_iter=1000)
+class _Scored(ClassifierMixin, BaseEstimator):
+    """Hands on scores that were worked out before."""
+
+    fitted_ = True
+
+    def fit(self, scores: Array, labels: Array) -> "_Scored":
+        self.classes_ = np.array([0, 1])
+        return self
+
+    def predict_proba(self, scores: Array) -> Array:
+        return np.hstack([1 - scores, scores])
 
 
-def boosting() -> Any:
-    # Shallow and slow: at its defaults it memorises a few hundred rows, and its training gap then says nothing.
-    return HistGradientBoostingClassifier(max_depth=3, learning_rate=0.05, max_iter=60, random_state=0)
+def exponentiated_gradient(case: Case, learner: str, limit: float, aimed: bool) -> Array:
+    # The bound is on each group's distance from the overall rate. Scaled thus, it bounds two groups' gap.
+    bound = (case.aim(limit) if aimed else limit) * np.bincount(case.groups).max() / len(case.groups)
+    balanced = ErrorRate(costs={"fp": float(case.labels.mean()), "fn": float(1 - case.labels.mean())})
+    model = ExponentiatedGradient(case.learner(learner), DemographicParity(difference_bound=bound), objective=balanced)
+    model.fit(case.inputs, case.labels, sensitive_features=case.groups)
+    return np.asarray(model.predict(case.test.inputs, random_state=case.seed))
 
 
-def exponentiated_gradient(learner: Callable[[], Any], train: Rows, limit: float, seed: int) -> Predictor:
-    inputs, labels, groups = train.labelled()
-    # The bound is on each group's distance from the overall rate. Scaled thus, it bounds the two groups' gap.
-    bound = limit * max(groups.mean(), 1 - groups.mean())
-    balanced = ErrorRate(costs={"fp": float(labels.mean()), "fn": float(1 - labels.mean())})
-    model = ExponentiatedGradient(learner(), DemographicParity(difference_bound=bound), objective=balanced)
-    model.fit(inputs, labels, sensitive_features=groups)
-    return lambda rows: np.asarray(model.predict(rows.inputs, random_state=seed))
+def threshold_optimizer(case: Case, learner: str, limit: float, aimed: bool) -> Array:
+    checked, _, held_out = case.scores(learner)
+    groups, new_groups = case.group_chances[0][case.train.known].argmax(1), case.group_chances[1].argmax(1)
+    # It refuses a group without both classes, so such a one joins the largest.
+    usable = [group for group in np.unique(groups) if len(np.unique(case.labels[groups == group])) == 2]
+    groups, new_groups = (
+        np.where(np.isin(each, usable), each, np.bincount(groups).argmax()) for each in (groups, new_groups)
+    )
+    options = {"objective": "balanced_accuracy_score", "predict_method": "predict_proba"}
+    model = ThresholdOptimizer(estimator=_Scored(), tol=case.aim(limit) if aimed else limit, **options)
+    model.fit(checked[:, None], case.labels, sensitive_features=groups)
+    return np.asarray(model.predict(held_out[:, None], sensitive_features=new_groups, random_state=case.seed))
 
 
-def threshold_optimizer(learner: Callable[[], Any], train: Rows, limit: float, seed: int) -> Predictor:
-    """It aims at a gap of zero, which suits the excess better than using the limit as its tolerance would."""
-    inputs, labels, groups = train.labelled()
-    model = ThresholdOptimizer(estimator=learner(), objective="balanced_accuracy_score", predict_method="predict_proba")
-    model.fit(inputs, labels, sensitive_features=groups)
-    return lambda rows: np.asarray(model.predict(rows.inputs, sensitive_features=rows.groups, random_state=seed))
+def oxonfair(case: Case, learner: str, limit: float, aimed: bool) -> Array:
+    from oxonfair import DataDict, FairPredictor
+    from oxonfair import group_metrics as metrics
+
+    checked, _, held_out = case.scores(learner)
+    seen = np.unique(case.groups)
+    given = np.column_stack([1 - checked, checked, case.group_chances[0][case.train.known][:, seen]])
+    model = FairPredictor(
+        lambda rows: rows[:, :2].copy(),
+        DataDict(case.labels, given, case.groups),
+        inferred_groups=lambda rows: rows[:, 2:],
+    )
+    model.fit(metrics.balanced_accuracy, metrics.pos_pred_rate.max_diff, case.aim(limit) if aimed else limit)
+    return np.asarray(
+        model.predict({"data": np.column_stack([1 - held_out, held_out, case.group_chances[1][:, seen]])})
+    )
 
 
-def pool_thresholds(train: Rows, limit: float, seed: int) -> Predictor:
-    """Logistic regression, with per-group thresholds set on the unlabelled pool just as ours are."""
-    inputs, labels, _ = train.labelled()
-    model = logistic().fit(inputs, labels)
-    scores = model.predict_proba(train.inputs)[:, 1:]
-    cuts = fit_group_thresholds(scores, train.groups, 2, np.array([labels.mean()]), MaxDpSettings(limit=limit))
-    return lambda rows: np.asarray(model.predict_proba(rows.inputs)[:, 1] >= cuts[rows.groups, 0])
+def pool_thresholds(case: Case, learner: str, limit: float, aimed: bool) -> Array:
+    """A threshold for each group, set on the true rates of the unlabelled pool by our own ascent."""
+    _, scores, held_out = case.scores(learner)
+    groups, new_groups = (np.eye(each.shape[1])[each.argmax(1)] for each in case.group_chances)
+    pool = Pool(scores, groups, case.train.groups, np.ones(len(scores)), scores)
+    rule = fit_rule(pool, Limit("max-dp", limit, margin=2 * aimed), float(scores.mean()))
+    return np.asarray(held_out - new_groups @ rule.prices >= rule.threshold)
 
 
-def ours(train: Rows, limit: float, seed: int, **options: Any) -> Predictor:
-    model = FairSSLClassifier(max_dp=limit, random_state=seed, **options)
-    model.fit(train.frame, train.labels, sensitive_features=train.groups)
-    return lambda rows: model.predict(rows.frame, sensitive_features=rows.groups)
-
-
-METHODS: dict[str, Method] = {
-    "opda --max-dp": ours,
-    "opda --max-dp --group-thresholds": partial(ours, group_thresholds=True),
-    "ExponentiatedGradient, logistic": partial(exponentiated_gradient, logistic),
-    "ExponentiatedGradient, boosting": partial(exponentiated_gradient, boosting),
-    "ThresholdOptimizer, logistic": partial(threshold_optimizer, logistic),
-    "ThresholdOptimizer, boosting": partial(threshold_optimizer, boosting),
-    "Pool thresholds, logistic": pool_thresholds,
+RIVALS = {
+    "ExponentiatedGradient": exponentiated_gradient,
+    "ThresholdOptimizer": threshold_optimizer,
+    **({"OxonFair": oxonfair} if find_spec("oxonfair") else {}),
+    "Pool thresholds": pool_thresholds,
 }

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sweeps.privacy import private_ray_start
+    from trainables.applying.audit import audit
     from trainables.backbones.interface import Backbone, BackboneSettings
     from trainables.controllers import make_controller
     from trainables.controllers.checks import check_controller
@@ -29,6 +30,7 @@ _HOMES = {
     "OpdaTrainable": "trainables.tune_adapter",
     "Signals": "trainables.controllers.interface",
     "Weights": "trainables.controllers.interface",
+    "audit": "trainables.applying.audit",
     "check_controller": "trainables.controllers.checks",
     "load_dataset": "trainables.data.builtin",
     "load_model": "trainables.judging.verdict",
@@ -49,6 +51,7 @@ __all__ = [
     "OpdaTrainable",
     "Signals",
     "Weights",
+    "audit",
     "check_controller",
     "load_dataset",
     "load_model",

@@ -4,12 +4,13 @@ import io
 import os
 import signal
 import sys
+from collections.abc import Callable
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
-from opda_cli.commands import data, export, predict, report, run, runs, settings, sweep, ui
+from opda_cli.commands import audit, data, export, predict, report, run, runs, settings, sweep, ui
 from opda_cli.console import BAD_INPUT, FAILED, INTERRUPTED, complain
 from sweeps.privacy import disable_telemetry
 from trainables.errors import InputError, RunError
@@ -20,17 +21,20 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (
-    run.run,
-    predict.predict,
-    export.export,
-    sweep.sweep,
-    report.report,
-    runs.runs,
-    ui.ui,
-    settings.settings,
-):
-    app.command()(command)
+_OWN = "--data loans.csv --label approved --sensitive sex"
+_EXAMPLES: dict[Callable[..., None], str] = {
+    run.run: f"run {_OWN} --max-dp 0.05 --export model/",
+    predict.predict: "predict model/ applicants.csv --output decisions.csv --keep id --reasons 4",
+    audit.audit: "audit decisions.csv --decision hired --sensitive sex --min-ratio 0.8 --out audit/",
+    export.export: "export 3f9a1c2e model/",
+    sweep.sweep: "sweep lambda --dataset compas --seeds 3",
+    report.report: "report frontier --gap decision",
+    runs.runs: "runs --dataset compas --controller opda",
+    ui.ui: "ui --port 5001",
+    settings.settings: "settings --controller opda",
+}
+for command, example in _EXAMPLES.items():
+    app.command(epilog=f"Example: opda {example}")(command)
 app.add_typer(data.app, name="data")
 
 

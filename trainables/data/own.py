@@ -18,7 +18,7 @@ from trainables.data.table import NO_GROUP, PARTS, UNLABELLED, Array, Groups, La
 from trainables.data.units import copies, copies_warning, joined, straddling_warning
 from trainables.errors import InputError, listing
 from trainables.files.frames import as_frame, to_pandas
-from trainables.files.leftovers import leftover_rows
+from trainables.files.leftovers import without_leftovers
 from trainables.files.options import FileOptions
 from trainables.files.reader import open_table, read_all, refuse_huge_file
 from trainables.files.text import distinct, find_column, first_row, value_key
@@ -59,12 +59,9 @@ def make_dataset(
     teacher_scores: str | Sequence[str] = (),
 ) -> Table:
     """A data frame as a dataset for `OpdaTrainable`. The arguments mean what the flags of `opda run --data` do."""
-    rows = as_frame(frame)
+    rows, left_out = without_leftovers(as_frame(frame))
     coded = [*as_tuple(categorical), *declared_categories(frame)]
     lists = map(as_tuple, (label, sensitive, drop, coded, unlabelled, teacher_scores))
-    odd = leftover_rows(rows)
-    rows = rows.iloc[np.setdiff1d(np.arange(len(rows)), list(odd))]
-    left_out = [f"{text} It was left out." for text in odd.values()]
     table, _ = _read(rows, ValueParser(rows, FileOptions()), Roles(*lists, unit, split), left_out)  # type: ignore[call-arg,arg-type]
     for text in (*table.notices, *table.warnings):
         warnings.warn(text, stacklevel=2)

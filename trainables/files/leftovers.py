@@ -30,6 +30,12 @@ def leftover_rows(frame: pd.DataFrame, first: bool = True, last: bool = True) ->
     }
 
 
+def without_leftovers(frame: pd.DataFrame, first: bool = True, last: bool = True) -> tuple[pd.DataFrame, list[str]]:
+    odd = leftover_rows(frame, first, last)
+    people = frame.iloc[np.setdiff1d(np.arange(len(frame)), list(odd))] if odd else frame
+    return people, [f"{text} It was left out." for text in odd.values()]
+
+
 def _is_units_row(frame: pd.DataFrame) -> bool:
     """None of its cells occurs again in its column or is a number, and it fills a column of numbers or is blank."""
     row = frame.iloc[0]

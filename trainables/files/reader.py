@@ -14,7 +14,7 @@ from trainables.errors import InputError, unknown_name
 from trainables.files import delimited
 from trainables.files.frames import plain_columns
 from trainables.files.header import HEAD_ROWS, Row, column_names, find_header
-from trainables.files.leftovers import leftover_rows
+from trainables.files.leftovers import without_leftovers
 from trainables.files.options import MAX_BYTES, MAX_CELLS, MAX_ROWS, FileOptions
 from trainables.files.text import name_key
 from trainables.files.values import ValueParser
@@ -130,10 +130,9 @@ def _people(chunks: Iterator[pd.DataFrame], left_out: list[str]) -> Iterator[pd.
         if following is not None and len(following) < _FEW_ROWS:
             held = pd.concat([held, following])
             continue
-        if odd := leftover_rows(held, first, last=following is None):
-            left_out += [f"{text} It was left out." for text in odd.values()]
-            held = held.drop(index=held.index[list(odd)])
-        yield held
+        people, said = without_leftovers(held, first, last=following is None)
+        left_out += said
+        yield people
         held, first = following, False
 
 

@@ -33,10 +33,10 @@ def tally(predictions: Predictions, labels: Sequence[str], groups: Sequence[str]
     )
 
 
-def count(decisions: Array, targets: Array, codes: Array, groups: int) -> Array:
+def count(decisions: Array, targets: Array, codes: Array, groups: int, weights: Array | None = None) -> Array:
     """(Groups, and last no group) × labels × truth (unlabelled, 0, 1) × decision."""
     cells = ((codes.astype(np.intp) % (groups + 1))[:, None] * 3 + targets + 1) * 2 + decisions
-    return np.stack([np.bincount(each, minlength=6 * (groups + 1)).reshape(-1, 3, 2) for each in cells.T], axis=1)
+    return np.stack([np.bincount(each, weights, 6 * (groups + 1)).reshape(-1, 3, 2) for each in cells.T], axis=1)
 
 
 def from_counts(counts: Array, labels: Sequence[str], groups: Sequence[str]) -> list[Tally]:

@@ -12,7 +12,7 @@ from trainables.judging.diagnosis import EXPLANATIONS, Diagnosis, describe_flatt
 from trainables.judging.limit_verdict import MISSED, TRIVIAL, describe_limit, worst_verdict
 from trainables.judging.outcome import RESULT_FILE
 from trainables.judging.tallies import Tally, near_constant_labels
-from trainables.limits.kinds import Limit
+from trainables.limits.kinds import BUDGET, Limit
 from trainables.model.storage import read_model
 from trainables.model.trained import Model
 from trainables.names import HEALTHY
@@ -71,4 +71,10 @@ def load_model(folder: str | Path) -> Model:
     cautions += [describe_flattened(result["flattened_groups"])] if result.get("flattened_groups") else []
     if "limit" in result and worst_verdict(result["limit"]) in (MISSED, TRIVIAL):
         cautions.append(" ".join(describe_limit(result["limit"])))
-    return replace(model, cautions=tuple(cautions))
+    return replace(model, cautions=tuple(cautions), limit=_limit_of(result["limit"]) if "limit" in result else None)
+
+
+def _limit_of(judged: dict[str, Any]) -> Limit:
+    if (name := judged.get("kind", "max-dp")) == BUDGET:
+        return Limit(name, None, judged["limit"])
+    return Limit(name, judged["limit"], judged.get("budget", {}).get("limit"))

@@ -17,6 +17,7 @@ from trainables.files.leftovers import leftover_rows
 from trainables.files.options import FileOptions
 from trainables.files.text import name_key
 from trainables.files.values import ValueParser
+from trainables.limits.kinds import Limit
 from trainables.model.layers import chances, encoded_chunks, logit, sigmoid
 from trainables.model.reasons import contributions
 
@@ -53,6 +54,7 @@ class Model:
     calibration: Array | None = None  # the slope and the intercept on each label's logit
     profile: dict[str, Any] | None = None  # coarse shares of the training rows; see `data.profile`
     cautions: tuple[str, ...] = ()  # what its verdict held against it
+    limit: Limit | None = None  # what it was trained to keep
 
     @property
     def columns(self) -> list[str]:

@@ -1,0 +1,97 @@
+"""What a document is made of, and its two written forms. Users' text stays text in both."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from trainables.errors import printable
+from trainables.files import markdown
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    level: int = 2
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+    tone: str = ""  # good, bad or unsure for a verdict; note for small print
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Grid:
+    headers: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+
+@dataclass(frozen=True)
+class RatePicture:
+    """A dot and an interval for each group. Markdown leaves it out, as a table follows."""
+
+    title: str
+    rows: Sequence[dict[str, Any]]  # name, value, low, high, small
+    top: float
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A line through labelled points, one of them marked. In Markdown it is the image file `name`."""
+
+    name: str
+    title: str
+    x_title: str
+    y_title: str
+    points: Sequence[tuple[str, float]]
+    marked: str = field(default="")
+
+
+Block = Heading | Paragraph | Bullets | Grid | RatePicture | Curve
+
+
+def to_markdown(blocks: Sequence[Block]) -> str:
+    parts = []
+    for block in blocks:
+        match block:
+            case Heading(text, level):
+                parts.append(f"{'#' * level} {markdown.escape(text)}")
+            case Paragraph(text):
+                parts.append(markdown.escape(text))
+            case Bullets(items):
+                parts.append("\n".join(f"- {markdown.escape(item)}" for item in items))
+            case Grid(headers, rows):
+                parts.append(markdown.table(headers, rows))
+            case Curve(name, title):
+                parts.append(f"![{markdown.escape(title)}]({name})")
+    return "\n\n".join(parts) + "\n"
+
+
+def to_page(blocks: Sequence[Block]) -> str:
+    """One file that needs no network and runs no script. The first block is its title."""
+    return _templates().get_template("page.html.jinja").render(blocks=[(type(each).__name__, each) for each in blocks])
+
+
+def to_svg(curve: Curve) -> str:
+    return _templates().get_template("curve.svg.jinja").render(block=curve)
+
+
+def _templates() -> "Environment":
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    return Environment(
+        loader=PackageLoader("trainables.documents"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
