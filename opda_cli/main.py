@@ -1,5 +1,7 @@
 """The `opda` command."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -61,6 +63,9 @@ def _options(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack a character in a user's data
+    # The libraries load a million lasting objects. Searching those for cycles, also at exit, costs over a second.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="opda")
     except InputError as error:

@@ -1,8 +1,51 @@
-"""MLflow's way into an exported model. Stored models name this module, so it must stay where it is."""
+"""MLflow's way into a model. Stored models name this module, so it must stay where it is."""
 
+from typing import Any
+
+import pandas as pd
+from mlflow.exceptions import MlflowException
+from mlflow.protos.databricks_pb2 import INVALID_PARAMETER_VALUE
+from mlflow.pyfunc import scoring_server
+from mlflow.types.schema import AnyType
+
+from trainables.errors import InputError
 from trainables.judging.verdict import load_model
 from trainables.model import Model
 
+_mlflows_csv_reader = scoring_server.parse_csv_input
 
-def _load_pyfunc(path: str) -> Model:
-    return load_model(path)
+
+class _RefusedError(MlflowException, InputError):
+    """The server answers this with status 400 and its message, where any other error gets a traceback."""
+
+
+class _Served:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    def get_raw_model(self) -> Model:
+        return self.model
+
+    def predict(self, rows: Any) -> pd.DataFrame:
+        if isinstance(rows, pd.DataFrame) and len(rows) == 1 and all(isinstance(cell, list) for cell in rows.iloc[0]):
+            rows = rows.iloc[0].to_dict()  # MLflow takes columns that are all text for one row
+        try:
+            return self.model.predict(rows)
+        except InputError as error:
+            raise _RefusedError(str(error), INVALID_PARAMETER_VALUE) from None
+
+
+def _read_csv_as_text(csv_input: Any, schema: Any = None) -> pd.DataFrame:
+    """Left to pandas, the code 01730 becomes a number and the category "None" a missing cell."""
+    if schema and not all(isinstance(kind, AnyType) for kind in schema.input_types()):
+        return _mlflows_csv_reader(csv_input, schema)
+    try:
+        return pd.read_csv(csv_input, dtype="str", keep_default_na=False, index_col=False)
+    except ValueError as error:
+        raise _RefusedError(f"The body is not readable as CSV: {error}", INVALID_PARAMETER_VALUE) from None
+
+
+def _load_pyfunc(path: str) -> _Served:
+    # MLflow parses a CSV body before the model sees it, and offers no other way to say how.
+    scoring_server.parse_csv_input = _read_csv_as_text
+    return _Served(load_model(path))

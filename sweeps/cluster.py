@@ -2,19 +2,23 @@
 
 import contextlib
 import logging
+import math
 import os
 import shutil
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from ipaddress import ip_address
 from typing import Any
+from unittest.mock import Mock, patch
 
 from sweeps import privacy
 from sweeps.janitor import session_folder
 from sweeps.resources import Resources
 from trainables.errors import InputError
+from trainables.names import PACKS_PER_GPU
 
 _TUNE_ENVIRONMENT = {
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",  # MLflow is the record
@@ -22,7 +26,6 @@ _TUNE_ENVIRONMENT = {
     "TUNE_GLOBAL_CHECKPOINT_S": "86400",  # a repeated command resumes from MLflow, not from Tune's snapshots
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
 }
-_SMALLEST_GPU_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Capacity:
 
     cpus: float
     gpus: float
+    gpu_seats: str | None = None  # a folder, if the first workers take this machine's GPUs unreserved
 
     def slots(self) -> int:
         """How many trials the live nodes can hold at once."""
@@ -48,41 +52,61 @@ class Capacity:
 
 
 @contextlib.contextmanager
-def ray_session(resources: Resources, verbose: bool = False) -> Iterator[Capacity]:
+def ray_session(resources: Resources, verbose: bool, runs: int, meanwhile: Callable[[], object]) -> Iterator[Capacity]:
+    """A thread calls `meanwhile` while Ray starts, in another working folder. Its errors are dropped."""
     privacy.disable_telemetry()
     os.environ.update(_TUNE_ENVIRONMENT)
     if not resources.address or _reachable_on_loopback(resources.address):
         privacy.stay_on_loopback()
-    import ray
 
     logs = None
     with session_folder() as empty:
         try:
             # Ray puts the current folder first on its workers' path, where a user's files could shadow ours.
-            with contextlib.chdir(empty):
+            with ThreadPoolExecutor(1) as thread, contextlib.chdir(empty):
+                thread.submit(meanwhile)
                 if resources.address:
                     _join(resources.address, verbose)
                 else:
-                    logs = _start(verbose)
-            capacity = Capacity(resources.cpus_per_trial, _gpus_per_trial(resources))
+                    logs = _start(min(runs, resources.max_concurrent or runs) * resources.cpus_per_trial, verbose)
+            capacity = _capacity(resources, str(empty))
             if not capacity.slots() and not (resources.address and resources.wait_for_nodes):
                 raise capacity.shortage()
             yield capacity
         finally:
-            ray.shutdown()
+            _stop()
             if logs and not verbose:
                 shutil.rmtree(logs, ignore_errors=True)
 
 
-def _start(verbose: bool) -> str:
+def _start(most_cpus: float, verbose: bool) -> str:
     """Returns the folder of Ray's logs."""
     import ray
+    from ray._private.utils import get_num_cpus
 
     # At Ray's niceness of 15, any other busy program starves the workers.
     os.environ.setdefault("RAY_worker_niceness", "0")
-    with privacy.private_ray_start():
-        context: Any = ray.init("local", include_dashboard=False, **_logging(verbose))
+    unused = ["start_monitor", *([] if verbose else ["start_log_monitor"])]  # the autoscaler, and the relay of logs
+    with privacy.private_ray_start(), patch.multiple("ray._private.node.Node", **dict.fromkeys(unused, Mock())):
+        context: Any = ray.init(
+            "local",
+            # Ray starts a worker for each CPU at once, and a worker with no pack would load torch in vain.
+            num_cpus=min(math.ceil(most_cpus), int(get_num_cpus())),
+            _system_config={"preload_python_modules": ["sweeps.preload"]},
+            include_dashboard=False,
+            **_logging(verbose),
+        )
     return str(context["session_dir"])
+
+
+def _stop() -> None:
+    import ray
+
+    # A private Ray holds nothing of value by now, and would take over a second to end by itself.
+    if node := ray._private.worker._global_node:
+        kill = node.kill_all_processes
+        node.kill_all_processes = lambda **options: kill(**{**options, "allow_graceful": False})
+    ray.shutdown()
 
 
 def _join(address: str, verbose: bool) -> None:
@@ -115,18 +139,13 @@ def _reachable_on_loopback(address: str) -> bool:
         ) from None
 
 
-def _gpus_per_trial(resources: Resources) -> float:
-    import ray
-
-    if resources.gpus_per_trial is not None or resources.device == "cpu":
-        return resources.gpus_per_trial or 0
-    if resources.device == "cuda":
-        return _SMALLEST_GPU_SHARE
-    if resources.address or not ray.cluster_resources().get("GPU"):
-        return 0
-    import torch
-
-    return _SMALLEST_GPU_SHARE if torch.cuda.is_available() else 0
+def _capacity(resources: Resources, folder: str) -> Capacity:
+    gpus = resources.gpus_per_trial
+    if gpus is None and resources.device == "cuda":
+        gpus = 1 / PACKS_PER_GPU
+    # If every trial reserved a share of a GPU, the cores beyond those few trials would idle.
+    mixed = gpus is None and resources.device == "auto" and not resources.address
+    return Capacity(resources.cpus_per_trial, gpus or 0, folder if mixed else None)
 
 
 class NodeWatch:

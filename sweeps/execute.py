@@ -1,22 +1,21 @@
 """Carrying out a list of runs: reuse what is tracked, train the rest, and lose nothing on the way."""
 
-import os
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from sweeps.cluster import ray_session
-from sweeps.lookup import Tracked, find_tracked
+from sweeps.lookup import Tracked, find_tracked, last_ended
+from sweeps.patience import patiently, store_patience
 from sweeps.recorder import Observer, Recorder
 from sweeps.resources import Resources
 from sweeps.storage import storage_root
-from sweeps.store import Location, Store, explained, open_store
+from sweeps.store import Location, Store, cause_of, explained
 from sweeps.workspace import Workspace
 from sweeps.writer import RunWriter
 from trainables.config import RunConfig, digest
 from trainables.data.table import Table
 from trainables.errors import InputError, RunError
-from trainables.settings import number
 from trainables.training.problem import prepare
 
 
@@ -48,13 +47,15 @@ def execute(
     observer: Observer,
     sweep: str | None = None,
     verbose: bool = False,
+    retrain: bool = False,
 ) -> Summary:
-    """With a `sweep` name, the new runs are nested under a parent run."""
+    """With a `sweep` name, the new runs are nested under a parent run. `retrain` adds runs beside finished ones."""
     identified = identify(runs, tables)
     if resources.storage_path:
         resources = replace(resources, storage_path=storage_root(resources.storage_path))
-    summary = Summary(open_store(location), identified)
-    return _Driver(summary, tables, resources, observer, verbose).run(sweep)
+    location.require_writable()
+    summary = Summary(Store(location), identified)
+    return _Driver(summary, tables, resources, observer, sweep, verbose).run(retrain)
 
 
 class _Driver:
@@ -64,19 +65,26 @@ class _Driver:
         tables: Mapping[str, Table],
         resources: Resources,
         observer: Observer,
+        sweep: str | None,
         verbose: bool,
     ) -> None:
         self.summary, self.tables, self.resources = summary, tables, resources
         self.observer, self.verbose, self.location = observer, verbose, summary.store.location
-        self.patience = number("OPDA_STORE_PATIENCE", os.environ.get("OPDA_STORE_PATIENCE", 300), float, at_least=0)
+        self.sweep, self.patience = sweep, store_patience()
+        self.fingerprints = {table.fingerprint for table in tables.values()}
+        self.replaced: dict[str, str] = {}
+        self.tried = False
         with self.location.lock():
             self.workspace = Workspace(self.location.state_folder, resources.storage_path)
-        self.writer = RunWriter(summary.store, self.workspace.driver)
+        self.writer = RunWriter(summary.store, self.workspace.driver, "opda sweep" if sweep else "opda run")
 
-    def run(self, sweep: str | None) -> Summary:
+    def run(self, retrain: bool) -> Summary:
         summary, complete = self.summary, False
         try:
-            mine = self._claim(sweep)
+            mine = self._claim(retrain)
+            # A SQLite store has not needed MLflow so far. That loads while Ray starts, and the store is tried after.
+            if mine and not self.location.database:
+                self._try_store()
             self.observer.planned([summary.runs[identity] for identity in summary.remaining()], len(summary.tracked))
             while summary.remaining():
                 if mine:
@@ -84,27 +92,28 @@ class _Driver:
                 else:
                     self._wait_for_others()
                 mine = self._claim() if summary.remaining() else []
-            if summary.parent_id:
+            if parent := self._parent():
+                status = "FAILED" if summary.crashed else "FINISHED"
                 with explained(self.location):
-                    summary.store.client.set_terminated(summary.parent_id, "FAILED" if summary.crashed else "FINISHED")
+                    patiently(lambda: summary.store.client.set_terminated(parent, status))
             complete = True
         finally:
             settled = complete or self._settle()
             with self.location.lock():
-                self.workspace.close(keep=not settled)
+                self.workspace.close(keep=not settled, ended={*summary.tracked, *summary.crashed})
         return summary
 
-    def _claim(self, sweep: str | None = None) -> list[str]:
+    def _claim(self, retrain: bool = False) -> list[str]:
         """The remaining runs that no other driver is training."""
-        summary = self.summary
+        summary, remaining = self.summary, set(self.summary.remaining())
         with self.location.lock(), explained(self.location):
-            self.workspace.recover_dead(self.writer)
-            if sweep:
-                summary.parent_id = self.writer.open_sweep(sweep, digest(sorted(summary.runs)), len(summary.runs))
+            summary.store.exists()  # the first contact, at which a wrong address is not waited for
+            patiently(lambda: self.workspace.recover_dead(self.writer))
             # Claims are read first: a driver drops one only after the run has reached the store.
             taken = self.workspace.claims_of_others()
-            fingerprints = {table.fingerprint for table in self.tables.values()}
-            for identity, run in find_tracked(summary.store, set(summary.remaining()), fingerprints).items():
+            if retrain:
+                self.replaced = last_ended(summary.store, remaining, self.fingerprints)
+            for identity, run in find_tracked(summary.store, remaining, self.fingerprints, self.replaced).items():
                 if run.diagnosis:
                     summary.tracked[identity] = run
                 else:
@@ -113,24 +122,45 @@ class _Driver:
             self.workspace.claim(mine)
         return mine
 
+    def _try_store(self) -> None:
+        if not self.tried:
+            self.summary.store.try_writing()
+            self._parent()
+            self.tried = True
+
+    def _parent(self) -> str | None:
+        """A sweep's parent run, which is opened on first use."""
+        summary, name = self.summary, self.sweep
+        if name and not summary.parent_id:
+            key = digest(sorted(summary.runs))
+            with self.location.lock(), explained(self.location):
+                summary.parent_id = patiently(lambda: self.writer.open_sweep(name, key, len(summary.runs)))
+        return summary.parent_id
+
     def _train(self, identities: list[str]) -> None:
-        recorder = Recorder(self.tables, self.writer, self.workspace, self.observer)
+        store, runs = self.summary.store, {identity: self.summary.runs[identity] for identity in identities}
+        with self.location.lock():
+            stopped = self.workspace.resumable(runs)
+        recorder = Recorder(self.tables, self.writer, self.workspace, self.observer, self.replaced)
         try:
-            with ray_session(self.resources, self.verbose) as capacity:
+            self.observer.stage("Joining the Ray cluster" if self.resources.address else "Starting Ray")
+            with ray_session(self.resources, self.verbose, len(runs), store.load) as capacity:
+                self._try_store()
                 from sweeps.scheduler import train
 
-                runs = [self.summary.runs[identity] for identity in identities]
-                train(runs, self.tables, self.resources, capacity, recorder, self.verbose)
+                self.observer.stage("Starting workers")
+                train(runs, stopped, self.tables, self.resources, capacity, recorder, self.verbose)
+                self.observer.stage("Saving")
             uploaded = recorder.uploader.drain(self.patience)
         except BaseException:
             recorder.uploader.drain(0)
             raise
-        if not uploaded:
+        if not uploaded and (error := recorder.uploader.error):
+            fault = "refuses writes" if recorder.uploader.refused else f"took no writes for {self.patience:g} seconds"
             raise RunError(
-                f"The MLflow store at {self.location} took no writes for {self.patience:g} seconds "
-                f"({str(recorder.uploader.error).splitlines()[0][:200]}). "
+                f"The MLflow store at {self.location} {fault} ({cause_of(error, self.location)}). "
                 f"The results are safe in {self.workspace.folder}. "
-                "Repeat this command when the store is back, and they will be uploaded."
+                "Repeat this command when the store works again, and they will be uploaded."
             )
         self.workspace.claim([])
         lost = {
@@ -153,7 +183,7 @@ class _Driver:
         """After an interruption: True if no run is left RUNNING and no result is waiting."""
         try:
             with explained(self.location):
-                self.writer.kill_runs_of(self.workspace.driver)
+                patiently(lambda: self.writer.kill_runs_of(self.workspace.driver), seconds=0)
         except InputError:
             return False
         return not any(self.workspace.folder.glob("*.result"))

@@ -5,19 +5,18 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from sweeps.store import Store, explained
+from sweeps.mlflow_model import add_mlflow_files, may_replace
+from sweeps.store import Store, cause_of, explained
 from trainables.errors import InputError
+from trainables.files.output import require_writable
 from trainables.judging.card import CARD_FILE, model_card
 from trainables.judging.outcome import RESULT_FILE, RESULT_FORMAT
 from trainables.judging.verdict import load_model
 from trainables.model.storage import MODEL_FILE, WEIGHTS_FILE
 from trainables.names import MODEL_ARTIFACT
-
-_PYFUNC_LOADER = "opda_cli.pyfunc"
 
 
 def read_result(store: Store, run_id: str) -> dict[str, Any]:
@@ -27,11 +26,10 @@ def read_result(store: Store, run_id: str) -> dict[str, Any]:
 
 def check_destination(folder: Path) -> None:
     """Only an earlier export may be replaced."""
-    if folder.is_file() or (folder.is_dir() and any(folder.iterdir()) and not _is_an_export(folder)):
+    if folder.is_file() or (folder.is_dir() and any(folder.iterdir()) and not may_replace(folder)):
         raise InputError(f"{folder} already holds other things. Export to a new or empty folder.")
-    nearest = next(place for place in (folder.resolve(), *folder.resolve().parents) if place.exists())
     try:
-        tempfile.TemporaryFile(dir=nearest).close()
+        require_writable(folder)
     except OSError as error:
         raise InputError(
             f"Cannot export to {folder}: {error.strerror}. Choose a folder that you can write to."
@@ -50,25 +48,9 @@ def export_run(store: Store, run_id: str, folder: Path) -> None:
         for name in (MODEL_FILE, WEIGHTS_FILE, RESULT_FILE):
             shutil.copyfile(stored / name, draft / name)
         (draft / CARD_FILE).write_text(model_card(load_model(draft), _result_in(draft), run_id), encoding="utf-8")
-        _describe_for_mlflow(draft, run_id)
+        add_mlflow_files(draft, run_id)
         for path in list(draft.iterdir()):
             path.replace(folder / path.name)
-
-
-def _is_an_export(folder: Path) -> bool:
-    """Other tools also write weights.safetensors, MLmodel and requirements.txt."""
-    description = folder / "MLmodel"
-    return description.is_file() and f"loader_module: {_PYFUNC_LOADER}".encode() in description.read_bytes()
-
-
-def _describe_for_mlflow(folder: Path, run_id: str) -> None:
-    from mlflow import pyfunc
-    from mlflow.models import Model
-
-    description = Model(run_id=run_id)
-    pyfunc.add_to_model(description, loader_module=_PYFUNC_LOADER)
-    description.save(str(folder / "MLmodel"))
-    (folder / "requirements.txt").write_text(f"opda-cli>={version('opda-cli')}\n")
 
 
 def _result_in(folder: Path) -> dict[str, Any]:
@@ -80,19 +62,17 @@ def _result_in(folder: Path) -> dict[str, Any]:
 
 @contextmanager
 def _artifacts(store: Store, run_id: str) -> Iterator[Path]:
-    with explained(store.location):
-        local = store.artifact_folder(run_id, store.client.get_run(run_id).info.artifact_uri)
+    local = store.artifact_folder(run_id)
     if local and (local / MODEL_ARTIFACT / RESULT_FILE).exists():
         yield local / MODEL_ARTIFACT
         return
-    from mlflow.exceptions import MlflowException
-
     with tempfile.TemporaryDirectory() as scratch:
         try:
             folder = store.client.download_artifacts(run_id, MODEL_ARTIFACT, scratch)
-        except (MlflowException, OSError):
+            (Path(folder) / RESULT_FILE).stat()
+        except Exception as error:  # each kind of artifact store has errors of its own
             raise InputError(
-                f"The files of run {run_id} cannot be read from {store.location}. Restore its artifact folder, or "
-                "delete the run in the MLflow UI and repeat the command that trained it."
+                f"The files of run {run_id} cannot be read from {store.location}: {cause_of(error, store.location)}\n"
+                "Restore its artifact folder or your access to it, or train the run again with --retrain."
             ) from None
         yield Path(folder)

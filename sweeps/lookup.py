@@ -1,15 +1,14 @@
 """Which runs the store already holds."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sweeps.store import Store
 from trainables import names
 from trainables.errors import InputError
-from trainables.paging import search_all
 
 if TYPE_CHECKING:
     from mlflow.entities import Run
@@ -21,29 +20,48 @@ _FEW = 8  # up to here, one search for each run is quicker than reading all of a
 class Tracked:
     run_id: str
     diagnosis: str | None  # None: the run has not reached its end
+    failure: str | None = None  # a plug-in's traceback, if it has just failed this run
 
 
 def find_tracked(
-    store: Store | None, identities: Collection[str], fingerprints: Iterable[str] = ()
+    store: Store | None,
+    identities: Collection[str],
+    fingerprints: Iterable[str] = (),
+    replaced: Mapping[str, str] | None = None,
 ) -> dict[str, Tracked]:
-    """A diverged run counts as ended, since it would diverge again."""
-    if store is None:
-        return {}
-    if len(identities) <= _FEW:
-        conditions = [tag_is(names.TAG_IDENTITY, identity) for identity in identities]
-    else:
-        conditions = [tag_is(names.TAG_FINGERPRINT, fingerprint) for fingerprint in fingerprints]
+    """Each identity's newest finished run, else its newest diverged one, else its newest.
+
+    `replaced` gives an identity the id of a run that is being trained again. Only later runs then count.
+    """
     found: dict[str, Tracked] = {}
-    for condition in conditions:
-        for run in store.search(condition):
-            identity, diagnosis = (
-                run.data.tags.get(names.TAG_IDENTITY, ""),
-                run.data.tags.get(names.TAG_DIAGNOSIS),
-            )
-            ended = run.info.status == ("FAILED" if diagnosis == names.DIVERGED else "FINISHED")
-            if identity in identities and not (identity in found and found[identity].diagnosis):
-                found[identity] = Tracked(run.info.run_id, diagnosis if ended else None)
+    for identity, run in _oldest_first(store, identities, fingerprints):
+        if replaced and replaced.get(identity) == run.run_id:
+            found.pop(identity, None)
+        elif identity not in found or _rank(run) >= _rank(found[identity]):
+            found[identity] = run
     return found
+
+
+def last_ended(store: Store, identities: Collection[str], fingerprints: Iterable[str]) -> dict[str, str]:
+    return {identity: run.run_id for identity, run in _oldest_first(store, identities, fingerprints) if run.diagnosis}
+
+
+def _oldest_first(
+    store: Store | None, identities: Collection[str], fingerprints: Iterable[str]
+) -> Iterator[tuple[str, Tracked]]:
+    """A diverged run counts as ended, since it would diverge again. One that an error failed does not."""
+    tag, values = (names.TAG_IDENTITY, identities) if len(identities) <= _FEW else (names.TAG_FINGERPRINT, fingerprints)
+    fields = [("attributes", "run_id"), ("attributes", "status")]
+    fields += [("tags", key) for key in (names.TAG_IDENTITY, names.TAG_DIAGNOSIS, names.TAG_FAILURE)]
+    for value in values:
+        for run_id, status, identity, diagnosis, failure in store.select(fields, tag, value) if store else ():
+            ended = status == "FINISHED" if diagnosis != names.DIVERGED else status == "FAILED" and not failure
+            if identity in identities:
+                yield identity, Tracked(run_id, diagnosis if ended else None)
+
+
+def _rank(run: Tracked) -> int:
+    return {None: 0, names.DIVERGED: 1}.get(run.diagnosis, 2)
 
 
 def tag_is(key: str, value: str) -> str:
@@ -51,13 +69,14 @@ def tag_is(key: str, value: str) -> str:
     return f"tags.`{key}` = '{value}'"
 
 
-def newest_runs(store: Store | None, dataset: str | None, controller: str | None, most: int | None) -> list["Run"]:
-    if store is None:
-        return []
-    wanted = {"dataset": dataset, "controller.name": controller}
-    runs = search_all(store.client, store.experiment_id, f"tags.`{names.TAG_IDENTITY}` LIKE '%'", "DESC", 200)
-    matching = (run for run in runs if all(value in (None, run.data.params.get(key)) for key, value in wanted.items()))
-    return list(islice(matching, most))
+def newest_runs(
+    store: Store | None, fields: Sequence[tuple[str, str]], wanted: Mapping[str, str | None], most: int | None
+) -> list[tuple[Any, ...]]:
+    """Those whose parameters have the `wanted` values, where None stands for any."""
+    given = {key: value for key, value in wanted.items() if value is not None}
+    fields, count = [*fields, *(("params", key) for key in given)], len(fields)
+    rows = store.select(fields, names.TAG_IDENTITY, order="DESC") if store else ()
+    return list(islice((row[:count] for row in rows if row[count:] == tuple(given.values())), most))
 
 
 def resolve_run(store: Store, prefix: str) -> "Run":

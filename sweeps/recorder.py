@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from sweeps.packing import RunPack
 from sweeps.uploader import Uploader
 from sweeps.workspace import Workspace, upload
 from sweeps.writer import Epoch, RunWriter, now
+from trainables import names
 from trainables.config import RunConfig
 from trainables.data.table import Table
 from trainables.judging.outcome import Outcome
@@ -26,6 +27,9 @@ class Observer:
 
     def planned(self, runs: list[RunConfig], reused: int) -> None:
         """`runs` are those that remain."""
+
+    def stage(self, text: str) -> None:
+        """What the command is busy with now, such as "Starting Ray"."""
 
     def progressed(self, epochs: int, latest: int, rows: Rows) -> None:
         """One pack has trained for `epochs` more epochs, summed over its members."""
@@ -47,8 +51,15 @@ class _Training:
 
 class Recorder:
     def __init__(
-        self, tables: Mapping[str, Table], writer: RunWriter, workspace: Workspace, observer: Observer
+        self,
+        tables: Mapping[str, Table],
+        writer: RunWriter,
+        workspace: Workspace,
+        observer: Observer,
+        replaced: Mapping[str, str],
     ) -> None:
+        """`replaced` holds, by identity, the ids of runs that are trained again."""
+        self.replaced = replaced
         self.tables, self.writer, self.workspace, self.observer = tables, writer, workspace, observer
         self.uploader = Uploader(observer.note)
         self.tracked: dict[str, Tracked] = {}
@@ -57,7 +68,7 @@ class Recorder:
 
     def started(self, trial: str, pack: RunPack) -> None:
         if trial not in self._training:
-            jobs = [Job.of(run, self.tables[run.dataset]) for run in pack]
+            jobs = [self._job(run) for run in pack]
             self._training[trial] = _Training(jobs, [[] for _ in jobs])
             for job in jobs:
                 self.uploader.submit(partial(self.writer.start, job))
@@ -66,24 +77,30 @@ class Recorder:
         training = self._training[trial]
         if epoch <= len(training.times):
             return  # a pack that resumed from a checkpoint repeats some epochs
-        training.times += [now()] * (epoch - len(training.times))
+        gained = epoch - len(training.times)  # more than one, if the pack was an earlier command's
+        training.times += [now()] * gained
         for unlogged, row in zip(training.unlogged, rows, strict=True):
             if row is not None:
                 unlogged.append((epoch, training.times[-1], row))
-        self.observer.progressed(len(rows), epoch, rows)
+        self.observer.progressed(gained * len(rows), epoch, rows)
         if time.monotonic() - training.flushed > _LIVE_SECONDS and self.uploader.idle:
             for job, unlogged in zip(training.jobs, training.unlogged, strict=True):
                 self.uploader.submit(partial(self.writer.log_epochs, job, unlogged))
             training.unlogged, training.flushed = [[] for _ in rows], time.monotonic()
+
+    def saved(self, trial: str, checkpoint: str) -> None:
+        if training := self._training.get(trial):
+            self.workspace.note_checkpoint(trial, [job.identity for job in training.jobs], checkpoint)
 
     def finished(self, trial: str, pack: RunPack, outcomes: list[bytes], worker: str) -> None:
         training = self._training.pop(trial)
         for run, job, outcome in zip(pack, training.jobs, outcomes, strict=True):
             path = self.workspace.spool(job, outcome, training.times, worker)
             diagnosis = Outcome.diagnosis_in(outcome)
-            self.uploader.submit(partial(self._upload, job.identity, path, diagnosis))
+            failure = Outcome.from_bytes(outcome).result.get("failure") if diagnosis == names.DIVERGED else None
+            self.uploader.submit(partial(self._upload, job.identity, path, diagnosis, failure))
             self.observer.ended(run, diagnosis)
-        self.uploader.submit(partial(self.workspace.storage.remove, trial))
+        self.uploader.submit(partial(self.workspace.drop_checkpoints, trial))
 
     def failed(self, trial: str, pack: RunPack, reason: str) -> None:
         self.started(trial, pack)
@@ -92,5 +109,10 @@ class Recorder:
             self.uploader.submit(partial(self.writer.fail, job, reason))
             self.observer.ended(run, None)
 
-    def _upload(self, identity: str, path: Path, diagnosis: str) -> None:
-        self.tracked[identity] = Tracked(upload(path, self.writer), diagnosis)
+    def _job(self, run: RunConfig) -> Job:
+        job = Job.of(run, self.tables[run.dataset])
+        earlier = self.replaced.get(job.identity)
+        return replace(job, tags=job.tags | {names.TAG_RETRAINS: earlier}) if earlier else job
+
+    def _upload(self, identity: str, path: Path, diagnosis: str, failure: str | None) -> None:
+        self.tracked[identity] = Tracked(upload(path, self.writer), diagnosis, failure)

@@ -1,8 +1,10 @@
 """Where a sweep runs, and what each trial may use."""
 
+import os
 from dataclasses import dataclass
 
-from trainables.errors import InputError, unknown_name
+from trainables.errors import InputError
+from trainables.names import check_device
 from trainables.settings import number
 
 
@@ -17,8 +19,7 @@ class Resources:
     wait_for_nodes: float = 0
 
     def __post_init__(self) -> None:
-        if self.device not in ("auto", "cpu", "cuda"):
-            raise unknown_name("device", self.device, ("auto", "cpu", "cuda"))
+        check_device(self.device)
         number("--cpus-per-trial", self.cpus_per_trial, float, at_least=0.01)
         number("--wait-for-nodes", self.wait_for_nodes, float, at_least=0)
         gpus = number("--gpus-per-trial", self.gpus_per_trial or 0, float, at_least=0, at_most=1)
@@ -28,10 +29,13 @@ class Resources:
             raise InputError("A share of a CPU or GPU must lie between 0.01 and 1, or be a whole number.")
         if (self.device == "cpu" and gpus) or (self.device == "cuda" and self.gpus_per_trial == 0):
             raise InputError(f"--device {self.device} contradicts --gpus-per-trial {gpus:g}. Leave one out.")
+        given = "--address"
+        if self.address == "auto" and os.environ.get("RAY_ADDRESS"):  # which is what Ray would connect to
+            object.__setattr__(self, "address", os.environ[given := "RAY_ADDRESS"])
         if self.address and "://" in self.address:
             raise InputError(
-                "--address takes the cluster's HOST:PORT, or auto. To work from outside the cluster, "
-                "submit this command with `ray job submit`."
+                f"{given} takes the cluster's HOST:PORT, or auto, not {self.address}. To work from outside the "
+                "cluster, submit this command with `ray job submit`."
             )
         if self.device == "cuda" and not self.address:
             from trainables.training.device import resolve_device

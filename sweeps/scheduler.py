@@ -4,19 +4,28 @@ import contextlib
 import io
 import json
 import os
+import posixpath
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
+import ray
 from ray import tune
+from ray.tune.execution.class_cache import _ActorClassCache
 from ray.tune.experiment import Trial
 
 from sweeps.cluster import Capacity, NodeWatch
+from sweeps.guard import REFUSED, guarded
 from sweeps.packing import RunPack, make_packs
 from sweeps.recorder import Recorder
 from sweeps.resources import Resources
+from sweeps.workspace import Resumable
 from trainables.config import RunConfig
 from trainables.data.table import Table
+from trainables.errors import InputError
 from trainables.tune_adapter import OpdaTrainable
 
 _RETRIES = 3
@@ -27,16 +36,26 @@ _EPOCHS_PER_MESSAGE = "5"
 class _Relay(tune.Callback):
     def __init__(self, packs: Mapping[str, RunPack], recorder: Recorder, watch: NodeWatch) -> None:
         self.packs, self.recorder, self.watch = packs, recorder, watch
+        self.refusal = ""
+        self.noted: set[str] = set()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return tune.Callback, ()  # Tune pickles its callbacks for a restore that we never use
 
     def on_step_end(self, iteration: int, trials: list[Trial], **info: Any) -> None:
+        if self.refusal:
+            raise InputError(self.refusal)
         self.watch.check()
 
     def on_trial_result(
         self, iteration: int, trials: list[Trial], trial: Trial, result: dict[str, Any], **info: Any
     ) -> None:
+        if REFUSED in result:
+            self.refusal = result[REFUSED]
+            return
+        if (notice := result.get("notice")) and notice not in self.noted:
+            self.noted.add(notice)
+            self.recorder.observer.note(notice)
         # The bulky parts are taken out, or Tune would hold them for every trial until the sweep ends.
         pack = self.packs[trial.config["runs"]]
         self.recorder.started(trial.trial_id, pack)
@@ -44,37 +63,55 @@ class _Relay(tune.Callback):
         if "outcomes" in result:
             self.recorder.finished(trial.trial_id, pack, result.pop("outcomes"), result["worker"])
 
+    def on_checkpoint(
+        self, iteration: int, trials: list[Trial], trial: Trial, checkpoint: tune.Checkpoint, **info: Any
+    ) -> None:
+        self.recorder.saved(trial.trial_id, posixpath.basename(checkpoint.path))
+
     def on_trial_recover(self, iteration: int, trials: list[Trial], trial: Trial, **info: Any) -> None:
         self.recorder.observer.note("A worker failed. Its pack carries on from its last checkpoint, if it has one.")
 
     def on_trial_error(self, iteration: int, trials: list[Trial], trial: Trial, **info: Any) -> None:
-        reason = str(trial.get_pickled_error() or trial.get_error() or "It died without a message.")
+        # `get_error` would look in the storage, where Tune has not copied this file yet.
+        errors = Path(trial.error_file).read_text(errors="replace") if trial.error_file else ""
+        reason = errors.rpartition("Failure # ")[2].partition("\n")[2].strip() or "It died without a message."
         self.recorder.failed(trial.trial_id, self.packs[trial.config["runs"]], reason)
 
 
 def train(
-    runs: list[RunConfig],
+    runs: Mapping[str, RunConfig],
+    stopped: Sequence[Resumable],
     tables: Mapping[str, Table],
     resources: Resources,
     capacity: Capacity,
     recorder: Recorder,
     verbose: bool,
 ) -> None:
+    """`runs` are keyed by identity. The `stopped` packs among them carry on from their checkpoints."""
     slots = capacity.slots()
     workers = min(resources.max_concurrent or slots, slots or sys.maxsize) or 1
-    packs = {_encode(pack): pack for pack in make_packs(runs, tables, workers)}
+    fresh = dict(runs)
+    resumed = [[fresh.pop(identity) for identity in pack.identities] for pack in stopped]
+    new = make_packs(list(fresh.values()), tables, workers) if fresh else []
+    packs = {_encode(pack): pack for pack in (*resumed, *new)}
+    checkpoints = {}
+    for pack, earlier in zip(resumed, stopped, strict=True):
+        with contextlib.suppress(OSError, ValueError):  # its storage is out of reach, so the pack starts again
+            files, path = earlier.storage.locate(earlier.trial, earlier.checkpoint)
+            checkpoints[_encode(pack)] = tune.Checkpoint(path, files)
     # Workers would idle while the driver handles each message. Ray 2.61 swaps these two limits, so both are set.
     os.environ.update(TUNE_RESULT_BUFFER_LENGTH=_EPOCHS_PER_MESSAGE, TUNE_RESULT_BUFFER_MIN_TIME_S=_EPOCHS_PER_MESSAGE)
     # Two waiting trials keep actors reused and an autoscaler informed. More would only slow Tune's loop.
     os.environ["TUNE_MAX_PENDING_TRIALS_PG"] = str(max(resources.max_concurrent or slots, 2))
-    needed = {run.dataset: tables[run.dataset] for run in runs}
-    trainable = tune.with_parameters(OpdaTrainable, tables=needed)
+    needed = {run.dataset: tables[run.dataset] for run in runs.values()}
+    trainable = guarded(tune.with_parameters(OpdaTrainable, tables=needed, resume=checkpoints))
     watch = NodeWatch(capacity, resources.wait_for_nodes or _LOST_NODES_SECONDS)
     tuner = tune.Tuner(
         tune.with_resources(trainable, {"CPU": capacity.cpus, "GPU": capacity.gpus}),
         param_space={
             "runs": tune.grid_search(list(packs)),
-            "device": resources.device if capacity.gpus else "cpu",
+            "device": "cuda" if capacity.gpus else "cpu",
+            "gpu_seats": capacity.gpu_seats,
             # A cluster's nodes can share checkpoints only through storage that all of them reach.
             "checkpoints": not resources.address or bool(resources.storage_path),
         },
@@ -84,15 +121,19 @@ def train(
             trial_dirname_creator=lambda trial: trial.trial_id,
         ),
         run_config=tune.RunConfig(
-            name=recorder.workspace.storage_name,
-            storage_path=recorder.workspace.storage_path,
+            name=recorder.workspace.storage.name,
+            storage_path=recorder.workspace.storage.root,
             failure_config=tune.FailureConfig(max_failures=_RETRIES),
             checkpoint_config=tune.CheckpointConfig(checkpoint_at_end=False),
             callbacks=[_Relay(packs, recorder, watch)],
             verbose=int(verbose),
         ),
     )
-    with contextlib.redirect_stdout(sys.stderr if verbose else io.StringIO()):
+    with contextlib.redirect_stdout(sys.stderr if verbose else io.StringIO()), contextlib.ExitStack() as stack:
+        if not resources.address:
+            # Tune's runtime environment only repeats variables that local workers inherit, but it would rule out
+            # the workers that have started already.
+            stack.enter_context(patch.object(_ActorClassCache, "get", staticmethod(cache(ray.remote))))
         tuner.fit()
 
 

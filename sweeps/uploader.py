@@ -5,6 +5,8 @@ import threading
 import time
 from collections.abc import Callable
 
+from sweeps.patience import is_passing, patiently
+
 
 class Uploader:
     """A failed write is retried until it succeeds, or until `drain` gives up on it."""
@@ -15,6 +17,7 @@ class Uploader:
         self._tasks: queue.Queue[Callable[[], object] | None] = queue.Queue()
         self._stopped = threading.Event()
         self._failing_since: float | None = None
+        self._refusals = 0  # lasting errors in a row; a second attempt can still mend one, such as a deleted run
         self._thread = threading.Thread(target=self._work, daemon=True, name="opda-uploader")
         self._thread.start()
 
@@ -22,15 +25,19 @@ class Uploader:
     def idle(self) -> bool:
         return self._tasks.unfinished_tasks == 0
 
+    @property
+    def refused(self) -> bool:
+        return self._refusals > 1
+
     def submit(self, task: Callable[[], object]) -> None:
         self._tasks.put(task)
 
     def drain(self, patience: float) -> bool:
-        """Finish all writes and stop. False if the store kept failing for `patience` seconds from now."""
+        """Finish all writes and stop. False if the store refuses, or keeps failing for `patience` seconds from now."""
         started = time.monotonic()
         while not self.idle:
             since = self._failing_since
-            if since is not None and time.monotonic() - max(since, started) >= patience:
+            if self.refused or (since is not None and time.monotonic() - max(since, started) >= patience):
                 break
             time.sleep(0.02)
         complete = self.idle
@@ -46,15 +53,15 @@ class Uploader:
 
     def _attempt(self, task: Callable[[], object]) -> bool:
         try:
-            task()
+            patiently(task, seconds=0)  # its reads must not wait on their own
         except Exception as error:  # whatever went wrong, the result is on disk, and trying again is safe
             if self._failing_since is None:
                 self._failing_since = time.monotonic()
                 self._notify("The MLflow store is not taking writes. Results are kept on disk while it is retried.")
-            self.error = error
+            self.error, self._refusals = error, 0 if is_passing(error) else self._refusals + 1
             return False
         if self._failing_since is not None:
             self._notify("The MLflow store is back.")
-        self._failing_since = None
+        self._failing_since, self._refusals = None, 0
         self._tasks.task_done()
         return True

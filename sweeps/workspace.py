@@ -1,16 +1,17 @@
-"""A driver's folder: the runs that it has claimed, and results that the store does not have yet.
+"""A driver's folder: its claims, its packs' last checkpoints, and results that the store does not have yet.
 
 The driver holds the folder's lock while it lives. So others can tell a busy driver, whose runs they leave
-alone, from a dead one, whose results they upload.
+alone, from a dead one, whose results they upload and whose packs they resume.
 """
 
 import contextlib
 import json
 import os
 import shutil
+import time
 import uuid
-from collections.abc import Iterable, Iterator
-from dataclasses import asdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -23,6 +24,16 @@ from trainables.judging.outcome import Outcome
 
 SPOOL_FORMAT = 1
 STORAGE_FORMAT = 2
+_CHECKPOINT_DAYS = 7  # how long a stopped pack waits to be resumed
+
+
+@dataclass(frozen=True)
+class Resumable:
+    identities: tuple[str, ...]
+    storage: Storage
+    trial: str
+    checkpoint: str  # a folder in the trial's
+    saved: float
 
 
 class Workspace:
@@ -35,7 +46,6 @@ class Workspace:
         self._alive = FileLock(self.folder / "alive")
         self._alive.acquire()
         self.storage = Storage(storage_root or str(self.folder), self.driver)
-        self.storage_path, self.storage_name = self.storage.root, self.storage.name
         _write(self.folder / "storage.json", json.dumps({"format": STORAGE_FORMAT, "root": storage_root}).encode())
 
     def claim(self, identities: Iterable[str]) -> None:
@@ -51,6 +61,13 @@ class Workspace:
         _write(path, json.dumps(header).encode() + b"\n" + outcome)
         return path
 
+    def note_checkpoint(self, trial: str, identities: Sequence[str], checkpoint: str) -> None:
+        record = {"format": STORAGE_FORMAT, "runs": identities, "checkpoint": checkpoint}
+        _write(self.folder / f"{trial}.pack", json.dumps(record).encode())
+
+    def drop_checkpoints(self, trial: str) -> None:
+        _drop(self.folder, trial)
+
     def recover_dead(self, writer: RunWriter) -> None:
         for folder, alive in self._others():
             if not alive:
@@ -58,13 +75,27 @@ class Workspace:
                     writer.may_exist.add(path.stem)
                     upload(path, writer)
                 writer.kill_runs_of(folder.name)
-                _remove(folder)
+                _tidy(folder)
 
-    def close(self, keep: bool) -> None:
-        """A folder that is kept is cleared up by the next driver."""
+    def resumable(self, wanted: Collection[str]) -> list[Resumable]:
+        """Dead drivers' packs of `wanted` runs only, each from its newest checkpoint. No two share a run."""
+        packs = [pack for folder, alive in self._others() if not alive for pack in _packs(folder)]
+        free, chosen = set(wanted), []
+        for pack in sorted(packs, key=lambda pack: pack.saved, reverse=True):
+            if free.issuperset(pack.identities):
+                free.difference_update(pack.identities)
+                chosen.append(pack)
+        return chosen
+
+    def close(self, keep: bool, ended: Collection[str] = ()) -> None:
+        """What is kept is cleared up by a later driver. No pack that holds an `ended` run will be resumed."""
         self._alive.release()
-        if not keep:
-            _remove(self.folder)
+        for folder in [self.folder, *(folder for folder, alive in self._others() if not alive)]:
+            packs = [pack for pack in _packs(folder) if any(identity in ended for identity in pack.identities)]
+            for pack in packs:
+                _drop(folder, pack.trial)
+            if not keep and (packs or folder == self.folder):
+                _tidy(folder)
 
     def _others(self) -> Iterator[tuple[Path, bool]]:
         for folder in list(self.folder.parent.iterdir()):
@@ -99,9 +130,24 @@ def _storage_of(folder: Path) -> Storage:
     return Storage(root or str(folder), folder.name)
 
 
-def _remove(folder: Path) -> None:
-    _storage_of(folder).remove()
-    shutil.rmtree(folder, ignore_errors=True)
+def _packs(folder: Path) -> Iterator[Resumable]:
+    for path in list(folder.glob("*.pack")):
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+            record, saved = json.loads(path.read_bytes()), path.stat().st_mtime
+            if record["format"] <= STORAGE_FORMAT and time.time() - saved < _CHECKPOINT_DAYS * 86_400:
+                yield Resumable(tuple(record["runs"]), _storage_of(folder), path.stem, record["checkpoint"], saved)
+
+
+def _drop(folder: Path, trial: str) -> None:
+    (folder / f"{trial}.pack").unlink(missing_ok=True)
+    _storage_of(folder).remove(trial)
+
+
+def _tidy(folder: Path) -> None:
+    """Removes a driver's folder and checkpoints, unless something in them is still of use."""
+    if not any(_packs(folder)) and not any(folder.glob("*.result")):
+        _storage_of(folder).remove()
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _write(path: Path, content: bytes) -> None:

@@ -10,12 +10,18 @@ from pathlib import Path
 
 from sweeps.job import Job
 from sweeps.lookup import find_tracked, tag_is
-from sweeps.sqlite_batch import Point, write_batch
+from sweeps.mlflow_model import add_mlflow_files
+from sweeps.sqlite_direct import Point, write_batch
 from sweeps.store import Store
 from trainables import names
+from trainables.files.markdown import escape
 from trainables.judging.outcome import RESULT_FILE, Outcome
+from trainables.judging.verdict import sentences
+from trainables.model.storage import MODEL_FILE
 
 Epoch = tuple[int, int, Mapping[str, float]]  # its number, its time in milliseconds, and its signals
+
+_LONGEST_TAG = 4000
 
 
 @dataclass
@@ -23,13 +29,13 @@ class _OpenRun:
     run_id: str
     artifact_uri: str
     inherited: set[tuple[str, int]] = field(default_factory=set)  # keys and steps logged by an earlier attempt
-    last_epoch: int = 0
+    logged: set[int] = field(default_factory=set)  # epochs; a resumed pack reports its early ones last
 
 
 class RunWriter:
-    def __init__(self, store: Store, driver: str) -> None:
-        self.store, self.client = store, store.client
-        self.shared_tags = {names.TAG_DRIVER: driver}
+    def __init__(self, store: Store, driver: str, command: str = "opda") -> None:
+        self.store = store
+        self.shared_tags = {names.TAG_DRIVER: driver, "mlflow.source.name": command, "mlflow.source.type": "LOCAL"}
         self.may_exist: set[str] = set()  # identities to look for before a run is created
         self._open: dict[str, _OpenRun] = {}
 
@@ -45,38 +51,43 @@ class RunWriter:
         """The status is written last, so a run that has ended is whole."""
         result = outcome.result
         tags = {names.TAG_DIAGNOSIS: result["diagnosis"], names.TAG_WORKER: worker}
+        tags["mlflow.note.content"] = "\n\n".join(map(escape, sentences(result)))[:_LONGEST_TAG]
+        if "failure" in result:
+            tags[names.TAG_FAILURE] = result["failure"][-_LONGEST_TAG:]
         if "limit" in result:
             tags[names.TAG_LIMIT] = result["limit"]["verdict"]
         final = [(key, value, times[-1], len(outcome.history)) for key, value in names.final_metrics(result).items()]
         with self._run(job) as run:
             self._log(run, [(at + 1, times[at], row) for at, row in enumerate(outcome.history)], final, tags)
             self._save_files(run, {**outcome.files, RESULT_FILE: json.dumps(result).encode()})
-            self.client.set_terminated(run.run_id, "FAILED" if outcome.diverged else "FINISHED")
+            self.store.client.set_terminated(run.run_id, "FAILED" if outcome.diverged else "FINISHED")
         return self._open.pop(job.identity).run_id
 
     def fail(self, job: Job, reason: str) -> None:
         with self._run(job) as run:
-            self.client.set_tag(run.run_id, names.TAG_FAILURE, reason[-4000:])
-            self.client.set_terminated(run.run_id, "FAILED")
+            self.store.client.set_tag(run.run_id, names.TAG_FAILURE, reason[-_LONGEST_TAG:])
+            self.store.client.set_terminated(run.run_id, "FAILED")
         del self._open[job.identity]
 
     def open_sweep(self, name: str, key: str, size: int) -> str:
         """The parent of the runs that follow. A repeated sweep carries on under its first parent."""
         tags = {names.TAG_SWEEP: key, names.TAG_FORMAT: str(names.TRACKING_FORMAT)}
         earlier = next(self.store.search(tag_is(names.TAG_SWEEP, key)), None)
-        parent = earlier or self.client.create_run(
+        parent = earlier or self.store.client.create_run(
             self.store.experiment_id, tags=tags | self.shared_tags, run_name=name
         )
         run_id: str = parent.info.run_id
-        self.client.set_tag(run_id, names.TAG_DRIVER, self.shared_tags[names.TAG_DRIVER])
-        self.client.log_param(run_id, "runs", size)
-        self.client.update_run(run_id, "RUNNING")
+        self.store.client.set_tag(run_id, names.TAG_DRIVER, self.shared_tags[names.TAG_DRIVER])
+        self.store.client.log_param(run_id, "runs", size)
+        self.store.client.update_run(run_id, "RUNNING")
         self.shared_tags["mlflow.parentRunId"] = run_id
         return run_id
 
     def kill_runs_of(self, driver: str) -> None:
-        for run in list(self.store.search(f"{tag_is(names.TAG_DRIVER, driver)} and attributes.status = 'RUNNING'")):
-            self.client.set_terminated(run.info.run_id, "KILLED")
+        fields = [("attributes", "run_id"), ("attributes", "status")]
+        for run_id, status in list(self.store.select(fields, names.TAG_DRIVER, driver)):
+            if status == "RUNNING":
+                self.store.client.set_terminated(run_id, "KILLED")
 
     @contextmanager
     def _run(self, job: Job) -> Iterator[_OpenRun]:
@@ -92,31 +103,43 @@ class RunWriter:
 
     def _create_or_revive(self, job: Job) -> _OpenRun:
         tags = job.tags | self.shared_tags
-        earlier = find_tracked(self.store, {job.identity} & self.may_exist).get(job.identity)
+        replaced = {job.identity: job.tags.get(names.TAG_RETRAINS, "")}
+        earlier = find_tracked(self.store, {job.identity} & self.may_exist, replaced=replaced).get(job.identity)
         if earlier is None:
-            info = self.client.create_run(self.store.experiment_id, tags=tags, run_name=job.name).info
+            info = self.store.client.create_run(self.store.experiment_id, tags=tags, run_name=job.name).info
             self._write(info.run_id, [], job.params, {})
+            self._log_dataset(info.run_id, job)
             return _OpenRun(info.run_id, info.artifact_uri)
-        run_id, stored = earlier.run_id, self.client.get_run(earlier.run_id)
+        run_id, stored = earlier.run_id, self.store.client.get_run(earlier.run_id)
         self._write(run_id, [], job.params, tags)
-        self.client.update_run(run_id, "RUNNING")
-        if names.TAG_FAILURE in stored.data.tags:
-            self.client.delete_tag(run_id, names.TAG_FAILURE)
-        history = (point for key in stored.data.metrics for point in self.client.get_metric_history(run_id, key))
+        self._log_dataset(run_id, job)
+        self.store.client.update_run(run_id, "RUNNING")
+        for key in {names.TAG_FAILURE, names.TAG_DIAGNOSIS} & set(stored.data.tags):
+            self.store.client.delete_tag(run_id, key)
+        history = (point for key in stored.data.metrics for point in self.store.client.get_metric_history(run_id, key))
         return _OpenRun(run_id, stored.info.artifact_uri, {(point.key, point.step) for point in history})
 
     def _log(self, run: _OpenRun, epochs: Sequence[Epoch], final: list[Point], tags: Mapping[str, str]) -> None:
-        new = [epoch for epoch in epochs if epoch[0] > run.last_epoch]
+        new = [epoch for epoch in epochs if epoch[0] not in run.logged]
         points = [(names.SIGNAL + key, value, at, step) for step, at, row in new for key, value in row.items()] + final
         self._write(run.run_id, [point for point in points if (point[0], point[3]) not in run.inherited], {}, tags)
-        run.last_epoch = max((epoch[0] for epoch in new), default=run.last_epoch)
+        run.logged.update(epoch[0] for epoch in new)
+
+    def _log_dataset(self, run_id: str, job: Job) -> None:
+        """Its name, digest and size. No row is stored."""
+        from mlflow.entities import Dataset, DatasetInput
+
+        source = json.dumps({"tags": {"mlflow.source.name": job.tags[names.TAG_SOURCE]}})
+        profile = json.dumps({"num_rows": int(job.tags[names.TAG_ROWS])})
+        dataset = Dataset(job.params["dataset"], job.tags[names.TAG_FINGERPRINT], "code", source, profile=profile)
+        self.store.client.log_inputs(run_id, [DatasetInput(dataset)])
 
     def _write(self, run_id: str, points: Sequence[Point], params: Mapping[str, str], tags: Mapping[str, str]) -> None:
         from mlflow.entities import Metric, Param, RunTag
 
         database = self.store.location.database
         if not (database and write_batch(database, run_id, points, params, tags)):
-            self.client.log_batch(
+            self.store.client.log_batch(
                 run_id,
                 [Metric(*point) for point in points],
                 [Param(*pair) for pair in params.items()],
@@ -130,8 +153,10 @@ class RunWriter:
             folder.mkdir(parents=True, exist_ok=True)
             for name, content in files.items():
                 (folder / name).write_bytes(content)
+            if MODEL_FILE in files:
+                add_mlflow_files(folder, run.run_id)
             if not beside:
-                self.client.log_artifacts(run.run_id, scratch, names.MODEL_ARTIFACT)
+                self.store.client.log_artifacts(run.run_id, scratch, names.MODEL_ARTIFACT)
 
 
 def now() -> int:

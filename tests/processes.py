@@ -153,10 +153,14 @@ def s3_files(client):
     return {entry["Key"] for entry in listed if not entry["Key"].endswith("/")}
 
 
+def unavailable(reason):
+    """CI provides all that the tests need, so there this is a failure."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
 def need(program):
-    """CI installs every tool, so there a missing one is a failure."""
     if not (path := shutil.which(program)):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is not installed")
+        unavailable(f"{program} is not installed")
     return path
 
 

@@ -71,3 +71,7 @@ def final_metrics(result: dict[str, Any]) -> dict[str, float]:
         for prefix in (TEST, VALIDATION, CONSTANT, FLAG)
         for name, value in result.get(prefix.rstrip("/"), {}).items()
     }
+
+
+TAG_RETRAINS = "opda.retrains"  # the id of the run that this one trains again
+PACKS_PER_GPU = 4

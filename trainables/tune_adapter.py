@@ -1,5 +1,6 @@
 """The Ray Tune trainable. One trial trains one pack, and one step is one epoch."""
 
+import contextlib
 import json
 import math
 import os
@@ -23,13 +24,20 @@ class OpdaTrainable(tune.Trainable):
 
     Each result then has that epoch's `signal/...` values, and the last one also `validation/...`, `test/...`
     and `diagnosis`. A sweep passes a whole pack as `runs`, and gets one row of signals per run in `members`.
-    `device` is auto, cpu or cuda, and `checkpoints=False` stops the periodic checkpoints.
+    `device` is auto, cpu or cuda; with a GPU reserved, auto means cuda.
+    `checkpoints=False` stops the periodic checkpoints.
     Tables come from `tune.with_parameters(OpdaTrainable, tables={name: table})`;
     without them, the worker loads the built-in dataset itself.
     """
 
-    def setup(self, config: dict[str, Any], tables: Mapping[str, Table] | None = None) -> None:
-        self.given_tables = tables
+    def setup(
+        self,
+        config: dict[str, Any],
+        tables: Mapping[str, Table] | None = None,
+        resume: Mapping[str, tune.Checkpoint] | None = None,
+    ) -> None:
+        """`resume` holds, under their `runs`, the checkpoints of packs that an earlier sweep began."""
+        self.given_tables, self.resume = tables, resume or {}
         self.reset_config(config)
 
     def reset_config(self, new_config: dict[str, Any]) -> bool:
@@ -39,7 +47,7 @@ class OpdaTrainable(tune.Trainable):
         from trainables.training.problem import prepare
 
         values = dict(new_config)
-        device = values.pop("device", "auto")
+        device = self._device(values.pop("device", "auto"), values.pop("gpu_seats", None))
         self.checkpoints = values.pop("checkpoints", True)
         self.single = "runs" not in values
         configs = (
@@ -50,6 +58,12 @@ class OpdaTrainable(tune.Trainable):
             raise unknown_name("dataset", name, self.given_tables)
         table = self.given_tables[name] if self.given_tables else load_dataset(name)
         self.pack = Pack(prepare(table, configs[0]), configs, device)
+        if checkpoint := self.resume.get(values.get("runs", "")):
+            # Whatever is wrong with it, starting again gives the same result.
+            with contextlib.suppress(Exception), checkpoint.as_directory() as folder:
+                resumed = Pack(self.pack.problem, configs, device)
+                resumed.load(Path(folder))
+                self.pack = resumed
         return True
 
     def step(self) -> dict[str, Any]:
@@ -60,6 +74,8 @@ class OpdaTrainable(tune.Trainable):
         interval = math.ceil(pack.config.training.epochs / _CHECKPOINTS_PER_RUN)
         result: dict[str, Any] = {"epoch": pack.epoch, "done": pack.done}
         result["should_checkpoint"] = self.checkpoints and pack.epoch % interval == 0 and not pack.done
+        if self.notice:
+            result["notice"] = self.notice
         return result | (self._single_result(rows[0]) if self.single else self._pack_result(rows))
 
     def save_checkpoint(self, checkpoint_dir: str) -> None:
@@ -67,6 +83,16 @@ class OpdaTrainable(tune.Trainable):
 
     def load_checkpoint(self, checkpoint: Any) -> None:
         self.pack.load(Path(checkpoint))
+
+    def _device(self, name: str, gpu_seats: str | None) -> str:
+        from trainables.training.device import cuda_fault, take_gpu_seat
+
+        self.notice = None
+        if gpu_seats and take_gpu_seat(gpu_seats):
+            if not (fault := cuda_fault()):
+                return "cuda"
+            self.notice = f"Training on the CPU, because {fault}."
+        return "cuda" if name == "auto" and self.is_actor() and ray.get_gpu_ids() else name
 
     def _single_result(self, row: dict[str, float] | None) -> dict[str, Any]:
         from trainables.training.evaluation import finish

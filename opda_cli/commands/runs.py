@@ -27,17 +27,20 @@ def runs(
 
     location = Location.resolve(tracking_uri, experiment)
     most = (0 if as_json else 20) if limit is None else limit
+    fields = [("attributes", key) for key in ("run_id", "run_name", "status")] + [("tags", names.TAG_DIAGNOSIS)]
+    fields += [("metrics", names.TEST + key) for key in _FIGURES]
     with explained(location):
-        found = newest_runs(existing_store(location), dataset, controller, most or None)
+        wanted = {"dataset": dataset, "controller.name": controller}
+        found = newest_runs(existing_store(location), fields, wanted, most or None)
     listed = [
         {
-            "run_id": run.info.run_id,
-            "name": run.info.run_name,
-            "status": run.info.status,
-            "diagnosis": run.data.tags.get(names.TAG_DIAGNOSIS),
-            "test": {key: run.data.metrics.get(names.TEST + key) for key in _FIGURES},
+            "run_id": run_id,
+            "name": name,
+            "status": status,
+            "diagnosis": diagnosis,
+            "test": dict(zip(_FIGURES, figures, strict=True)),
         }
-        for run in found
+        for run_id, name, status, diagnosis, *figures in found
     ]
     if as_json:
         print(json.dumps(listed))

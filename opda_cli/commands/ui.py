@@ -3,6 +3,7 @@
 import os
 import socket
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -36,7 +37,6 @@ def ui(
 
 
 def _serve(uri: str, port: int, page: str, browser: bool, verbose: bool) -> None:
-    import signal
     import subprocess
     import tempfile
     import time
@@ -62,7 +62,7 @@ def _serve(uri: str, port: int, page: str, browser: bool, verbose: bool) -> None
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
         "MLFLOW_MODEL_CATALOG_URI": "",  # or the server would fetch a list of language models
     }
-    with tempfile.TemporaryFile("w+") as log:
+    with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as log:
         output = sys.stderr if verbose else log
         server = subprocess.Popen(command, env=environment, stdout=output, stderr=output, start_new_session=True)
         try:
@@ -78,8 +78,19 @@ def _serve(uri: str, port: int, page: str, browser: bool, verbose: bool) -> None
                 )
         finally:
             if server.poll() is None:
-                os.killpg(server.pid, signal.SIGTERM)  # its web workers are processes of their own
+                _end_with_children(server.pid)
                 server.wait()
+
+
+def _end_with_children(pid: int) -> None:
+    """The server's web workers are processes of their own, and Windows has no process groups."""
+    import psutil
+
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(pid)
+        for process in (*parent.children(recursive=True), parent):
+            with suppress(psutil.NoSuchProcess):
+                process.terminate()
 
 
 def _announce(url: str, browser: bool) -> None:

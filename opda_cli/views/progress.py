@@ -1,6 +1,8 @@
 """Live progress of one run, or of a whole sweep. Without a terminal, a line now and then."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import timedelta
 from typing import Self
 
@@ -17,6 +19,17 @@ _SIGNALS = ("violation", "coverage", "spread", "lambda_v", "lambda_h", "pool_gap
 _SECONDS_BETWEEN_LINES = 10
 
 
+@contextmanager
+def busy(text: str) -> Iterator[None]:
+    """Shows a step that comes before the `Display`, such as reading the data."""
+    if err.is_terminal:
+        with err.status(plain(text)):
+            yield
+    else:
+        note(text)
+        yield
+
+
 class Display(Observer):
     def __init__(self) -> None:
         self._bar = Progress(
@@ -27,7 +40,7 @@ class Display(Observer):
             TimeRemainingColumn(),
             speed_estimate_period=300,
         )
-        self._task = self._bar.add_task("Starting", total=None)
+        self._task = self._bar.add_task("Looking for finished runs", total=None)
         self._live = Live(self._bar, console=err, transient=True, refresh_per_second=4, redirect_stdout=False)
         self._last_line = 0.0
 
@@ -43,7 +56,13 @@ class Display(Observer):
             note("Interrupted. Finished runs are kept, and the same command carries on from here.")
 
     def planned(self, runs: list[RunConfig], reused: int) -> None:
-        self._bar.update(self._task, total=sum(run.training.epochs for run in runs), description="Starting Ray")
+        self._bar.update(self._task, total=sum(run.training.epochs for run in runs))
+
+    def stage(self, text: str) -> None:
+        self._bar.update(self._task, description=text)
+        self._live.update(self._bar)
+        if not err.is_terminal:
+            note(text)
 
     def note(self, text: str) -> None:
         note(text, "yellow")

@@ -1,27 +1,22 @@
-import os
-import sys
-import tempfile
-from pathlib import Path
+import socket
 
 from tests.pipeline.checks import assert_like_an_unbroken_sweep, count, lambda_sweep, tracked, worker_of
-from tests.processes import Command, free_port, opda, start
+from tests.pipeline.cluster import PRETEND_GPU, altered_copy, ray_cluster
+from tests.processes import free_port, opda, start
 
 
-def test_a_sweep_uses_both_nodes_and_survives_losing_one(tmp_path, compas, monkeypatch, request):
-    # Ray notes a cluster's address in its temporary folder, where a later ray.init() would find it.
-    ray_folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-    request.addfinalizer(ray_folder.cleanup)
-    monkeypatch.setenv("RAY_TMPDIR", ray_folder.name)
-    monkeypatch.setenv("RAY_AUTH_TOKEN", os.urandom(16).hex())
+def test_a_sweep_refuses_a_stale_node_uses_two_others_and_survives_losing_one(tmp_path, compas):
     nodes, work = tmp_path / "nodes", tmp_path / "work"
-    nodes.mkdir(), work.mkdir()
-    script = [sys.executable, "-P", Path(__file__).with_name("cluster.py")]
-    # The nodes have no data folder, and know of no store.
-    with Command(script, nodes, OPDA_DATA_DIR=str(nodes), SPT_NOENV="1", RAY_worker_niceness="0") as cluster:
-        address, second_node = cluster.until(lambda: cluster.stdout.split())
+    work.mkdir()
+    with_gpu = (2, 1, altered_copy(tmp_path / "gpu", PRETEND_GPU))
+    stale = (3, 0, altered_copy(tmp_path / "stale", {"config.py": "METHOD_VERSION = 0"}))
+    with ray_cluster(nodes, with_gpu, with_gpu, stale) as (address, _, second_node, stale_node):
         words, configs = lambda_sweep(7, epochs=100)
-        words += ["--address", address, "--storage-path", tmp_path / "checkpoints"]
-        assert "No Ray node offers" in opda(work, *words, "--cpus-per-trial", 3, code=2).stderr
+        words += ["--address", address, "--storage-path", f"{(tmp_path / 'checkpoints').as_uri()}?option=1"]
+        assert "No Ray node offers" in opda(work, *words, "--cpus-per-trial", 4, code=2).stderr
+        said = opda(work, *words, "--cpus-per-trial", 3, code=2).stderr
+        assert all(text in said for text in (socket.gethostname(), stale_node[:8], "(method version 0), but"))
+        assert "A worker failed" not in said and not tracked(work)[2]
 
         def finished_on_the_second_node():
             ended = (
@@ -32,7 +27,7 @@ def test_a_sweep_uses_both_nodes_and_survives_losing_one(tmp_path, compas, monke
         # By CPUs each node could hold two trials. This share of a GPU allows it one.
         with start(work, *words, "--gpus-per-trial", 0.6) as sweep:
             sweep.until(finished_on_the_second_node)
-            (nodes / "lose-the-worker-node").touch()
+            (nodes / "lose-the-second-node").touch()
             assert "A worker failed" in sweep.wait().stderr
     workers = [worker_of(run) for run in assert_like_an_unbroken_sweep(work, compas, configs)]
     assert len({worker["node"] for worker in workers}) == len({worker["process"] for worker in workers}) == 2
@@ -43,4 +38,4 @@ def test_a_sweep_uses_both_nodes_and_survives_losing_one(tmp_path, compas, monke
 def test_a_dead_address_is_an_error_and_leaves_nothing_running(tmp_path):
     command = opda(tmp_path, *lambda_sweep(1)[0], "--address", f"127.0.0.1:{free_port()}", code=2)
     assert "No Ray cluster answers" in command.stderr
-    assert "RUNNING" not in [run.info.status for run in tracked(tmp_path)[1]]
+    assert not (tmp_path / "mlflow.db").exists() and not list(tmp_path.glob(".opda/*/*"))

@@ -5,10 +5,8 @@ import json
 import re
 import subprocess
 
-import pytest
-
 from tests.helpers import QUICK_FLAGS
-from tests.processes import OPDA, Command, need
+from tests.processes import OPDA, Command, need, unavailable
 
 ADDRESS = re.compile(r'\{sa_family=AF_INET6?,[^}]*?(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"[^}]*\}')
 
@@ -40,7 +38,7 @@ def test_the_parser_on_a_written_sample():
 def test_a_run_names_only_loopback(tmp_path, monkeypatch):
     isolate = [need("unshare"), "--net", "--map-root-user"]
     if subprocess.run([*isolate, need("ip"), "link", "set", "lo", "up"]).returncode:
-        pytest.skip("this user may not create a network namespace")
+        unavailable("this user may not create a network namespace")
     # MLflow keeps quiet under CI and pytest, and our own switches are set here. A user has none of that.
     for name in (
         "CI",

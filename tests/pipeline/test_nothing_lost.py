@@ -1,5 +1,6 @@
 """Sweeps that are interrupted, killed or crowded end with the results of an unbroken one."""
 
+import contextlib
 import json
 
 from tests.pipeline.checks import assert_like_an_unbroken_sweep, count, lambda_sweep, statuses, tracked, worker_of
@@ -17,9 +18,16 @@ def test_ctrl_c_and_then_sigkill(tmp_path, compas, capsys, monkeypatch):
         until(lambda: not sweep.descendants(), 30)
     assert not count(tmp_path, "RUNNING")
 
+    def early_checkpoints():
+        """Of packs that are far from their end, and that the first command did not leave."""
+        with contextlib.suppress(FileNotFoundError):
+            new = set(tmp_path.glob(".opda/*/*/*.pack")) - left
+            return [path for path in new if json.loads(path.read_bytes())["checkpoint"].endswith(("0", "1"))]
+
+    left = set(tmp_path.glob(".opda/*/*/*.pack"))
     before = count(tmp_path, "FINISHED")
     with start(tmp_path, *words) as sweep:
-        sweep.until(lambda: count(tmp_path, "FINISHED") > before and count(tmp_path, "RUNNING"))
+        sweep.until(lambda: count(tmp_path, "FINISHED") > before and count(tmp_path, "RUNNING") and early_checkpoints())
         sweep.process.kill()
         until(lambda: not sweep.descendants(), 60)
     done = {run.info.run_id: run.info.end_time for run in tracked(tmp_path)[2] if run.info.status == "FINISHED"}
@@ -29,6 +37,8 @@ def test_ctrl_c_and_then_sigkill(tmp_path, compas, capsys, monkeypatch):
     assert summary["reused"] >= len(done) and summary["trained"] + summary["reused"] == len(configs)
     runs = assert_like_an_unbroken_sweep(tmp_path, compas, configs)
     assert done.items() <= {run.info.run_id: run.info.end_time for run in runs}.items()
+    assert any(worker_of(run)["resumed_after_epoch"] >= 12 for run in runs if run.info.run_id not in done)
+    assert not list(tmp_path.glob(".opda/*/*"))
     assert {run.data.tags["mlflow.parentRunId"] for run in runs} == {summary["parent_run_id"]}
     monkeypatch.chdir(tmp_path)
     listed = json.loads(in_process(capsys, *lambda_sweep(6, epochs=60)[0], "--dry-run")[1])

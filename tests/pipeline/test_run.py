@@ -32,7 +32,7 @@ def test_the_json_and_the_tracked_run(finished, compas):
     assert result["config"]["controller"]["rho"] == 0.9 and not result["reused"]
     assert not re.search(r"INFO|WARNING|\.cc:", stderr)
     (run,) = assert_like_an_unbroken_sweep(folder, compas, [quick()])
-    assert run.info.run_id == result["run_id"] and run.info.run_name.startswith("compas · fixmatch · opda")
+    assert run.info.run_id == result["run_id"] and run.info.run_name.startswith("opda · seed 100 · compas")
     assert run.data.params["controller.rho"] == "0.9" and run.data.tags["opda.diagnosis"] == result["diagnosis"]
     assert run.data.tags["opda.data_fingerprint"] == compas.fingerprint and "torch" in run.data.tags["opda.versions"]
     signals = "violation risk coverage proxy_accuracy ess lambda_v lambda_h budget fairness_share spread drive"
@@ -75,7 +75,7 @@ def test_the_ui_draws_the_signal_curves(finished):
         with browser_page() as page:
             page.set_default_timeout(120_000)
             page.goto(url)
-            page.get_by_role("link", name="compas · fixmatch · opda").wait_for()
+            page.get_by_role("link", name="opda · seed 100").wait_for()
             page.goto(f"{url.partition('?')[0]}/{result['run_id']}/model-metrics")
             page.get_by_role("searchbox").last.fill("signal/budget")
             page.wait_for_selector(".scatterlayer .js-line", state="attached")

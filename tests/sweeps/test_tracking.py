@@ -1,14 +1,23 @@
 """Writing to a real SQLite store."""
 
+import contextlib
+import os
 import shutil
 import sqlite3
+import sys
+from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
+from sweeps import execute
+from sweeps import store as store_module
 from sweeps import writer as writer_module
 from sweeps.export import export_run, read_result
 from sweeps.job import Job
 from sweeps.lookup import find_tracked
+from sweeps.recorder import Observer
+from sweeps.resources import Resources
 from sweeps.workspace import Workspace
 from sweeps.writer import RunWriter
 from tests.helpers import new_store, quick, track, train
@@ -121,3 +130,97 @@ def test_a_moved_store_still_exports_and_export_spares_other_files(compas, tmp_p
     with pytest.raises(InputError, match="already holds other things"):
         export_run(moved, run_id, tmp_path / "theirs")
     assert {path.name: path.read_text() for path in (tmp_path / "theirs").iterdir()} == theirs
+
+
+def test_plain_selects_read_what_mlflows_api_reads(store, compas, monkeypatch):
+    first, deleted, last = track(store, compas, *(quick(name, seed=5) for name in ("opda", "base", "pi")))
+    store.client.delete_run(deleted)
+    fields = [("attributes", "run_id"), ("attributes", "run_name"), ("attributes", "status"), ("params", "seed")]
+    fields += [("metrics", "test/dp_gap"), ("tags", "opda.diagnosis"), ("tags", "absent")]
+    questions = [("opda.identity", None, "DESC"), ("opda.data_fingerprint", compas.fingerprint, "ASC")]
+    with monkeypatch.context() as patch:
+        patch.setattr(store.client, "search_runs", None)
+        direct = [list(store.select(fields, *question)) for question in questions]
+    monkeypatch.setattr(store_module, "read_runs", lambda *arguments: None)
+    assert direct == [list(store.select(fields, *question)) for question in questions]
+    assert [row[0] for row in direct[0][:2]] == [last, first]
+
+
+def test_a_resumed_pack_logs_its_early_epochs_too(store, compas):
+    (job, outcome), writer = trained(compas, 6), RunWriter(store, "driver")
+    writer.log_epochs(job, epochs(outcome, 6)[4:])
+    history = store.client.get_metric_history(writer.finish(job, outcome, TIMES, "{}"), "signal/violation")
+    assert sorted(point.step for point in history) == list(range(1, 9))
+
+
+def test_a_stopped_pack_is_offered_whole_until_it_has_ended_or_is_a_week_old(store, tmp_path):
+    dead = Workspace(tmp_path, None)
+    for trial, identities in {"older": ["a", "b"], "newer": ["b", "c"], "stale": ["d"]}.items():
+        dead.note_checkpoint(trial, identities, "checkpoint_000000")
+    for trial, days in {"older": 1, "stale": 8}.items():
+        os.utime(path := dead.folder / f"{trial}.pack", (0, path.stat().st_mtime - days * 86_400))
+    alive = Workspace(tmp_path, None)
+    assert not alive.resumable("abcd")
+    dead.close(keep=False)
+    alive.recover_dead(RunWriter(store, alive.driver))
+    offered = {wanted: [pack.trial for pack in alive.resumable(wanted)] for wanted in ("abcd", "ab", "a")}
+    assert offered == {"abcd": ["newer"], "ab": ["older"], "a": []}
+    alive.close(keep=False, ended={"b"})
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.fixture
+def command(store, compas, monkeypatch):
+    """`execute` for one run, with training in this process in place of Ray. `alter` changes its outcome."""
+
+    def run(config, alter=lambda outcome: outcome, **options):
+        def train_here(runs, stopped, tables, resources, capacity, recorder, verbose):
+            recorder.started("trial", [config])
+            recorder.epoch("trial", 8, [None])
+            recorder.finished("trial", [config], [alter(train(compas, config)[0]).to_bytes()], "{}")
+
+        monkeypatch.setattr(execute, "ray_session", lambda *arguments: contextlib.nullcontext())
+        monkeypatch.setitem(sys.modules, "sweeps.scheduler", SimpleNamespace(train=train_here))
+        summary = execute.execute([config], {"compas": compas}, store.location, Resources(), Observer(), **options)
+        (tracked,) = summary.tracked.values()
+        return tracked, summary.trained
+
+    return run
+
+
+def test_retraining_keeps_the_old_run_and_the_newest_finished_one_is_reused(store, compas, command):
+    config = quick(seed=7)
+    old, _ = command(config)
+    before = stored_rows(store, old.run_id)
+
+    def interrupt(outcome):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        command(config, interrupt, retrain=True)
+    assert command(config) == (old, 0)
+    new, trained_now = command(config, retrain=True)
+    assert trained_now == 1 and command(config) == (new, 0)
+    newest, _ = command(config, retrain=True)
+    assert command(config) == (newest, 0) and stored_rows(store, old.run_id) == before
+    runs = store.search(f"tags.`opda.identity` = '{config.identity(compas.fingerprint)}'")
+    assert [(run.info.run_id, run.info.status) for run in runs] == [
+        (each.run_id, "FINISHED") for each in (old, new, newest)
+    ]
+
+
+def test_a_run_that_its_plug_in_failed_is_tried_again_but_a_diverged_one_is_not(store, command):
+    def failing(**more):
+        return lambda outcome: replace(outcome, result=outcome.result | {"diagnosis": "diverged", **more}, files={})
+
+    failed, _ = command(quick(seed=8), failing(failure="Traceback\nZeroDivisionError"))
+    assert (
+        failed.failure
+        == store.client.get_run(failed.run_id).data.tags["opda.failure"]
+        == "Traceback\nZeroDivisionError"
+    )
+    mended, trained_now = command(quick(seed=8))
+    stored = store.client.get_run(mended.run_id)
+    assert trained_now == 1 and stored.info.status == "FINISHED" and "opda.failure" not in stored.data.tags
+    diverged, _ = command(quick(seed=9), failing())
+    assert command(quick(seed=9)) == (diverged, 0)

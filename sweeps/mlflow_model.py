@@ -1,0 +1,101 @@
+"""The files that make a folder with a trained model an MLflow model, which loads with or without opda installed."""
+
+import io
+import json
+import platform
+import warnings
+import zipfile
+from functools import cache
+from importlib.metadata import version
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from trainables.model.storage import read_model
+from trainables.model.trained import Model
+
+DESCRIPTION_FILE = "MLmodel"
+_LOADER, _FIRST_LOADER = "opda_model", "opda_cli.pyfunc"
+_CODE, _EXAMPLE, _BODY = "code.zip", "input_example.json", "serving_input_example.json"
+_ENVIRONMENTS = {"conda": "conda.yaml", "virtualenv": "python_env.yaml"}
+_REQUIRED = ("mlflow", "numpy", "pandas", "pyarrow", "python-calamine", "safetensors")
+_NEEDS_TORCH = ("training", "estimator", "tune_adapter.py")
+_MADE_UP = {"number": 1.0, "date": "2000-01-01"}
+
+
+def add_mlflow_files(folder: Path, run_id: str) -> None:
+    from mlflow import models, pyfunc
+    from mlflow.types.schema import AnyType, ColSpec, DataType, Schema
+
+    model = read_model(folder)
+    example = {"columns": model.columns, "data": [_made_up_row(model)]}
+    with warnings.catch_warnings(action="ignore"):  # notices about a made-up row concern nobody
+        outputs = model.predict(pd.DataFrame(**example))
+    types = {"f": DataType.double, "i": DataType.integer}
+    signature = models.ModelSignature(
+        # A fixed type would have MLflow refuse cells that the model reads: a word among numbers, or a retyped code.
+        Schema([ColSpec(AnyType(), name) for name in model.columns]),
+        Schema([ColSpec(types.get(kind.kind, DataType.string), name) for name, kind in outputs.dtypes.items()]),
+    )
+    about_example = {"artifact_path": _EXAMPLE, "serving_input_path": _BODY}
+    about_example |= {"type": "dataframe", "pandas_orient": "split"}
+    description = models.Model(run_id=run_id, signature=signature, saved_input_example_info=about_example)
+    pyfunc.add_to_model(
+        description, _LOADER, code=_CODE, conda_env=_ENVIRONMENTS["conda"], python_env=_ENVIRONMENTS["virtualenv"]
+    )
+    texts = {
+        _EXAMPLE: json.dumps(example),
+        _BODY: json.dumps({"dataframe_split": example}),
+        DESCRIPTION_FILE: description.to_yaml(),
+    }
+    for name, content in (_shared_files() | {name: text.encode() for name, text in texts.items()}).items():
+        (folder / name).write_bytes(content)
+
+
+def may_replace(folder: Path) -> bool:
+    """Whether opda exported this folder, and nobody has since added a file that an export would write."""
+    if not (folder / DESCRIPTION_FILE).is_file():
+        return False
+    lines = [line.strip() for line in (folder / DESCRIPTION_FILE).read_text("utf-8", "replace").splitlines()]
+    added = any((folder / name).exists() for name in (_CODE, _EXAMPLE, _BODY, *_ENVIRONMENTS.values()))
+    return f"loader_module: {_LOADER}" in lines or (f"loader_module: {_FIRST_LOADER}" in lines and not added)
+
+
+def _made_up_row(model: Model) -> list[Any]:
+    """Fixed numbers and dates, and the first of the categories that the model's own file lists."""
+    cells: dict[str, Any] = dict(zip(model.groups.columns, next(iter(model.groups.keys), ()), strict=False))
+    for column in (feature.column for feature in model.encoder.features):
+        if column.kind in _MADE_UP:
+            cells[column.name] = _MADE_UP[column.kind]
+        else:
+            cells.setdefault(column.name, next(iter(column.categories), "other"))
+    return [cells[name] for name in model.columns]
+
+
+@cache
+def _shared_files() -> dict[str, bytes]:
+    python, pins = platform.python_version(), [f"{name}=={version(name)}" for name in _REQUIRED]
+    environments = {
+        "conda": {"name": "opda-model", "channels": ["conda-forge"]}
+        | {"dependencies": [f"python={python}", "pip", {"pip": pins}]},
+        "virtualenv": {"python": python, "build_dependencies": ["pip"], "dependencies": ["-r requirements.txt"]},
+    }
+    # JSON is YAML too.
+    texts = {_ENVIRONMENTS[kind]: json.dumps(content, indent=1) for kind, content in environments.items()}
+    texts["requirements.txt"] = "\n".join(pins)
+    return {_CODE: _code()} | {name: f"{text}\n".encode() for name, text in texts.items()}
+
+
+def _code() -> bytes:
+    """No package index has opda, so a model carries the code that applies it."""
+    archive, package = io.BytesIO(), Path(str(files("trainables")))
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as code:
+        code.writestr(f"{_LOADER}.py", files("sweeps").joinpath("model_loader.py").read_bytes())
+        code.writestr("library/opda_cli/__init__.py", "")
+        code.writestr("library/opda_cli/pyfunc.py", files("opda_cli").joinpath("pyfunc.py").read_bytes())
+        for path in sorted(package.rglob("*.py")):
+            if (inner := path.relative_to(package)).parts[0] not in _NEEDS_TORCH:
+                code.writestr(f"library/trainables/{inner.as_posix()}", path.read_bytes())
+    return archive.getvalue()

@@ -1,0 +1,74 @@
+"""Plain SQL for a SQLite store. Where MLflow's tables have changed, callers fall back on its API.
+
+A run logs thousands of values, and MLflow's ORM takes several times as long over them. A lookup needs a few
+cells, and importing MLflow takes seconds. Tests hold both ways equal.
+"""
+
+import sqlite3
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+Point = tuple[str, float, int, int]  # key, value, timestamp, step; values are finite
+
+_PAIR = {"key", "value", "run_uuid"}
+_METRIC = {*_PAIR, "timestamp", "step", "is_nan"}
+_SCHEMA = {"params": _PAIR, "tags": _PAIR, "metrics": _METRIC, "latest_metrics": _METRIC}
+_TABLES = {"tags": "tags", "params": "params", "metrics": "latest_metrics"}
+_ATTRIBUTES = {"run_id": "run_uuid", "run_name": "name", "status": "status"}
+_POINT = "(key, value, timestamp, step, run_uuid, is_nan) VALUES (?, ?, ?, ?, ?, 0)"
+
+
+def write_batch(
+    database: Path, run_id: str, points: Sequence[Point], params: Mapping[str, str], tags: Mapping[str, str]
+) -> bool:
+    """Points come in the order of their steps. False, with nothing written, if MLflow's tables have changed."""
+    with closing(sqlite3.connect(database, timeout=60)) as connection, connection:
+        for table, columns in _SCHEMA.items():
+            if {row[1] for row in connection.execute(f"PRAGMA table_info({table})")} != columns:
+                return False
+        rows = [(*point, run_id) for point in points]
+        connection.executemany(f"INSERT OR IGNORE INTO metrics {_POINT}", sorted(rows, key=lambda row: row[0]))
+        connection.executemany(
+            f"INSERT INTO latest_metrics {_POINT} ON CONFLICT (key, run_uuid) DO UPDATE "
+            "SET value = excluded.value, timestamp = excluded.timestamp, step = excluded.step "
+            "WHERE excluded.step > step",
+            {row[0]: row for row in rows}.values(),
+        )
+        for table, pairs in (("params", params), ("tags", tags)):
+            statement = f"INSERT OR REPLACE INTO {table} (key, value, run_uuid) VALUES (?, ?, ?)"
+            connection.executemany(statement, [(*pair, run_id) for pair in pairs.items()])
+    return True
+
+
+def read_experiment_id(database: Path, name: str) -> str | None:
+    """None unless the name means one active experiment."""
+    rows = _read(database, "SELECT experiment_id, lifecycle_stage FROM experiments WHERE name = ?", [name])
+    return str(rows[0][0]) if rows and len(rows) == 1 and rows[0][1] == "active" else None
+
+
+def read_runs(
+    database: Path, experiment_id: str, fields: Sequence[tuple[str, str]], tag: str, pattern: str, order: str
+) -> list[tuple[Any, ...]] | None:
+    """See `Store.select`."""
+    columns = [
+        f"runs.{_ATTRIBUTES[key]}"
+        if kind == "attributes"
+        else f"(SELECT value FROM {_TABLES[kind]} WHERE key = ? AND run_uuid = runs.run_uuid)"
+        for kind, key in fields
+    ]
+    query = (
+        f"SELECT {', '.join(columns)} FROM tags AS wanted JOIN runs USING (run_uuid) "
+        "WHERE wanted.key = ? AND wanted.value LIKE ? AND experiment_id = ? AND lifecycle_stage = 'active' "
+        f"ORDER BY start_time {order}, run_uuid"
+    )
+    return _read(database, query, [*(key for kind, key in fields if kind != "attributes"), tag, pattern, experiment_id])
+
+
+def _read(database: Path, query: str, values: Sequence[str]) -> list[tuple[Any, ...]] | None:
+    try:
+        with closing(sqlite3.connect(database, timeout=60)) as connection:
+            return connection.execute(query, values).fetchall()
+    except sqlite3.Error:
+        return None
