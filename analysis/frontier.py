@@ -7,9 +7,9 @@ import pandas as pd
 from analysis.pareto import Point, hypervolume, interpolation, pareto_set
 from analysis.request import Request
 from analysis.runs import metric
-from analysis.selection import methods, mostly_healthy, panels, representative
+from analysis.selection import methods, mostly_healthy, own_methods, panels, representative
 from analysis.statistics import Difference, paired
-from trainables.names import CONSTANT, TEST
+from trainables.names import CONSTANT, FLOOR, TEST
 
 STATIC_FAMILY = ("base", "static")  # Base is the weight zero
 
@@ -23,6 +23,7 @@ class Setting:
     seeds: int
     gaps: pd.Series
     utilities: pd.Series
+    floors: pd.Series  # of the gaps
     eligible: bool  # for a Pareto set: healthy on at least half of its seeds
     prominent: bool  # its controller's default
 
@@ -40,6 +41,7 @@ class Panel:
     floor: float  # the constant predictor's utility
     pareto: list[Setting]  # among all settings
     static_frontier: list[Setting]  # empty without static runs
+    noise: float | None  # the gap's noise floor
 
     @property
     def title(self) -> str:
@@ -71,11 +73,14 @@ def frontier_panels(runs: pd.DataFrame, request: Request) -> list[Panel]:
 def _panel(context: str, backbone: str, runs: pd.DataFrame, request: Request) -> Panel:
     gap, utility = TEST + request.gap_key, TEST + request.utility_key
     defaults = [representative(runs, name, request) for name in set(runs["controller"]) - {"static"}]
-    prominent = {group["method"].iloc[0] for group in defaults if group is not None}
+    prominent = {group["method"].iloc[0] for group in (*defaults, *own_methods(runs)) if group is not None}
     settings = []
     for group in methods(runs):
-        method, healthy = group["method"].iloc[0], group.loc[~group["degenerate"], ["seed", gap, utility]]
-        values = metric(healthy, gap), metric(healthy, utility)
+        method, healthy = (
+            group["method"].iloc[0],
+            group.loc[~group["degenerate"]].filter(["seed", gap, utility, gap + FLOOR]),
+        )
+        values = metric(healthy, gap), metric(healthy, utility), metric(healthy, gap + FLOOR)
         settings.append(
             Setting(
                 method,
@@ -100,7 +105,18 @@ def _panel(context: str, backbone: str, runs: pd.DataFrame, request: Request) ->
         float(runs.drop_duplicates("seed")[CONSTANT + "macro_f1"].mean()) if request.utility == "f1" else 0.5,
         _front(eligible),
         _front(static) if any(each.controller == "static" for each in static) else [],
+        noise_floor(runs, request),
     )
+
+
+def noise_floor(runs: pd.DataFrame, request: Request) -> float | None:
+    """That of the unpenalised runs, or else of the healthy ones.
+
+    A flattened model's own floor shrinks with its scores.
+    """
+    base = runs[runs["controller"] == "base"]
+    floors = metric(base if len(base) else runs[~runs["degenerate"]], TEST + request.gap_key + FLOOR)
+    return float(floors.mean()) if len(floors) and floors.mean() > 0 else None
 
 
 def _front(settings: list[Setting]) -> list[Setting]:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from trainables import names
-from trainables.backbones import BACKBONES
 from trainables.errors import unknown_name
 
 UTILITIES = {
@@ -27,7 +26,6 @@ class Request:
         for kind, value, valid in (
             ("utility", self.utility, UTILITIES),
             ("gap", self.gap, GAPS),
-            ("backbone", self.backbone or "all", [*BACKBONES, "all"]),
         ):
             if value not in valid:
                 raise unknown_name(kind, value, valid)

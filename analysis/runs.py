@@ -21,6 +21,13 @@ from trainables.paging import search_all
 
 CELL = ["context", "backbone", "method"]
 _WARMUP = "training.warmup_epochs"
+# Shared settings that a report compares across, with the default that each had in version 1 and has since.
+_COMPARED = {"penalty.estimate": ("batch", "running"), "data.validation_labels": ("all", "all")}
+_MODES = {
+    "collapsed": names.MASKING_COLLAPSE,
+    "saturated": names.TRIVIAL_SATURATION,
+    "flattened": names.GROUP_FLATTENING,
+}
 _KEPT_METRICS = (names.TEST, names.VALIDATION, names.CONSTANT, names.SIGNAL + "coverage")
 
 
@@ -52,8 +59,8 @@ def load_study(client: Any, experiment_id: str, datasets: Sequence[str] = (), co
             newer += 1
     if not rows:
         return None
-    # Drivers on different machines can train the same run twice. One finished copy counts.
-    runs = pd.DataFrame(rows).sort_values("failed", kind="stable").drop_duplicates("identity")
+    # A run can be trained again, on purpose or on another machine. The newest finished copy counts.
+    runs = pd.DataFrame(rows[::-1]).sort_values("failed", kind="stable").drop_duplicates("identity")
     for name in set(datasets) - set(runs["dataset"]):
         raise InputError(
             f"{unknown_name('tracked dataset', name, runs['dataset'])} Or train it: opda sweep lambda --dataset NAME"
@@ -73,19 +80,20 @@ def _row(run: Any) -> dict[str, Any] | None:
     try:
         if int(tags[names.TAG_FORMAT]) > names.TRACKING_FORMAT:
             return None
-        flat = json.loads(tags[names.TAG_CONFIG])
-        seed = flat.pop("seed")
-        described = _describe(json.dumps(flat))
+        if names.TAG_SUMMARY in tags:
+            summary = json.loads(tags[names.TAG_SUMMARY])
+            described = _describe(summary | {"version": int(tags[names.TAG_METHOD])})
+        else:
+            summary = json.loads(tags[names.TAG_CONFIG])
+            described = _describe_first_version(json.dumps(summary | {"seed": 0}))
     except (KeyError, ValueError):
         return None
-    collapsed, saturated = (
-        bool(metrics.get(names.FLAG + flag)) for flag in (names.MASKING_COLLAPSE, names.TRIVIAL_SATURATION)
-    )
+    modes = {column: bool(metrics.get(names.FLAG + flag)) for column, flag in _MODES.items()}
     return {
         **described,
         "run_id": run.info.run_id,
         "identity": tags[names.TAG_IDENTITY],
-        "seed": seed,
+        "seed": summary["seed"],
         "fingerprint": tags[names.TAG_FINGERPRINT],
         "version": tags[names.TAG_METHOD],
         "source": tags[names.TAG_SOURCE],
@@ -93,56 +101,63 @@ def _row(run: Any) -> dict[str, Any] | None:
         "blocks": tags[names.TAG_BLOCKS],
         "failed": run.info.status == "FAILED",
         "diagnosis": tags.get(names.TAG_DIAGNOSIS, "failed"),
-        "collapsed": collapsed,
-        "saturated": saturated,
-        "degenerate": collapsed or saturated,
+        **modes,
+        "degenerate": any(modes.values()),
         **{key: value for key, value in metrics.items() if key.startswith(_KEPT_METRICS)},
     }
 
 
 @lru_cache(maxsize=4096)
-def _describe(seedless_config: str) -> dict[str, Any]:
-    config = RunConfig.from_flat(json.loads(seedless_config))
-    changes, controller = config.changes(), config.controller
+def _describe_first_version(config: str) -> dict[str, Any]:
+    """Those runs have no summary, but they have no plug-ins either."""
+    return _describe(RunConfig.from_flat(json.loads(config), version=1).summary() | {"version": 1})
+
+
+def _describe(summary: dict[str, Any]) -> dict[str, Any]:
+    changes, dial = summary["changes"], summary["dial"]
     own = [key for key in changes if key.startswith("controller.")]
-    shared = {key: value for key, value in changes.items() if key not in (*own, "backbone.name", _WARMUP)}
+    shared = {
+        key: describe(key, value) for key, value in changes.items() if key not in (*own, "backbone.name", _WARMUP)
+    }
+    compared = {}
+    for key, defaults in _COMPARED.items():
+        name = key.partition(".")[2]
+        compared[name] = changes.get(key, defaults[summary["version"] > 1])
+        compared[f"without_{name}"] = ", ".join(text for other, text in shared.items() if other != key)
     return {
-        "dataset": config.dataset,
-        "shared": ", ".join(describe(key, value) for key, value in shared.items()),
-        "backbone": config.backbone.name,
-        "controller": controller.name,
-        "method": config.method_name(),
+        **{key: summary[key] for key in ("dataset", "backbone", "controller", "method", "warmup")},
+        **{f"{kind}_source": summary["sources"].get(kind, "") for kind in ("controller", "backbone")},
+        **compared,
+        "context": ", ".join(shared.values()),
         "changes": len(own),
         # The value that names a variant: a static weight, a target or a limit.
-        "dial": getattr(controller, controller.headline, float("nan")),
-        "tuned": any(key != f"controller.{controller.headline}" for key in own),
-        "warmup": config.training.warmup_epochs,
+        "dial": dial if isinstance(dial, int | float) else float("nan"),
+        "tuned": any(key != f"controller.{summary['headline']}" for key in own),
     }
 
 
 def _label(runs: pd.DataFrame) -> pd.DataFrame:
-    by_dataset = runs.groupby("dataset")
-    several_tables = by_dataset["fingerprint"].transform("nunique") > 1
-    several_versions = by_dataset["version"].transform("nunique") > 1
-    details = zip(
-        runs["shared"],
-        ("data " + runs["fingerprint"].str[:8]).where(several_tables, ""),
-        ("method v" + runs["version"]).where(several_versions, ""),
-        strict=True,
-    )
-    joined = (", ".join(filter(None, parts)) for parts in details)
-    runs = runs.assign(
-        context=[f"{name} ({text})" if text else name for name, text in zip(runs["dataset"], joined, strict=True)]
-    )
+    runs, by_dataset = runs.copy(), runs.groupby("dataset")
+    data = ("data " + runs["fingerprint"].str[:8]).where(by_dataset["fingerprint"].transform("nunique") > 1, "")
+    version = ("method v" + runs["version"]).where(by_dataset["version"].transform("nunique") > 1, "")
+    for column in ["context", *(name for name in runs if name.startswith("without_"))]:
+        details = (", ".join(filter(None, parts)) for parts in zip(runs[column], data, version, strict=True))
+        runs[column] = [
+            f"{name} ({text})" if text else name for name, text in zip(runs["dataset"], details, strict=True)
+        ]
+    # Each edit of a plug-in is a method of its own, and is named by its source's hash.
+    for kind, column in (("controller", "method"), ("backbone", "backbone")):
+        edited = runs.groupby(["context", kind])[f"{kind}_source"].transform("nunique") > 1
+        runs[column] += (" #" + runs[f"{kind}_source"].str[:6]).where(edited, "")
     # The sensitivity sweep varies the warm-up. So, like a controller's constant, an unusual one names a method.
     usual = runs.groupby("context")["warmup"].transform(_usual_warmup)
     unusual = runs["warmup"] != usual
     runs["method"] += (" warmup_epochs=" + runs["warmup"].astype(str)).where(unusual, "")
     runs["changes"] += unusual
     runs["tuned"] |= unusual
-    order = runs["controller"].map(list(CONTROLLERS).index)
+    order = runs["controller"].map({name: at for at, name in enumerate(CONTROLLERS)}).fillna(len(CONTROLLERS))
     return runs.assign(order=order).sort_values(
-        ["context", "backbone", "order", "tuned", "dial", "method", "seed"], ignore_index=True
+        ["context", "backbone", "order", "controller", "tuned", "dial", "method", "seed"], ignore_index=True
     )
 
 

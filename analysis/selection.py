@@ -6,6 +6,8 @@ import pandas as pd
 
 from analysis.request import Request
 from analysis.runs import metric
+from trainables.backbones import STUDY_BACKBONES
+from trainables.controllers import CONTROLLERS
 from trainables.names import VALIDATION
 
 STATIC_RULE = (
@@ -18,11 +20,25 @@ STATIC_RULE = (
 def panels(runs: pd.DataFrame, request: Request) -> Iterator[tuple[str, str, pd.DataFrame]]:
     """Each context's runs on the requested backbone."""
     for context, of_context in runs.groupby("context"):
-        present = set(of_context["backbone"])
-        wanted = request.backbone or ("fixmatch" if "fixmatch" in present else "all")
+        # The paper's other four backbones have a report of their own.
+        hidden = STUDY_BACKBONES[1:] if (of_context["backbone"] == "fixmatch").any() else ()
         for backbone, group in of_context.groupby("backbone"):
-            if wanted in (backbone, "all"):
+            if is_on(backbone, request) and (request.backbone or backbone not in hidden):
                 yield context, backbone, group
+
+
+def is_on(backbone: str, request: Request) -> bool:
+    return request.backbone in (None, "all", backbone, backbone.partition(" #")[0])
+
+
+def own_methods(runs: pd.DataFrame) -> list[pd.DataFrame]:
+    """Of each plug-in controller and each edit of it, the variant nearest to its defaults."""
+    own = runs[~runs["controller"].isin(CONTROLLERS)].groupby(["controller", "controller_source"], sort=False)
+    return [_nearest_to_defaults(methods(group)) for _, group in own]
+
+
+def _nearest_to_defaults(variants: list[pd.DataFrame]) -> pd.DataFrame:
+    return min(variants, key=lambda group: (group["changes"].iloc[0], -len(group)))
 
 
 def methods(runs: pd.DataFrame) -> list[pd.DataFrame]:
@@ -38,7 +54,7 @@ def representative(runs: pd.DataFrame, controller: str, request: Request) -> pd.
     variants = methods(runs[runs["controller"] == controller])
     if controller == "static":
         return _static(runs, variants, request)
-    return min(variants, key=lambda group: (group["changes"].iloc[0], -len(group)), default=None)
+    return _nearest_to_defaults(variants) if variants else None
 
 
 def representatives(runs: pd.DataFrame, controllers: Sequence[str], request: Request) -> list[pd.DataFrame]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.stats import bootstrap
+from scipy.special import stdtrit
 
 from trainables.judging.intervals import wilson
 
@@ -55,12 +55,12 @@ def mean_of(values: pd.Series) -> Mean | None:
 
 
 def paired(first: pd.Series, second: pd.Series) -> Difference | None:
-    """First minus second on the seeds that both have, with a 95% percentile bootstrap interval."""
+    """First minus second on the seeds that both have, with Student's 95% interval."""
     differences = (first - second).dropna().to_numpy()
-    if len(differences) < 3:  # two pairs can be resampled in only three ways
-        return Difference(float(differences.mean()), None, None, len(differences)) if len(differences) else None
-    resampled = bootstrap((differences,), np.mean, n_resamples=5000, method="percentile", rng=np.random.default_rng(0))
-    low, high = resampled.confidence_interval
+    if len(differences) < 2:
+        return Difference(float(differences.mean()), None, None, 1) if len(differences) else None
+    reach = stdtrit(len(differences) - 1, 0.975) * differences.std(ddof=1) / np.sqrt(len(differences))
+    low, high = differences.mean() - reach, differences.mean() + reach
     return Difference(float(differences.mean()), float(low), float(high), len(differences))
 
 

@@ -14,11 +14,13 @@ import typer
 
 from opda_cli.commands import audit, data, export, predict, report, run, runs, settings, sweep, ui
 from opda_cli.console import BAD_INPUT, FAILED, INTERRUPTED, complain
+from opda_cli.help import Command, Group
 from sweeps.privacy import disable_telemetry
 from trainables.errors import InputError, RunError
 
 app = typer.Typer(
     help="Fair semi-supervised learning on tables. Start with: opda run --dataset compas",
+    cls=Group,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -36,7 +38,7 @@ _EXAMPLES: dict[Callable[..., None], str] = {
     settings.settings: "settings --controller opda",
 }
 for command, example in _EXAMPLES.items():
-    app.command(epilog=f"Example: opda {example}")(command)
+    app.command(cls=Command, epilog=f"Example: opda {example}")(command)
 app.add_typer(data.app, name="data")
 
 

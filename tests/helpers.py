@@ -1,5 +1,6 @@
 """Small runs and tables for the tests."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,9 @@ import pandas as pd
 from trainables.config import RunConfig, flatten
 from trainables.data.own import read_own_data
 from trainables.data.roles import Roles
+from trainables.documents.card import card_files
 from trainables.files.options import FileOptions
+from trainables.judging.verdict import load_model
 from trainables.training.evaluation import finish
 from trainables.training.pack import Pack
 from trainables.training.problem import prepare
@@ -73,3 +76,15 @@ def new_store(folder):
     from sweeps.store import Location, open_store
 
     return open_store(Location.resolve(f"sqlite:///{folder / 'mlflow.db'}"))
+
+
+def export(folder, frame, controller="opda", training=None, **reading):
+    """Train on the frame, and write the model to `folder`/model without a store. Returns the test rows and result."""
+    table, config = read_frame(frame, folder, **reading).table, quick(controller, training=training or {})
+    (outcome,) = train(table, config)
+    (folder / "model").mkdir()
+    for name, content in {**outcome.files, "result.json": json.dumps(outcome.result).encode()}.items():
+        (folder / "model" / name).write_bytes(content)
+    for name, content in card_files(load_model(folder / "model"), outcome.result, "run").items():
+        (folder / "model" / name).write_bytes(content)
+    return prepare(table, config).split.test, outcome.result

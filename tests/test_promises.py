@@ -1,6 +1,7 @@
 """What a release stored still opens, and what it offered is still there. The samples are never regenerated."""
 
 import json
+import pickle
 import re
 import shutil
 
@@ -14,7 +15,7 @@ from sweeps.workspace import upload
 from sweeps.writer import RunWriter
 from tests.helpers import ROOT, new_store, quick, read
 from trainables.config import METHOD_VERSION, RunConfig
-from trainables.judging.card import model_card
+from trainables.documents.card import card_files
 from trainables.training.evaluation import finish
 from trainables.training.pack import Pack
 from trainables.training.problem import prepare
@@ -22,6 +23,11 @@ from trainables.training.problem import prepare
 STORED = ROOT / "tests" / "stored" / "format-1"
 RESULT = json.loads((STORED / "model" / "result.json").read_text())
 TRACKED = json.loads((STORED / "tracked-run.json").read_text())
+EXPECTED = json.loads((STORED / "expected.json").read_text())
+
+
+def small(controller):
+    return quick(controller, dataset="loans", training={"hidden_units": 4})
 
 
 def test_an_exported_model():
@@ -31,15 +37,38 @@ def test_an_exported_model():
     model = opda_cli.load_model(STORED / "model")
     for loaded in (model, mlflow.pyfunc.load_model(str(STORED / "model"))):
         pd.testing.assert_frame_equal(loaded.predict(rows), expected, check_dtype=False)
-    assert "one per group" in model_card(model, RESULT, "run")
+    assert b"one per group" in card_files(model, RESULT, "run")["MODEL_CARD.md"]
 
 
 def test_a_checkpoint_and_a_runs_identity():
-    table, config = read(STORED / "loans.csv").table, RunConfig.from_flat(RESULT["config"])
+    table, config = read(STORED / "loans.csv").table, RunConfig.from_flat(RESULT["config"], version=1)
     assert config.identity(table.fingerprint) == TRACKED["tags"]["opda.identity"]
-    pack = Pack(prepare(table, config), [config, quick(dataset="loans", training={"hidden_units": 4})])
+    configs = [small({"name": "max-dp", "group_thresholds": True}), small("opda")]  # as that version's user wrote them
+    pack = Pack(prepare(table, configs[0]), configs)
     pack.load(STORED)
     assert finish(pack.train(), 0).result["test"]["dp_gap"] == pytest.approx(RESULT["test"]["dp_gap"], rel=1e-3)
+
+
+def test_a_checkpoint_past_its_warmup_ends_as_that_version_would_have():
+    configs = [small(name) for name in ("opda", "opda-lite", "max-dp")]
+    pack = Pack(prepare(read(STORED / "loans.csv").table, configs[0]), configs)
+    pack.load(STORED / "after-warmup")
+    *penalised, limited = (finish(pack.train(), index).result for index in range(3))
+    assert [each["test"]["dp_gap"] for each in penalised] == pytest.approx(EXPECTED["after_warmup_dp_gaps"], rel=1e-3)
+    assert limited["method_version"] == 1 and limited["kept_epoch"] == 8 and limited["limit"]["limit"] == 0.05
+
+
+def test_pickled_estimators_and_a_controllers_state():
+    rows = pd.read_csv(STORED / "loans.csv")
+    X, models = rows.drop(columns=["id", "approved"]), pickle.loads((STORED / "estimators.pickle").read_bytes())
+    for model, expected in zip(models, EXPECTED["estimator_margins"], strict=True):
+        assert model.decision_function(X, rows["sex"])[:20].tolist() == pytest.approx(expected, abs=1e-9)
+        assert (
+            model.get_params()["backbone"] == "fixmatch" and model.score(X, rows["approved"], None, rows["sex"]) > 0.5
+        )
+    controller = opda_cli.make_controller("opda-lite", epochs=10, warmup_epochs=2, rule="sign")
+    controller.load_state_dict(EXPECTED["controller_state"])
+    assert controller.step(opda_cli.Signals(0.2, 0.3)).lambda_v == pytest.approx(EXPECTED["next_lambda_v"])
 
 
 def test_a_tracked_run_and_a_waiting_result(tmp_path):
@@ -56,9 +85,12 @@ def test_a_tracked_run_and_a_waiting_result(tmp_path):
 
 
 def test_a_default_changes_only_with_the_method_version():
-    recorded = json.loads((STORED.parent / "defaults.json").read_text())[str(METHOD_VERSION)]
-    for name, defaults in recorded.items():
-        assert defaults.items() <= json.loads(json.dumps(RunConfig.from_flat({"controller": name}).flat())).items()
+    recorded = json.loads((STORED.parent / "defaults.json").read_text())
+    assert list(recorded) == [str(version) for version in range(1, METHOD_VERSION + 1)]
+    for version, controllers in recorded.items():
+        for name, defaults in controllers.items():
+            flat = RunConfig.from_flat({"controller": name}, int(version)).flat()
+            assert defaults.items() <= json.loads(json.dumps(flat)).items()
 
 
 def test_the_public_names_exist_and_are_documented():

@@ -8,11 +8,11 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from analysis.figures.style import BLUE, GREY, mark, paper_style
+from analysis.figures.style import BLUE, GREY, log_gap_axis, mark, paper_style
 from analysis.frontier import Panel, Setting
 from analysis.request import Request
+from trainables.controllers import CONTROLLERS
 
 
 def draw_frontier(panels: list[Panel], request: Request) -> Figure:
@@ -67,18 +67,32 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
             clip_on=False,
         )
     for setting in panel.settings:
+        if not len(setting.gaps) and setting.controller not in CONTROLLERS:
+            lost = [
+                (max(gap, left), min(max(utility, bottom), top))
+                for name, (gap, utility) in panel.degenerate
+                if name == setting.method
+            ]
+            colour, marker, _ = mark(setting.method)
+            axes.plot(
+                *zip(*lost, strict=True),
+                marker,
+                color=colour,
+                markerfacecolor="white",
+                label=f"{setting.method}, degenerate",
+                clip_on=False,
+            )
         if len(setting.gaps):
             _draw_setting(axes, setting, left, setting.prominent or setting.controller == "static")
-    axes.set_xscale("log")
+    if panel.noise:
+        axes.axvline(max(panel.noise, left), color=GREY, linestyle="--", linewidth=1, label="noise floor")
+    log_gap_axis(axes)
     axes.set_xlim(left=left)
     axes.set_ylim(bottom, top)
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def _draw_setting(axes: Axes, setting: Setting, left: float, prominent: bool) -> None:
-    colour, marker, _ = mark(setting.controller)
+    colour, marker, _ = mark(setting.controller if setting.controller in CONTROLLERS else setting.method)
     gap, utility = max(setting.point[0], left), setting.point[1]
     ours = setting.controller == "opda"
     if len(setting.gaps) > 1 and setting.eligible:
@@ -103,9 +117,16 @@ def _draw_setting(axes: Axes, setting: Setting, left: float, prominent: bool) ->
         markeredgecolor="white" if prominent and setting.eligible else colour,
         markeredgewidth=0.5,
         alpha=1 if prominent else 0.5,
-        label=setting.controller if prominent and setting.eligible else None,
+        label=_legend_entry(setting) if prominent else None,
         zorder=3 + prominent + (ours and prominent),
     )
+
+
+def _legend_entry(setting: Setting) -> str | None:
+    """A plug-in is always named, even where it degenerates."""
+    if setting.controller not in CONTROLLERS:
+        return setting.method.lstrip("_")
+    return setting.controller if setting.eligible else None
 
 
 def densified(line: list[tuple[float, float]], left: float) -> list[tuple[float, float]]:

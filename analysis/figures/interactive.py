@@ -50,6 +50,10 @@ def _figure(panel: Panel, request: Request) -> dict[str, Any]:
         traces.append(_controller_trace([each for each in shown if each.controller == controller], left))
     floor = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": panel.floor, "y1": panel.floor}
     label = {"text": "constant predictor", "textposition": "end", "font": {"color": GREY}}
+    upright = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "x0": panel.noise, "x1": panel.noise}
+    noise = [{**upright, "line": {"color": GREY, "dash": "dash"}, "label": {**label, "text": "noise floor"}}] * bool(
+        panel.noise
+    )
     right = 1.6 * max(panel.reference[0], 2 * left)
     layout = {
         "xaxis": {
@@ -60,7 +64,7 @@ def _figure(panel: Panel, request: Request) -> dict[str, Any]:
             "tickformat": "~g",
         },
         "yaxis": {"title": {"text": request.utility_title}, "range": [bottom, top]},
-        "shapes": [{**floor, "line": {"color": GREY, "dash": "dot"}, "label": label}],
+        "shapes": [{**floor, "line": {"color": GREY, "dash": "dot"}, "label": label}, *noise],
         "margin": {"t": 10},
         "height": 420,
     }
@@ -85,7 +89,7 @@ def _controller_trace(settings: list[Setting], left: float) -> dict[str, Any]:
             f"<br>healthy on {len(each.gaps)} of {each.seeds} seeds"
             for each in settings
         ],
-        "name": controller,
+        "name": html.escape(controller),
         "mode": "markers",
         "marker": {
             "color": colour,

@@ -8,12 +8,16 @@ from matplotlib.figure import Figure
 from analysis.figures.style import mark, paper_style
 from analysis.statistics import rate_of
 
-_FLAGS = {"saturated": "Saturated runs (%)", "collapsed": "Collapsed runs (%)"}
+_FLAGS = {
+    "saturated": "Saturated runs (%)",
+    "collapsed": "Collapsed runs (%)",
+    "flattened": "Runs with a flat group (%)",
+}
 
 
 def draw_saturation(panels: dict[str, pd.DataFrame]) -> Figure:
     with paper_style():
-        figure = Figure(figsize=(max(3.5 * len(panels), 5), 5), layout="constrained")
+        figure = Figure(figsize=(max(3.5 * len(panels), 5), 7), layout="constrained")
         grid = figure.subplots(len(_FLAGS), len(panels), squeeze=False, sharey=True)
         legend = {}
         for column, (title, runs) in zip(grid.T, panels.items(), strict=True):

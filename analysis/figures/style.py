@@ -1,11 +1,14 @@
 """One look for all figures. Colours are Okabe and Ito's, and shape or dash always tells series apart too."""
 
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from trainables.files.output import replacing
 
@@ -32,10 +35,23 @@ _MARKS = {
     "pcgrad": (BLACK, "<", "triangle-left"),
     "cagrad": (ORANGE, ">", "triangle-right"),
 }
+_SPARE_COLOURS = (GREEN, PURPLE, SKY)
+_SPARE_SHAPES = (("h", "hexagon"), ("X", "x"), ("p", "pentagon"), ("d", "diamond-tall"))
 
 
 def mark(controller: str) -> tuple[str, str, str]:
-    return _MARKS.get(controller, (GREEN, "h", "hexagon"))
+    """Any other name always gets the same one of the spare marks."""
+    spare = zlib.crc32(controller.encode())
+    return _MARKS.get(
+        controller, (_SPARE_COLOURS[spare // 7 % len(_SPARE_COLOURS)], *_SPARE_SHAPES[spare % len(_SPARE_SHAPES)])
+    )
+
+
+def log_gap_axis(axes: Axes) -> None:
+    axes.set_xscale("log")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 @contextmanager

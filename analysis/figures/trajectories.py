@@ -15,6 +15,7 @@ from trainables.controllers.interface import BASELINE_EPOCHS
 SIGNALS = {
     "coverage": "Coverage q",
     "spread": "Prediction spread",
+    "group_spread": "Flattest group's spread",
     "violation": "Violation v",
     "budget": "Budget B = λ_v + λ_h",
     "fairness_share": "Fairness share π",
@@ -45,7 +46,7 @@ def draw_trajectories(rows: dict[str, list[Trajectory]]) -> Figure:
     others = cycle(_OTHER_LINES)
     lines = {method: (mark(method)[0], "-") if method in ("base", "opda") else next(others) for method in methods}
     with paper_style():
-        figure = Figure(figsize=(12, 2.2 * len(rows) + 0.7), layout="constrained")
+        figure = Figure(figsize=(14, 2.2 * len(rows) + 0.7), layout="constrained")
         grid = figure.subplots(len(rows), len(SIGNALS), squeeze=False, sharex="row")
         legend = {}
         for row_axes, (title, trajectories) in zip(grid, rows.items(), strict=True):
@@ -77,7 +78,11 @@ def draw_anatomy(examples: dict[str, Trajectory]) -> Figure:
             figure.subplots(1, len(examples), squeeze=False)[0], examples.items(), strict=True
         ):
             axes.axvspan(0, each.run.warmup, color="0.93", linewidth=0)
-            for signal, colour, dashes in (("coverage", BLUE, "-"), ("spread", VERMILION, "--")):
+            for signal, colour, dashes in (
+                ("coverage", BLUE, "-"),
+                ("spread", VERMILION, "--"),
+                ("group_spread", GREEN, ":"),
+            ):
                 share = each.signals[signal] / (each.at_warmup(signal) or 1)
                 axes.plot(share, color=colour, linestyle=dashes, label=SIGNALS[signal])
             run = textwrap.fill(f"{each.run.context} · {each.run.method} · seed {each.run.seed}", 52)

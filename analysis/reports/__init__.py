@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 # Each report's heading, its module, and the sweep that feeds it.
 REPORTS = {
+    "overview": ("Static weights and OPDA", "overview", "lambda"),
     "frontier": ("Utility against fairness", "frontier", "lambda"),
     "main": ("Main results", "comparisons", "seeds"),
     "saturation": ("Failure rates", "saturation", "target"),
@@ -20,6 +21,8 @@ REPORTS = {
     "decomposition": ("Label blocks", "decomposition", "lambda"),
     "ablation": ("OPDA-lite", "comparisons", "seeds"),
     "sensitivity": ("Sensitivity", "comparisons", "sensitivity"),
+    "estimates": ("The estimate of V", "variants", "estimates"),
+    "labels": ("The label budget", "variants", "labels"),
 }
 
 

@@ -7,20 +7,22 @@ from analysis.report import Report, ResultTable
 from analysis.reports.rows import LEADING, MEANS_NOTE, metric_columns, static_note, summary_row
 from analysis.request import Request
 from analysis.runs import Study
-from analysis.selection import panels, representatives
+from analysis.selection import own_methods, panels, representatives
 from analysis.statistics import Span
+from trainables.controllers import CONTROLLERS
+from trainables.limits.kinds import KINDS
 
-_CONTROLLERS = ("base", "static", "opda", "max-dp")
+_CONTROLLERS = ("base", "static", "opda", *KINDS)
 _KEYS = ("macro_f1", "dp_gap", "decision_dp_gap")
 
 
 def backbones(study: Study, request: Request) -> Report:
-    runs = study.finished[study.finished["controller"].isin(_CONTROLLERS)]
+    runs = study.finished[~study.finished["controller"].isin(CONTROLLERS.keys() - _CONTROLLERS)]
     compared = runs[runs.groupby("context")["backbone"].transform("nunique") > 1]
     rows = []
     families: dict[tuple[str, str], list[dict[str, Any]]] = {}
     for context, _, group in panels(compared, replace(request, backbone="all")):
-        for chosen in representatives(group, _CONTROLLERS, request):
+        for chosen in representatives(group, _CONTROLLERS, request) + own_methods(group):
             rows.append(summary_row(chosen, _KEYS))
             families.setdefault((context, chosen["controller"].iloc[0]), []).append(rows[-1])
     ranges = [

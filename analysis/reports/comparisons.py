@@ -8,26 +8,29 @@ from analysis.report import Report, ResultTable
 from analysis.reports.rows import LEADING, MEANS_NOTE, leading, metric_columns, static_note, summary_row
 from analysis.request import Request
 from analysis.runs import Study, metric
-from analysis.selection import methods, panels, representative, representatives
+from analysis.selection import methods, own_methods, panels, representative, representatives
 from analysis.statistics import mean_of, paired
 from trainables.controllers import CONTROLLERS
 from trainables.names import CONSTANT, LARGE_GROUPS, TEST
 
 _COMPACT = ("macro_f1", "dp_gap", "decision_dp_gap")
-_FULL = ("macro_f1", "micro_f1", "macro_auc", "balanced_accuracy", "dp_gap", "decision_dp_gap", "eop_gap")
+_FULL = ("macro_f1", "micro_f1", "macro_auc", "balanced_accuracy", "dp_gap", "decision_dp_gap", "tpr_gap", "eop_gap")
 
 Choose = Callable[[pd.DataFrame], list[pd.DataFrame]]
 
 
 def main(study: Study, request: Request) -> Report:
     def choose(runs: pd.DataFrame) -> list[pd.DataFrame]:
-        return representatives(runs, list(CONTROLLERS), request)
+        return representatives(runs, list(CONTROLLERS), request) + own_methods(runs)
 
     return _compare("main", "Main results", study, request, choose, _FULL, [static_note(request)])
 
 
 def moo(study: Study, request: Request) -> Report:
-    choose = _given_one_of(["pcgrad", "cagrad"], ["static", "opda", "pcgrad", "cagrad"], request)
+    def choose(runs: pd.DataFrame) -> list[pd.DataFrame]:
+        built_in = _given_one_of(["pcgrad", "cagrad"], ["static", "opda", "pcgrad", "cagrad"], request)(runs)
+        return built_in and built_in + own_methods(runs)
+
     return _compare("moo", "OPDA against gradient surgery", study, request, choose, _COMPACT, [static_note(request)])
 
 
@@ -76,14 +79,20 @@ def _compare(
                     for column, key in compared.items()
                 }
                 pairs.append({**leading(group), "seeds": int(group["seed"].isin(opda["seed"]).sum()), **differences})
-    columns = {**LEADING, **metric_columns(keys), "degenerate": "Degenerate", "saturated": "Saturated"}
+    columns = {
+        **LEADING,
+        **metric_columns(keys),
+        "degenerate": "Degenerate",
+        "saturated": "Saturated",
+        "flattened": "Flattened",
+    }
     tables = [ResultTable(name, title, columns, rows)]
     if pairs:
         columns = {**LEADING, "utility": request.utility_title, "gap": request.gap_title}
         tables.append(
             ResultTable(
                 f"{name}-paired",
-                "Each method minus OPDA, paired by seed, with 95% bootstrap intervals",
+                "Each method minus OPDA, paired by seed, with 95% t intervals",
                 columns,
                 pairs,
             )

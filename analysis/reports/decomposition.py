@@ -7,8 +7,9 @@ from analysis.report import Report, ResultTable
 from analysis.reports.rows import LEADING, MEANS_NOTE, leading, metric_columns, static_note
 from analysis.request import Request
 from analysis.runs import Study, metric
-from analysis.selection import panels, representatives
+from analysis.selection import own_methods, panels, representatives
 from analysis.statistics import mean_of
+from trainables.limits.kinds import KINDS
 from trainables.names import CONSTANT, TEST, block_metric
 
 _PAPER_LAMBDA = 10
@@ -19,7 +20,8 @@ def decomposition(study: Study, request: Request) -> Report:
     rows = []
     for _, _, runs in panels(study.finished, request):
         chosen = representatives(runs, ("base", "static"), request)
-        chosen += representatives(runs, ("static", "opda", "max-dp"), replace(request, static_lambda=_PAPER_LAMBDA))
+        chosen += representatives(runs, ("static", "opda", *KINDS), replace(request, static_lambda=_PAPER_LAMBDA))
+        chosen += own_methods(runs)
         for index, block in enumerate(json.loads(runs["blocks"].iloc[0])):
             keys = {name: TEST + block_metric(index, name) for name in ("f1", "dp_gap")}
             if index == 0:

@@ -8,11 +8,13 @@ from analysis.report import Picture, Report, ResultTable
 from analysis.request import Request
 from analysis.runs import Study
 from analysis.statistics import mean_of
+from trainables.controllers import CONTROLLERS
 
 CAPTION = (
     "Each mark is one setting's mean over its healthy seeds, with one standard deviation; up and left is better. "
     "Small marks are other targets or constants, hollow ones degenerated on most seeds, and crosses are single "
-    "degenerate runs, moved to the edge if they lie beyond it."
+    "degenerate runs, moved to the edge if they lie beyond it. The dashed line is the gap that a perfectly fair model "
+    "would show on these test rows."
 )
 
 
@@ -26,6 +28,7 @@ def frontier(study: Study, request: Request) -> Report:
         "degenerate": "Degenerate",
         "utility": request.utility_title,
         "gap": request.gap_title,
+        "noise_floor": "Its noise floor",
         "pareto": "Pareto set",
     }
     notes = ["Means are over healthy seeds. A setting that degenerated on most seeds is on no frontier."]
@@ -65,6 +68,7 @@ def _row(panel: Panel, setting: Setting) -> dict[str, Any]:
         "degenerate": setting.seeds - len(setting.gaps),
         "utility": mean_of(setting.utilities),
         "gap": mean_of(setting.gaps),
+        "noise_floor": mean_of(setting.floors),
         "pareto": setting in panel.pareto,
     }
     if panel.static_frontier and setting.controller in STATIC_FAMILY:
@@ -81,7 +85,7 @@ def _hypervolumes(panels: list[Panel]) -> ResultTable:
         sets |= {
             each.method: [each]
             for each in panel.settings
-            if each.prominent and each.eligible and each.controller == "opda"
+            if each.prominent and each.eligible and (each.controller == "opda" or each.controller not in CONTROLLERS)
         }
         reference = dict(zip(("reference_gap", "reference_utility"), panel.reference, strict=True))
         rows += [

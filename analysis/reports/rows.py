@@ -13,6 +13,12 @@ from trainables.names import LARGE_GROUPS, TEST
 
 LEADING = {"dataset": "Dataset", "backbone": "Backbone", "method": "Method", "seeds": "Seeds"}
 MEANS_NOTE = "Test figures: mean ± standard deviation over seeds, degenerate runs included."
+# Each one's key in a table, its column among the runs, and its title.
+FAILURE_MODES = {
+    "saturation": ("saturated", "Trivial saturation"),
+    "masking_collapse": ("collapsed", "Masking collapse"),
+    "group_flattening": ("flattened", "Group flattening"),
+}
 
 _TITLES = {
     "macro_f1": "Macro-F1",
@@ -23,7 +29,8 @@ _TITLES = {
     "dp_gap" + LARGE_GROUPS: "DP gap, large groups",
     "decision_dp_gap": "Decision gap",
     "decision_dp_gap" + LARGE_GROUPS: "Decision gap, large groups",
-    "eop_gap": "EOp gap",
+    "tpr_gap": "TPR gap",
+    "eop_gap": "SimFair gap",
     "binary_dp": "Binary DP",
     "binary_eod": "Binary EOd",
 }
@@ -39,7 +46,7 @@ def leading(runs: pd.DataFrame) -> dict[str, Any]:
 
 
 def summary_row(runs: pd.DataFrame, keys: Iterable[str]) -> dict[str, Any]:
-    counts = {"degenerate": int(runs["degenerate"].sum()), "saturated": int(runs["saturated"].sum())}
+    counts = {flag: int(runs[flag].sum()) for flag in ("degenerate", "saturated", "flattened")}
     return {**leading(runs), **{key: mean_of(metric(runs, TEST + key)) for key in keys}, **counts}
 
 

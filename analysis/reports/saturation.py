@@ -2,9 +2,10 @@
 
 from analysis.figures.saturation import draw_saturation
 from analysis.report import Picture, Report, ResultTable
+from analysis.reports.rows import FAILURE_MODES
 from analysis.request import Request
 from analysis.runs import CELL, Study
-from analysis.selection import panels
+from analysis.selection import is_on, panels
 from analysis.statistics import rate_of
 from trainables.config import controllers_with
 
@@ -12,8 +13,7 @@ _COLUMNS = {
     "dataset": "Dataset",
     "backbone": "Backbone",
     "method": "Method",
-    "saturation": "Trivial saturation",
-    "masking_collapse": "Masking collapse",
+    **{key: title for key, (_, title) in FAILURE_MODES.items()},
     "failed": "Failed",
 }
 _CAPTION = (
@@ -22,14 +22,11 @@ _CAPTION = (
 
 
 def saturation(study: Study, request: Request) -> Report:
-    runs = study.runs if request.backbone in (None, "all") else study.runs[study.runs["backbone"] == request.backbone]
+    runs = study.runs[[is_on(backbone, request) for backbone in study.runs["backbone"]]]
     rows = []
     for (context, backbone, method), cell in runs.groupby(CELL, sort=False):
         finished = cell[~cell["failed"]]
-        rates = {
-            "saturation": rate_of(finished["saturated"]),
-            "masking_collapse": rate_of(finished["collapsed"]),
-        }
+        rates = {key: rate_of(finished[flag]) for key, (flag, _) in FAILURE_MODES.items()}
         rows.append(
             {
                 "dataset": context,
@@ -42,6 +39,6 @@ def saturation(study: Study, request: Request) -> Report:
     finished = study.finished
     targeted = finished[finished["controller"].isin(controllers_with("controller.target")) & ~finished["tuned"]]
     drawn = {f"{context} · {backbone}": group for context, backbone, group in panels(targeted, request)}
-    notes = ["Brackets hold 95% Wilson intervals. A run can show both failure modes. Failed runs are in neither rate."]
+    notes = ["Brackets hold 95% Wilson intervals. A run can show several modes. Failed runs are in no rate."]
     pictures = [Picture("saturation", _CAPTION, draw_saturation(drawn))] if drawn else []
     return Report([ResultTable("saturation", "Degenerate runs", _COLUMNS, rows)], notes, pictures)

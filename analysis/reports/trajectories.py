@@ -9,7 +9,7 @@ from analysis.figures.trajectories import Trajectory, draw_anatomy, draw_traject
 from analysis.report import Picture, Report, ResultTable
 from analysis.request import Request
 from analysis.runs import Study
-from analysis.selection import methods, panels, representatives
+from analysis.selection import methods, own_methods, panels, representatives
 from trainables.names import SIGNAL
 
 _STATIC_LEVELS = (1, 10, 100)
@@ -24,12 +24,14 @@ _COLUMNS = {
     "coverage_end": "Coverage, end",
     "spread_warmup": "Spread, warm-up",
     "spread_end": "Spread, end",
+    "group_spread_end": "Flattest group, end",
     "budget_end": "Budget, end",
 }
 _CAPTION = "One run of each method over the epochs; the shaded band is the warm-up, which has no penalty."
 _ANATOMY_CAPTION = (
     "In masking collapse the pseudo-labels dry up. In trivial saturation the scores stop differing between "
-    "people, while the pseudo-labels may still look plentiful."
+    "people, while the pseudo-labels may still look plentiful. In group flattening that happens within some "
+    "groups alone."
 )
 
 
@@ -45,7 +47,7 @@ def trajectories(study: Study, request: Request) -> Report:
     if examples := {mode: _load(study, run) for mode, run in _failure_examples(runs).items()}:
         pictures.append(Picture("anatomy", _ANATOMY_CAPTION, draw_anatomy(examples)))
     elif not request.single_run:
-        notes.append("No run degenerated. `opda sweep lambda` adds some that show the two failure modes.")
+        notes.append("No run degenerated. `opda sweep estimates` adds some that show the failure modes.")
     return Report(
         [ResultTable("trajectories", "Signals before and after the penalty", _COLUMNS, rows)], notes, pictures
     )
@@ -55,8 +57,9 @@ def _choose(runs: pd.DataFrame, request: Request) -> list[Any]:
     static = runs[(runs["controller"] == "static") & runs["dial"].isin(_STATIC_LEVELS) & ~runs["tuned"]]
     chosen = [
         *representatives(runs, ["base"], request),
+        *representatives(runs, ["opda"], request),
+        *own_methods(runs),
         *methods(static),
-        *representatives(runs, ["opda", "max-dp"], request),
     ]
     everything = methods(runs)
     return [
@@ -75,13 +78,15 @@ def _failure_examples(runs: pd.DataFrame) -> dict[str, Any]:
     cases = {
         "Masking collapse": ranked[ranked["collapsed"]],
         "Trivial saturation": ranked[ranked["saturated"]].sort_values(["collapsed", "other"], kind="stable"),
+        "Group flattening": ranked[ranked["flattened"]].sort_values(["collapsed", "dial"], kind="stable"),
     }
     return {mode: found.iloc[0] for mode, found in cases.items() if len(found)}
 
 
 def _load(study: Study, run: Any) -> Trajectory:
     signals = {
-        name: study.history(run.run_id, name) for name in ("coverage", "spread", "violation", "lambda_v", "lambda_h")
+        name: study.history(run.run_id, name)
+        for name in ("coverage", "spread", "group_spread", "violation", "lambda_v", "lambda_h")
     }
     # Derived, so that controllers without a budget can share the picture.
     budget = (signals["lambda_v"] + signals["lambda_h"]).where(lambda total: total > 0)
@@ -91,7 +96,7 @@ def _load(study: Study, run: Any) -> Trajectory:
 def _row(each: Trajectory) -> dict[str, Any]:
     run = each.run
     figures = {f"{signal}_warmup": each.at_warmup(signal) for signal in ("coverage", "spread")}
-    figures |= {f"{signal}_end": each.at_end(signal) for signal in ("coverage", "spread", "budget")}
+    figures |= {f"{signal}_end": each.at_end(signal) for signal in ("coverage", "spread", "group_spread", "budget")}
     known = {key: value for key, value in figures.items() if not math.isnan(value)}
     return {
         "dataset": run.context,

@@ -6,13 +6,14 @@ import typer
 
 from opda_cli import options as opt
 from opda_cli.console import print_table, say
+from opda_cli.help import Command, Group
 from opda_cli.inputs import Source
 from trainables.data.builtin import DATASETS, Selection, dataset_files
 
-app = typer.Typer(help="List and fetch the built-in datasets.", no_args_is_help=True)
+app = typer.Typer(help="List and fetch the built-in datasets.", no_args_is_help=True, cls=Group)
 
 
-@app.command("list", epilog="Example: opda data list --data-dir data/")
+@app.command("list", cls=Command, epilog="Example: opda data list --data-dir data/")
 def list_datasets(data_dir: opt.DataDir = None) -> None:
     """Show the datasets, and which are in the data folder."""
     from trainables.data.download import data_folder, locate
@@ -28,7 +29,7 @@ def list_datasets(data_dir: opt.DataDir = None) -> None:
     say(f"\nData folder: {folder}")
 
 
-@app.command(epilog="Example: opda data fetch adult")
+@app.command(cls=Command, epilog="Example: opda data fetch adult")
 @opt.with_groups
 def fetch(
     name: Annotated[str, typer.Argument(metavar="NAME", help=", ".join(DATASETS))], built_in: opt.BuiltIn

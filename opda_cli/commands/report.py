@@ -20,11 +20,13 @@ def report(
     name: Annotated[str, typer.Argument(metavar="NAME", help=f"{', '.join(REPORTS)}, or all.")],
     datasets: Annotated[
         list[str] | None,
-        typer.Option("--dataset", help="Only these. Your own file goes by its name without the ending."),
+        typer.Option(
+            "--dataset", metavar="NAME", help="Only these. Your own file goes by its name without the ending."
+        ),
     ] = None,
-    data: Annotated[Path | None, typer.Option(help="Only the runs on the file of this name.")] = None,
+    data: Annotated[Path | None, typer.Option(metavar="FILE", help="Only the runs on the file of this name.")] = None,
     backbone: Annotated[
-        str | None, typer.Option(help="One backbone, or all. Default: fixmatch, where it was run.")
+        str | None, typer.Option(metavar="NAME", help="One, or all. Default: of the paper's five, fixmatch alone.")
     ] = None,
     run: Annotated[str | None, typer.Option(metavar="ID", help="Only this run, from `opda runs`.")] = None,
     utility: Annotated[str, typer.Option(metavar="f1|auc|balanced-accuracy", help="The vertical axis.")] = "f1",
@@ -32,7 +34,7 @@ def report(
     large_groups: Annotated[bool, typer.Option("--large-groups", help="Leave small groups out of the gap.")] = False,
     static_lambda: Annotated[
         float | None,
-        typer.Option("--lambda", help="Show this static weight, not the one chosen on validation."),
+        typer.Option("--lambda", metavar="W", help="Show this static weight, not the one chosen on validation."),
     ] = None,
     output_format: Annotated[
         str, typer.Option("--format", metavar="|".join(_FORMATS), help="How tables are printed.")
@@ -56,6 +58,7 @@ def report(
     request = Request(utility, gap, large_groups, backbone, static_lambda, single_run=run is not None)
 
     from analysis.runs import load_study
+    from analysis.selection import is_on
     from opda_cli.views.reports import show_all, show_one
     from sweeps.lookup import resolve_run
     from sweeps.store import Location, existing_store, explained
@@ -71,6 +74,8 @@ def report(
                 [*(datasets or []), *([data.stem] if data else [])],
                 condition,
             )
+        if study and backbone and not any(is_on(each, request) for each in set(study.runs["backbone"])):
+            raise unknown_name("tracked backbone", backbone, [*study.runs["backbone"], "all"])
         if (
             study
             and static_lambda is not None

@@ -29,6 +29,7 @@ _REPORTS = {
     "sensitivity": "sensitivity",
     "backbones": "backbones",
     "estimates": "estimates",
+    "labels": "labels",
     "paper": "all",
 }
 

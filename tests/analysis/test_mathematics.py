@@ -1,9 +1,11 @@
 import moocore
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
+from scipy.stats import ttest_rel
 
 from analysis.pareto import hypervolume, interpolation, pareto_set
 from analysis.statistics import mean_of, paired
@@ -32,5 +34,15 @@ def test_the_frontiers_utility_agrees_with_numpy(points, gap):
 def test_comparisons_pair_by_seed():
     first, second = pd.Series({0: 10.1, 1: 20.2, 2: 30.3, 3: 99}), pd.Series({2: 30.0, 0: 10.0, 1: 20.0})
     difference = paired(first, second)
-    assert (difference.mean, difference.low, difference.high, difference.pairs) == approx((0.2, 0.1, 0.3, 3))
+    assert (difference.mean, difference.low, difference.high, difference.pairs) == approx(
+        (0.2, *ttest_rel([10.1, 20.2, 30.3], [10, 20, 30]).confidence_interval(), 3)
+    )
     assert str(mean_of(second)) == "20.000 ± 10.000"
+
+
+@pytest.mark.parametrize("seeds", [3, 5, 10])
+def test_the_paired_interval_covers_the_truth_as_often_as_it_says(seeds):
+    random = np.random.default_rng(seeds)
+    shared = random.normal(0, 5, (1500, seeds))
+    found = [paired(pd.Series(row + random.normal(0.3, 1, seeds)), pd.Series(row)) for row in shared]
+    assert np.mean([each.low <= 0.3 <= each.high for each in found]) == approx(0.95, abs=0.015)

@@ -1,5 +1,6 @@
 """Bad input is refused before Ray starts: exit code 2, a cause and a fix, and no traceback."""
 
+import re
 import shlex
 import subprocess
 import sys
@@ -99,3 +100,12 @@ def test_help_imports_nothing_heavy():
     imported = {line.rsplit("|")[-1].strip() for line in shown.stderr.splitlines()}
     assert "sweep" in shown.stdout and "typer" in imported
     assert not imported & {"torch", "ray", "mlflow", "pandas", "numpy"}
+
+
+@pytest.mark.parametrize(
+    "words", ["run", "sweep", "predict", "audit", "report", "runs", "export", "ui", "settings", "data fetch"]
+)
+def test_help_names_each_value_and_ends_with_an_example(capsys, words):
+    shown = in_process(capsys, *words.split(), "--help")[1]
+    assert not re.search(r"<(bool|str|int|float|list|path)", shown, re.IGNORECASE)
+    assert f"Example: opda {words}" in shown.rpartition("╯")[2]

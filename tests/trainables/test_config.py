@@ -52,3 +52,8 @@ def test_a_config_survives_its_own_flat_form(name):
 def test_bad_settings_name_their_cause(values, message):
     with pytest.raises(InputError, match=message):
         RunConfig.from_flat(values)
+
+
+@pytest.mark.parametrize(("epochs", "warmup"), [(2, 1), (12, 2), (20, 4), (21, 20)])
+def test_a_quick_try_gets_a_shorter_warmup(epochs, warmup):
+    assert RunConfig.from_flat({"training.epochs": epochs}).training.warmup_epochs == warmup

@@ -3,8 +3,13 @@ import sys
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
+import sklearn
 from fairlearn.metrics import MetricFrame, selection_rate
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -20,11 +25,14 @@ SHORT = {
 }
 
 
-def short(**arguments):
-    return FairSSLClassifier(epochs=5, settings=SHORT, **arguments)
+def short(settings=(), **arguments):
+    """With a teacher that is quick to fit."""
+    return FairSSLClassifier(
+        epochs=5, settings=SHORT | dict(settings), **{"teacher": LogisticRegression(), **arguments}
+    )
 
 
-@parametrize_with_checks([short()])
+@parametrize_with_checks([short(teacher=None)])
 def test_scikit_learns_own_checks(estimator, check):
     check(estimator)
 
@@ -70,7 +78,48 @@ def test_group_thresholds_need_the_groups_to_predict(data):
 
 def test_a_missed_limit_is_not_silent(data):
     with pytest.warns(UserWarning, match="was missed"):
-        FairSSLClassifier(max_dp=0.001, epochs=21, settings={"training.steps": 5}).fit(*data)
+        short(max_dp=0.02, settings={"controller.min_group_rows": 10_000}).fit(*data)
+
+
+def test_score_leaves_unlabelled_rows_out_however_they_are_marked(data):
+    X, y, _ = data
+    words = y.map({1: "yes", 0: "no"})
+    model = short().fit(X, words)
+    expected = (model.predict(X) == words)[y.notna()].mean()
+    for marked in (words, words.fillna(""), words.tolist(), words.astype(object).fillna(-1), pl.Series(words)):
+        assert model.score(X, marked) == expected and short().fit(X, marked).classes_.tolist() == ["no", "yes"]
+    with pytest.raises(InputError, match="unlabelled=\\['unknown'\\]"):
+        short().fit(X, words.fillna("unknown"))
+    assert short(unlabelled="unknown").fit(X, words.fillna("unknown")).score(X, words.fillna("unknown")) == expected
+    assert short().fit(X, y.map({1: "+", 0: "-"})).classes_.tolist() == ["+", "-"]
+
+
+def test_other_libraries_frames_keep_their_names_and_types(data):
+    X, y, sex = data
+    expected = short().fit(X, y, sex).predict_proba(X)
+    for frame in (pl.from_pandas(X), pa.Table.from_pandas(X)):
+        model = short().fit(frame, pl.Series(y), pl.Series(sex))
+        assert model.feature_names_in_.tolist() == list(X)
+        np.testing.assert_array_equal(model.predict_proba(frame), expected)
+
+
+def test_it_warns_of_what_the_command_does(data):
+    X, y, _ = data
+    with pytest.warns(UserWarning) as caught:
+        odd = X.assign(id=np.arange(len(X)), later=y)
+        model = short().fit(odd, y, X["city"].iloc[::-1])
+        model.predict(odd.assign(city="Atlantis"))
+    said = " ".join(str(each.message) for each in caught)
+    for text in ("index of sensitive_features", "id (identifier)", "have no group", "'later' alone", "rare or unseen"):
+        assert text in said
+
+
+def test_a_search_can_score_group_thresholds(data):
+    X, y, sex = data
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = short(group_thresholds=True).set_fit_request(sensitive_features=True)
+        search = GridSearchCV(model.set_score_request(sensitive_features=True), {"max_dp": [0.05]}, cv=2)
+        assert search.fit(X, y.fillna(-1), sensitive_features=sex).best_score_ > 0.7
 
 
 def test_it_needs_neither_ray_nor_mlflow():

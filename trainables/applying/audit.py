@@ -119,6 +119,7 @@ class _Stream:
         self.sensitive = list(dict.fromkeys(find_column(name, columns) for name in question.sensitive))
         self.reader = model.reader(columns) if model else None
         self.bins: list[Array] = []
+        self.truths: Sequence[tuple[str, str | None] | None]  # each label's column and positive value
         given = parse_label(question.label, columns) if question.label else None
         if model:
             present = {name_key(name): name for name in columns}

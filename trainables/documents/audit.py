@@ -10,7 +10,7 @@ from trainables.judging.limit_verdict import describe_limit
 
 def findings(found: dict[str, Any]) -> list[Block]:
     """The verdict in a sentence, and what qualifies it."""
-    blocks = limit_blocks(found["limit"], "") if found["limit"] else [Paragraph(_spread(found), "unsure")]
+    blocks: list[Block] = limit_blocks(found["limit"], "") if found["limit"] else [Paragraph(_spread(found), "unsure")]
     if by_column := found["limit_by_column"]:
         blocks.append(Paragraph(f"That is over all combinations of {listing(found['sensitive'])}. For each alone:"))
         blocks.append(Bullets([f"{column}: {describe_limit(judged, '')[0]}" for column, judged in by_column.items()]))

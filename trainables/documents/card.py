@@ -21,7 +21,8 @@ _LABELS_DRAWN = 4
 _OF_A_MODEL = (
     "Intervals cover the sampling of the test rows for this one model. Choosing among many models by them voids them.",
     "A penalty or a limit bends the scores. For the chance of an outcome, use the probability.",
-    "Reasons say what moved the model's decision. They are not causes, and other columns can stand in for a sensitive one.",
+    "Reasons say what moved the model's decision. They are not causes, and other columns can stand in for a "
+    "sensitive one.",
 )
 
 
@@ -101,7 +102,8 @@ def _label(model: Model, index: int, groups: list[Tally], rates: list[dict[str, 
         ]
     facts = (
         f"F1 {summary.get('f1', 'n/a')}. Balanced accuracy {summary.get('balanced_accuracy', 'n/a')}. "
-        f"Selection-rate gap {summary['selection_gap']}. Ratio of the lowest rate to the highest {with_interval(ratio)}. "
+        f"Selection-rate gap {summary['selection_gap']}. Ratio of the lowest rate to the highest "
+        f"{with_interval(ratio)}. "
         f"Threshold: {', '.join(cuts)}."
     )
     if model.prices:
@@ -127,8 +129,10 @@ def _cost(model: Model, result: dict[str, Any]) -> list[Block]:
     points = [(f"{point['limit']:g}" if point["limit"] else "none", point["balanced_accuracy"]) for point in ordered]
     chosen, title = f"{result['limit']['limit']:g}", f"Balanced accuracy on {model.labels[0].name} under other limits"
     said = (
-        f"Balanced accuracy is {dict(points)[chosen]:.3f} at this limit, and {points[-1][1]:.3f} with none. Each point sets "
-        f"new prices on this one network, and is measured on {curve[0]['rows']:,} labelled rows that its scores had not "
+        f"Balanced accuracy is {dict(points)[chosen]:.3f} at this limit, and {points[-1][1]:.3f} with none. Each "
+        f"point sets "
+        f"new prices on this one network, and is measured on {curve[0]['rows']:,} labelled rows that its scores "
+        f"had not "
         "seen. None of them is a test row."
     )
     return [
@@ -151,11 +155,15 @@ def _reasons(model: Model, result: dict[str, Any]) -> list[Block]:
         [each["group"], "yes" if each["decision"] else "no", each["rows"], named(each["columns"])]
         for each in result["reasons"]
     ]
-    revealing = f"Features that best reveal the group, with the share of the doubt about it that each removes: {named(result['proxies'])}."
+    revealing = (
+        f"Features that best reveal the group, with the share of the doubt about it that each removes: "
+        f"{named(result['proxies'])}."
+    )
     return [
         Heading("Reasons"),
         Paragraph(
-            f"The columns that were most often the strongest reason on {model.labels[0].name}, in a sample of test rows."
+            f"The columns that were most often the strongest reason on {model.labels[0].name}, in a sample of "
+            f"test rows."
         ),
         Grid(["Group", "Decision", "Rows", "Strongest reason"], rows),
         Paragraph(revealing if result["proxies"] else "No single feature reveals the group."),

@@ -28,7 +28,8 @@ HOW_TO_READ = Paragraph(
 CAVEATS = (
     "Equal selection rates are one notion of fairness. Where base rates differ, they force unequal error rates.",
     "The figures describe these rows. Measure again when the people or the process change.",
-    "Error rates use labelled rows only. If those were not a random sample, such as approved loans alone, they mislead.",
+    "Error rates use labelled rows only. If those were not a random sample, such as approved loans alone, they "
+    "mislead.",
     "Labels that record past decisions carry the bias of those decisions.",
     "Only the groups above were checked. Subgroups, and people with no recorded group, may fare differently.",
     "These are measurements. They do not show why rates differ, and they are no legal finding or advice.",

@@ -4,13 +4,14 @@ from fairlearn.metrics import demographic_parity_difference, equalized_odds_diff
 from pytest import approx
 from scipy.stats import binomtest
 from sklearn import metrics
-from trainables.limits.thresholds import threshold_for_rate
 
 from tests.helpers import quick
 from trainables.judging import intervals
 from trainables.judging import tallies as audit
 from trainables.judging.diagnosis import diagnose
-from trainables.judging.metrics import Predictions, constant_predictor, dp_gap, eop_gap, evaluate
+from trainables.judging.limit_verdict import describe_limit, judge_limit
+from trainables.judging.metrics import Predictions, constant_predictor, dp_gap, evaluate
+from trainables.limits.kinds import Limit
 
 BLOCKS = {"a": [0], "b": [1, 2]}
 
@@ -52,7 +53,7 @@ def test_gaps_on_a_worked_example():
     scores, groups = np.array([[0.8, 0.9], [0.8, 0.9], [0.2, 0.1], [0.2, 0.1], [9, 9]]), np.array([0, 0, 1, 1, -1])
     assert dp_gap(scores, groups) == approx(2 * np.hypot(0.3, 0.4))
     targets = np.array([[1, 0], [1, 0], [1, 0], [0, 1], [-1, 0]])
-    assert eop_gap(Predictions(scores, scores > 0.5, targets, groups)) == approx(np.hypot(0.6, 0.8))
+    assert evaluate(Predictions(scores, scores > 0.5, targets, groups), {}, 1)["eop_gap"] == approx(np.hypot(0.6, 0.8))
 
 
 def test_unlabelled_rows_count_in_selection_rates_but_not_in_utility():
@@ -89,16 +90,55 @@ def test_the_gaps_interval_covers_the_truth(rates):
         ((3000, 4000), 10_000, "missed"),
         ((30, 31), 100, "undetermined"),
         ((0, 0), 10_000, "trivial"),
+        ((1, 0), 1000, "trivial"),
+        ((997, 1000), 1000, "trivial"),
     ],
 )
 def test_the_verdict_on_a_limit(selected, rows, verdict):
     tallies = [audit.Tally("y", group, rows, count, 0, 0, 0, 0) for group, count in zip("ab", selected, strict=True)]
-    assert audit.judge_limit(tallies, 0.05, 30, saturated=False)["verdict"] == verdict
-    assert audit.judge_limit(tallies, 0.05, 30, saturated=True)["verdict"] != "met"
+    assert judge_limit(tallies, Limit("max-dp", 0.05), 30)["verdict"] == verdict
+    assert judge_limit(tallies, Limit("max-dp", 0.05), 30, saturated=True)["verdict"] != "met"
 
 
-def test_a_threshold_falls_between_tied_scores():
-    assert threshold_for_rate(np.array([0.1, 0.5, 0.5, 0.5, 0.9]), 0.3) == approx(0.7)
+def said(limit, saturated=False, **groups):
+    tallies = [
+        audit.Tally("y", None if name == "nobody" else name, *counts, 0, 0, 0, 0) for name, counts in groups.items()
+    ]
+    return " ".join(describe_limit(judge_limit(tallies, limit, 30, saturated)))
+
+
+def test_verdicts_at_the_edges_say_what_happened():
+    limit, even = Limit("max-dp", 0.05), {"a": (5000, 2500), "b": (5000, 2500)}
+    assert "nearly the same score" in said(limit, True, **even) and "same decision" not in said(limit, True, **even)
+    assert "says nothing of the 10,000 rows (50%)" in said(limit, **even, nobody=(10_000, 10))
+    text = said(limit, a=(30_000, 9000), b=(20_000, 7400), tiny=(38, 12))
+    assert "Among the 2 groups large enough to judge, the limit of 0.05 was missed" in text and "tiny (38)" in text
+    assert "budget of 0.4 was missed" in said(Limit("max-dp", 0.05, budget=0.4), **even)
+    assert "budget of 0.005 was met" in said(Limit("select", None, budget=0.005), a=(50_000, 200), b=(50_000, 200))
+
+
+@pytest.mark.parametrize("rates", [(0.3, 0.3, 0.3), (0.05, 0.1, 0.12)])
+def test_the_ratios_interval_covers_the_truth(rates):
+    random, sizes = np.random.default_rng(0), (400, 150, 60)
+    draws = [
+        intervals.smallest_ratio([list(zip(random.binomial(sizes, rates), sizes, strict=True))])[1] for _ in range(1000)
+    ]
+    assert np.mean([low <= min(rates) / max(rates) <= high for low, high in draws]) >= 0.94
+
+
+def test_the_true_positive_rate_gap_sees_what_simfairs_measure_misses():
+    targets, groups = np.array([[1], [1], [0], [0], [0], [0]]), np.array([0, 1] * 3)
+    decisions = np.array([[1], [0], [0], [0], [0], [0]])
+    found = evaluate(Predictions(decisions * 1.0, decisions, targets, groups), {}, 1)
+    assert (found["tpr_gap"], found["eop_gap"]) == (1, 0)
+
+
+def test_the_noise_floor_is_the_gap_of_a_fair_model():
+    given = sample(0, rows=20_000)
+    shares, spread = np.bincount(given.groups) / 20_000, given.scores[:, :1].std()
+    expected = np.sqrt(2 / np.pi) * spread * np.sqrt((1 / shares - 1) / 20_000).sum()
+    shifted = Predictions(given.scores[:, :1], given.decisions[:, :1], given.targets[:, :1], given.groups)
+    assert evaluate(shifted, {}, 30, floors=True)["dp_gap_floor"] == approx(expected, rel=0.3)
 
 
 @pytest.mark.parametrize(
@@ -113,5 +153,5 @@ def test_a_threshold_falls_between_tied_scores():
 )
 def test_diagnosis(warm, end, name, saturated):
     history = [dict(zip(("coverage", "spread"), row, strict=True)) for row in [warm] * 3 + [end] * 5]
-    found = diagnose(history, quick())
+    found = diagnose(history, quick(), {})
     assert (found.name, found.trivial_saturation, found.gate_never_opened) == (name, saturated, warm[0] == 0)

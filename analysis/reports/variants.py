@@ -1,0 +1,57 @@
+"""The reports that repeat runs with one shared setting changed: estimates and labels."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from analysis.report import Report, ResultTable
+from analysis.reports.rows import FAILURE_MODES, LEADING, MEANS_NOTE, metric_columns, summary_row
+from analysis.request import Request
+from analysis.runs import Study, metric
+from analysis.selection import methods, panels
+from analysis.statistics import paired, rate_of
+from trainables.names import TEST
+
+_KEYS = ("macro_f1", "macro_auc", "dp_gap", "decision_dp_gap")
+
+
+def estimates(study: Study, request: Request) -> Report:
+    rows = []
+    for family, backbone, runs in _twins(study, request, "estimate"):
+        for controller, of_controller in [*runs.groupby("controller", sort=False), ("(all)", runs)]:
+            for estimate, group in of_controller.sort_values("estimate").groupby("estimate"):
+                rates = {key: rate_of(group[flag]) for key, (flag, _) in FAILURE_MODES.items()}
+                rows.append(
+                    {"dataset": family, "backbone": backbone, "method": controller, "estimate": estimate, **rates}
+                )
+    columns = {"dataset": "Dataset", "backbone": "Backbone", "method": "Controller", "estimate": "Estimate of V"}
+    columns |= {key: title for key, (_, title) in FAILURE_MODES.items()}
+    note = (
+        "Only settings and seeds that were run under both estimates count. Runs of one seed share their split, "
+        "so these "
+        "Wilson intervals are too narrow: read the counts."
+    )
+    return Report([ResultTable("estimates", "Failure modes under each estimate of V", columns, rows)], [note])
+
+
+def labels(study: Study, request: Request) -> Report:
+    rows: list[dict[str, Any]] = []
+    for family, _, runs in _twins(study, request, "validation_labels"):
+        for method in methods(runs):
+            usual, budget = (method[method["validation_labels"] == value] for value in ("all", "budget"))
+            change = paired(*(metric(each, TEST + request.utility_key) for each in (budget, usual)))
+            rows.append(summary_row(usual, _KEYS) | {"dataset": family, "validation": "extra labels"})
+            rows.append(
+                summary_row(budget, _KEYS) | {"dataset": family, "validation": "from the budget", "change": change}
+            )
+    columns = {**LEADING, "validation": "Validation", **metric_columns(_KEYS), "degenerate": "Degenerate"}
+    columns["change"] = f"Change in {request.utility_title} (95%)"
+    return Report([ResultTable("labels", "With validation out of the label budget", columns, rows)], [MEANS_NOTE])
+
+
+def _twins(study: Study, request: Request, setting: str) -> Iterator[tuple[str, str, pd.DataFrame]]:
+    """The runs that exist under both values of the setting, in contexts that leave it out."""
+    runs = study.finished.assign(context=study.finished[f"without_{setting}"])
+    both = runs.groupby(["context", "backbone", "method", "seed"])[setting].transform("nunique") > 1
+    return panels(runs[both], request)
