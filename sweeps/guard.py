@@ -2,31 +2,32 @@
 
 from typing import Any
 
+import ray
+from ray import tune
+
 REFUSED = "refused"
 
 
-def guarded(trainable: Any) -> Any:
-    """On an unfit node, the first result says why under REFUSED. An exception there would be retried.
+def guarded_trainable(**parameters: Any) -> type[tune.Trainable]:
+    """`OpdaTrainable` with these arguments to its `setup`. On an unfit node, the first result says why under REFUSED.
 
-    Ray sends what is defined in here by value, so it also runs where another opda is installed. For the same
-    reason, it may import nothing of ours that an earlier release lacks before the versions have been compared.
+    An exception there would be retried. Ray sends what is defined in here by value, so it also runs on a node with
+    another opda or none. It may therefore refer to nothing of ours until the versions have been compared.
     """
 
     def installed() -> str:
-        from importlib.metadata import PackageNotFoundError, version
-
-        from trainables.config import METHOD_VERSION
+        from importlib.metadata import version
 
         try:
+            from trainables.config import METHOD_VERSION
+
             return f"opda {version('opda-cli')} (method version {METHOD_VERSION})"
-        except PackageNotFoundError:
-            return f"an opda that pip did not install (method version {METHOD_VERSION})"
+        except ImportError as error:
+            return f"no working opda ({error})"
 
-    expected = installed()
+    expected, stored = installed(), ray.put(parameters)
 
-    def fault() -> str | None:
-        import ray
-
+    def find_fault() -> str | None:
         if installed() != expected:
             return f"has {installed()}, but this command is {expected}. Install the same one on every node."
         from trainables.training.device import cuda_fault
@@ -35,28 +36,23 @@ def guarded(trainable: Any) -> Any:
             return f"reserved a GPU, but {why}. Install a PyTorch that fits its GPUs, or train with --device cpu."
         return None
 
-    class Guarded(trainable):
+    class GuardedTrainable(tune.Trainable):
         def setup(self, config: dict[str, Any]) -> None:
-            self.fault = fault()
+            self.fault = find_fault()
             if not self.fault:
-                super().setup(config)
+                from trainables.tune_adapter import OpdaTrainable
 
-        def reset_config(self, new_config: dict[str, Any]) -> bool:
-            return bool(self.fault or super().reset_config(new_config))
+                # A plain subclass would not even unpickle on a node whose OpdaTrainable lacks one of its methods.
+                self.__class__ = type("OpdaTrainable", (OpdaTrainable, type(self)), {})
+                self.setup(config, **ray.get(stored))
 
         def load_checkpoint(self, checkpoint: Any) -> None:
-            if not self.fault:
-                super().load_checkpoint(checkpoint)
+            pass
 
-        def step(self) -> Any:
-            if not self.fault:
-                return super().step()
+        def step(self) -> dict[str, Any]:
             import socket
-
-            import ray
 
             node = f"{socket.gethostname()} ({self._local_ip}, id {ray.get_runtime_context().get_node_id()[:8]})"
             return {REFUSED: f"The Ray node {node} {self.fault}", "done": True}
 
-    Guarded.__name__ = trainable.__name__
-    return Guarded
+    return GuardedTrainable

@@ -5,6 +5,7 @@ import io
 import json
 import os
 import posixpath
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -18,7 +19,7 @@ from ray.tune.execution.class_cache import _ActorClassCache
 from ray.tune.experiment import Trial
 
 from sweeps.cluster import Capacity, NodeWatch
-from sweeps.guard import REFUSED, guarded
+from sweeps.guard import REFUSED, guarded_trainable
 from sweeps.packing import RunPack, make_packs
 from sweeps.recorder import Recorder
 from sweeps.resources import Resources
@@ -26,7 +27,6 @@ from sweeps.workspace import Resumable
 from trainables.config import RunConfig
 from trainables.data.table import Table
 from trainables.errors import InputError
-from trainables.tune_adapter import OpdaTrainable
 
 _RETRIES = 3
 _LOST_NODES_SECONDS = 60
@@ -74,7 +74,8 @@ class _Relay(tune.Callback):
     def on_trial_error(self, iteration: int, trials: list[Trial], trial: Trial, **info: Any) -> None:
         # `get_error` would look in the storage, where Tune has not copied this file yet.
         errors = Path(trial.error_file).read_text(errors="replace") if trial.error_file else ""
-        reason = errors.rpartition("Failure # ")[2].partition("\n")[2].strip() or "It died without a message."
+        reason = errors.rpartition("Failure # ")[2].partition("\n")[2].strip()
+        reason = re.sub(r"\x1b\[\d+m", "", reason) or "It died without a message."  # without Ray's colours
         self.recorder.failed(trial.trial_id, self.packs[trial.config["runs"]], reason)
 
 
@@ -104,7 +105,7 @@ def train(
     # Two waiting trials keep actors reused and an autoscaler informed. More would only slow Tune's loop.
     os.environ["TUNE_MAX_PENDING_TRIALS_PG"] = str(max(resources.max_concurrent or slots, 2))
     needed = {run.dataset: tables[run.dataset] for run in runs.values()}
-    trainable = guarded(tune.with_parameters(OpdaTrainable, tables=needed, resume=checkpoints))
+    trainable = guarded_trainable(tables=needed, resume=checkpoints)
     watch = NodeWatch(capacity, resources.wait_for_nodes or _LOST_NODES_SECONDS)
     tuner = tune.Tuner(
         tune.with_resources(trainable, {"CPU": capacity.cpus, "GPU": capacity.gpus}),
