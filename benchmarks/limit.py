@@ -1,79 +1,124 @@
-"""How well is a limit on the selection-rate gap met, against Fairlearn? Prints Markdown tables."""
+"""Accuracy under a limit, beside Fairlearn, OxonFair and thresholds set on the pool. Prints Markdown tables."""
 
 import argparse
 import time
 import warnings
+from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from fairlearn.metrics import demographic_parity_difference
 from joblib import Parallel, delayed
-from sklearn.metrics import balanced_accuracy_score, f1_score
+from sklearn.metrics import balanced_accuracy_score
+from threadpoolctl import threadpool_limits
 
-from benchmarks.limit_cases import case_rows
-from benchmarks.limit_rivals import METHODS, Rows
-from trainables.data.builtin import DATASETS
-from trainables.data.settings import DataSettings
+from analysis.statistics import paired
+from benchmarks.limit_cases import TABLES, Rows, case_rows
+from benchmarks.limit_rivals import LEARNERS, RIVALS, Case
+from opda_cli import FairSSLClassifier
 from trainables.data.table import Array
 from trainables.files import markdown
 
-LABELS = (200, 1000)
-LIMITS = (0.02, 0.05)
+LABELS = ("200", "1000", "all")
+LIMITS = {"max_dp": 0.05, "min_ratio": 0.8, "max_eo": 0.05, "select": 0.1}
+_LARGE = 5_000  # test rows, on which an excess says more than sampling does
+_SLOW = "ExponentiatedGradient"  # it takes longer than all the others together, so it runs on seed 0 alone
+_CASE = ["table", "dropped", "seed"]
 
 
-def score(decisions: Array, rows: Rows, limit: float) -> dict[str, float]:
-    gap = demographic_parity_difference(rows.labels, decisions.astype(int), sensitive_features=rows.groups)
-    return {
-        "gap": gap,
-        "excess": max(gap - limit, 0),
-        "balanced accuracy": balanced_accuracy_score(rows.labels, decisions),
-        "F1": f1_score(rows.labels, decisions),
-    }
+def excess(kind: str, decisions: Array, rows: Rows) -> float:
+    counted = rows.labels == 1 if kind == "max_eo" else slice(None)
+    rates = pd.Series(decisions[counted].astype(float)).groupby(rows.groups[counted]).mean()
+    if kind == "min_ratio":
+        return max(LIMITS[kind] - rates.min() / rates.max(), 0) if rates.max() else 0
+    return float(max((decisions.mean() if kind == "select" else np.ptp(rates)) - LIMITS[kind], 0))
 
 
-def run_case(dataset: str, labels: int, limit: float, seed: int) -> list[dict[str, Any]]:
-    warnings.simplefilter("ignore")
-    train, _, test = case_rows(dataset, labels, seed, DataSettings())
-    results = []
-    for name, method in METHODS.items():
-        started = time.process_time()
-        predictor = method(train, limit, seed)
-        seconds = time.process_time() - started
-        case = {"dataset": dataset, "labels": labels, "limit": limit, "seed": seed, "method": name}
-        results.append({**case, **score(predictor(test), test, limit), "fit seconds": seconds})
-    return results
+def _methods(case: Case, ours: bool) -> Iterator[tuple[str, str, Any]]:
+    def fitted(kind: str) -> Array:
+        model = FairSSLClassifier(random_state=case.seed).set_params(**{kind: LIMITS[kind]})
+        return np.asarray(model.fit(case.train.frame, case.train.labels, case.train.groups).predict(case.test.frame))
+
+    for kind in (LIMITS if len(case.test.labels) >= _LARGE else ["max_dp"]) if ours else ():
+        yield "opda", kind, lambda kind=kind: fitted(kind)
+    rivals = {name: rival for name, rival in RIVALS.items() if not ours and (case.seed == 0 or name != _SLOW)}
+    for (name, rival), learner, aimed in product(rivals.items(), LEARNERS, (False, True)):
+        method = f"{name}, {learner}, {'our aim' if aimed else 'the limit'}"
+        yield method, "max_dp", lambda rival=rival, given=(learner, LIMITS["max_dp"], aimed): rival(case, *given)
+
+
+def run_case(folder: Path, seed: int, table: str, labels: str, dropped: bool, ours: bool) -> pd.DataFrame:
+    """Each case is kept in the folder, so a repeated command carries on."""
+    path = folder / f"{table}-{labels}-{'dropped' if dropped else 'kept'}-{seed}-{'opda' if ours else 'rivals'}.csv"
+    if not path.exists():
+        warnings.simplefilter("ignore")
+        train, test = case_rows(table, None if labels == "all" else int(labels), dropped, seed)
+        about = {"table": table, "labels": labels, "dropped": dropped, "seed": seed, "test rows": len(test.labels)}
+        results = []
+        with threadpool_limits(1):
+            for method, kind, decide in _methods(Case(train, test, dropped, seed), ours):
+                started, decisions = time.process_time(), decide()
+                figures = {
+                    "accuracy": balanced_accuracy_score(test.labels, decisions),
+                    "excess": excess(kind, decisions, test),
+                }
+                figures |= {"constant": decisions.min() == decisions.max(), "seconds": time.process_time() - started}
+                results.append({**about, "method": method, "kind": kind, **figures})
+        pd.DataFrame(results).to_csv(path, index=False)
+    return pd.read_csv(path, dtype={"labels": str})
+
+
+def tables(results: pd.DataFrame) -> list[str]:
+    compared, large = results[results["kind"] == "max_dp"], results[results["test rows"] >= _LARGE]
+    accuracy = compared.pivot_table("accuracy", ["labels", *_CASE], "method", sort=False)
+    excesses = large[large["kind"] == "max_dp"].groupby("method")["excess"].mean()
+    constant = compared.groupby("method")["constant"].sum()
+    every = [
+        [
+            method,
+            *(f"{accuracy.loc[labels, method].mean():.3f}" for labels in LABELS),
+            f"{excesses[method]:.4f}",
+            constant[method],
+        ]
+        for method in accuracy
+    ]
+    lead = []
+    for labels, (title, methods) in product(
+        LABELS, [("any", excesses.index), ("excess under 0.01", excesses.index[excesses < 0.01])]
+    ):
+        rivals = accuracy.loc[labels, methods.drop("opda", errors="ignore")]
+        best = rivals.sub(accuracy.loc[labels, "opda"], axis=0).mean().idxmax()
+        ahead = paired(100 * accuracy.loc[labels, "opda"], 100 * rivals[best])
+        lead.append([labels, title, best, f"{excesses[best]:.4f}", ahead])
+    ours = large[large["method"] == "opda"]
+    kinds = ours.pivot_table("excess", "kind", "labels", sort=False).assign(mean=ours.groupby("kind")["excess"].mean())
+    return [
+        markdown.table(["Labels", "Rivals counted", "Best rival", "Its excess", "opda's lead, in points (95%)"], lead),
+        markdown.table(
+            ["Limit", *(f"Excess, {labels} labels" for labels in LABELS), "Mean"],
+            [
+                [f"--{kind.replace('_', '-')} {LIMITS[kind]}", *(f"{value:.4f}" for value in row)]
+                for kind, *row in kinds.itertuples()
+            ],
+        ),
+        markdown.table(["Method", *(f"{labels} labels" for labels in LABELS), "Excess", "Constant models"], every),
+    ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--jobs", type=int, default=2)
-    parser.add_argument("--csv", type=Path, help="also write every single result here")
+    parser.add_argument("--folder", type=Path, default=Path("limit-results"), help="holds every single result")
     arguments = parser.parse_args()
-    cases = product(DATASETS, LABELS, LIMITS, range(arguments.seeds))
-    done = Parallel(arguments.jobs, verbose=10)(delayed(run_case)(*case) for case in cases)
-    results = pd.DataFrame([row for case in done for row in case])
-    if arguments.csv:
-        results.to_csv(arguments.csv, index=False)
-
-    measures = ["gap", "excess", "balanced accuracy", "F1", "fit seconds"]
-    means = results.groupby("method", sort=False)[measures].mean()
-    print(
-        markdown.table(
-            ["Method", *measures],
-            [[name, *(f"{value:.4f}" for value in row[:-1]), f"{row[-1]:.2f}"] for name, *row in means.itertuples()],
-        )
+    arguments.folder.mkdir(parents=True, exist_ok=True)
+    cases = product((False, True), range(arguments.seeds), TABLES, LABELS, (False, True))
+    done = Parallel(arguments.jobs, verbose=5)(
+        delayed(run_case)(arguments.folder, *case, ours) for ours, *case in cases
     )
-    cells = results.groupby(["dataset", "labels", "limit", "method"], sort=False)[measures].mean()
-    text = cells.apply(lambda row: f"{row['gap']:.3f} / {row['balanced accuracy']:.3f}", axis=1).unstack(sort=False)
-    print("\nGap / balanced accuracy in each case:\n")
-    print(
-        markdown.table(
-            ["Dataset", "Labels", "Limit", *text.columns], [[*case, *row] for case, *row in text.itertuples()]
-        )
-    )
+    print("\n\n".join(tables(pd.concat(done))))
 
 
 if __name__ == "__main__":

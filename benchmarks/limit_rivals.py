@@ -61,7 +61,7 @@ class Case:
             ]
             pool, held_out = (model.predict_proba(rows.inputs)[:, 1] for rows in (self.train, self.test))
             pool[self.train.known] = checked
-            self._scores[name] = checked, pool, held_out
+            self._scores[name] = checked.astype(float), pool.astype(float), held_out.astype(float)
         return self._scores[name]
 
     def aim(self, limit: float) -> float:
@@ -111,17 +111,14 @@ def oxonfair(case: Case, learner: str, limit: float, aimed: bool) -> Array:
     from oxonfair import group_metrics as metrics
 
     checked, _, held_out = case.scores(learner)
-    seen = np.unique(case.groups)
-    given = np.column_stack([1 - checked, checked, case.group_chances[0][case.train.known][:, seen]])
-    model = FairPredictor(
-        lambda rows: rows[:, :2].copy(),
-        DataDict(case.labels, given, case.groups),
-        inferred_groups=lambda rows: rows[:, 2:],
-    )
+    # Its own rule adds a group for rows under two thirds sure, but fails on a group that no labelled row has.
+    groups, new_groups = (np.where(each.max(1) < 2 / 3, -1, each.argmax(1)) for each in case.group_chances)
+    groups = groups[case.train.known]
+    seen = np.unique(groups)
+    given = DataDict(case.labels, np.column_stack([1 - checked, checked, groups[:, None] == seen]), case.groups)
+    model = FairPredictor(lambda rows: rows[:, :2].copy(), given, inferred_groups=lambda rows: rows[:, 2:], threshold=0)
     model.fit(metrics.balanced_accuracy, metrics.pos_pred_rate.max_diff, case.aim(limit) if aimed else limit)
-    return np.asarray(
-        model.predict({"data": np.column_stack([1 - held_out, held_out, case.group_chances[1][:, seen]])})
-    )
+    return np.asarray(model.predict({"data": np.column_stack([1 - held_out, held_out, new_groups[:, None] == seen])}))
 
 
 def pool_thresholds(case: Case, learner: str, limit: float, aimed: bool) -> Array:

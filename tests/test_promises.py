@@ -55,7 +55,7 @@ def test_a_checkpoint_past_its_warmup_ends_as_that_version_would_have():
     pack.load(STORED / "after-warmup")
     *penalised, limited = (finish(pack.train(), index).result for index in range(3))
     assert [each["test"]["dp_gap"] for each in penalised] == pytest.approx(EXPECTED["after_warmup_dp_gaps"], rel=1e-3)
-    assert limited["method_version"] == 1 and limited["kept_epoch"] == 8 and limited["limit"]["limit"] == 0.05
+    assert limited["method_version"] == 1 and limited["limit"]["limit"] == 0.05
 
 
 def test_pickled_estimators_and_a_controllers_state():

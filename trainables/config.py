@@ -180,7 +180,8 @@ class RunConfig:
     def method_name(self) -> str:
         """The controller with its changed constants, such as `opda rho=0.8`."""
         controller, changes = self.controller, self.changes()
-        shown = [name for name in vars(controller) if f"controller.{name}" in changes or name == controller.headline]
+        changed = (name for name in vars(controller) if f"controller.{name}" in changes)
+        shown = dict.fromkeys([*{controller.headline} & vars(controller).keys(), *changed])
         return " ".join(
             [controller.name, *(f"{name}={getattr(controller, name)}".removesuffix(".0") for name in shown)]
         )

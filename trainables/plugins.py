@@ -82,7 +82,8 @@ def _find(text: str, kind: str, built_in: Iterable[str]) -> Plugin:
         module, root = "opda_plugin", path.parent
     else:
         module, top = place, place.partition(".")[0]
-        spec = (top.isidentifier() and find_spec(top)) or PathFinder.find_spec(top, [str(Path.cwd())])
+        PathFinder.invalidate_caches()
+        spec = PathFinder.find_spec(top, [*sys.path, str(Path.cwd())]) or (top.isidentifier() and find_spec(top))
         home = spec and next(iter(spec.submodule_search_locations or [spec.origin or ""]))
         if not home or not (found := _source_file(module, root := Path(home).parent)):
             raise InputError(f"There is no Python module '{place}'. Install it, or name the {kind} as FILE.py:Name.")
@@ -159,6 +160,8 @@ def _load(plugin: Plugin) -> Origin:
         raise InputError(f"Importing '{plugin.name}' failed, in its own code:\n{own_traceback(error)}") from None
     finally:
         sys.modules.update(earlier)
+        sys.meta_path.remove(importer)
+        sys.meta_path.append(importer)  # last, for imports inside functions that nothing else can serve
     if not hasattr(module, plugin.attribute):
         classes = [name for name, value in vars(module).items() if isinstance(value, type)]
         raise unknown_name(f"class in {importer.paths[plugin.module]}:", plugin.attribute, classes)

@@ -9,7 +9,11 @@ def test_a_sweep_refuses_a_stale_node_uses_two_others_and_survives_losing_one(tm
     nodes, work = tmp_path / "nodes", tmp_path / "work"
     work.mkdir()
     with_gpu = (2, 1, altered_copy(tmp_path / "gpu", PRETEND_GPU))
-    stale = (3, 0, altered_copy(tmp_path / "stale", {"config.py": "METHOD_VERSION = 0", "tune_adapter.py": "del OpdaTrainable"}))
+    stale = (
+        3,
+        0,
+        altered_copy(tmp_path / "stale", {"config.py": "METHOD_VERSION = 0", "tune_adapter.py": "del OpdaTrainable"}),
+    )
     with ray_cluster(nodes, with_gpu, with_gpu, stale) as (address, _, second_node, stale_node):
         words, configs = lambda_sweep(7, epochs=100)
         words += ["--address", address, "--storage-path", f"{(tmp_path / 'checkpoints').as_uri()}?option=1"]

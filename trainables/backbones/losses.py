@@ -17,7 +17,7 @@ class Loss:
 
 
 CROSS_ENTROPY = Loss(
-    value=lambda logits, targets: logits.relu() + logits.abs().neg_().exp_().log1p_() - targets * logits,
+    value=lambda logits, targets: logits.relu() + logits.abs().neg().exp().log1p() - targets * logits,
     slope=lambda scores, targets: scores - targets,
 )
 SQUARED_ERROR = Loss(

@@ -1,7 +1,6 @@
 """The controllers that ignore their signals."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 from trainables.controllers.interface import Controller, ControllerSettings, Signals, Weights
 from trainables.settings import setting
@@ -12,10 +11,10 @@ class BaseSettings(ControllerSettings):
     name = "base"
 
 
-class Base(Controller[ControllerSettings]):
+class Base(Controller[BaseSettings]):
     """No penalty."""
 
-    settings_type: ClassVar[type[ControllerSettings]] = BaseSettings
+    settings_type = BaseSettings
 
     def update(self, signals: Signals) -> Weights:
         return Weights()

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from trainables.controllers.fixed import Base
-from trainables.controllers.interface import ControllerSettings
+from trainables.controllers.interface import Controller, ControllerSettings, Signals, Weights
 from trainables.errors import InputError
 from trainables.limits.kinds import Limit
 from trainables.settings import RETIRED, setting
@@ -16,6 +15,7 @@ class LimitSettings(ControllerSettings):
     group_thresholds: bool = setting(False, "Read each row's group, where by default it is inferred.")
     margin: float = setting(2.0, "Standard errors kept inside the limit.", earlier={1: 6.0}, at_least=0)
     min_group_rows: int = setting(30, "Groups with fewer pool rows get no price.", at_least=1)
+    keep: str = setting("last", "Keep the last epoch, or the best on validation.", ("last", "best"), {1: "best"})
 
     def limits(self) -> Limit:
         bound = getattr(self, "limit", None)
@@ -57,17 +57,25 @@ class SelectSettings(LimitSettings):
             raise InputError("--group-thresholds needs a limit to meet. Add --max-dp, --min-ratio or --max-eo.")
 
 
-class MaxDp(Base):
+class Limited(Controller[LimitSettings]):
+    def update(self, signals: Signals) -> Weights:
+        return Weights()
+
+    def rank(self, signals: Signals) -> tuple[float, ...]:
+        return (signals.validation_loss,) if self.settings.keep == "best" else super().rank(signals)
+
+
+class MaxDp(Limited):
     settings_type = MaxDpSettings
 
 
-class MinRatio(Base):
+class MinRatio(Limited):
     settings_type = MinRatioSettings
 
 
-class MaxEo(Base):
+class MaxEo(Limited):
     settings_type = MaxEoSettings
 
 
-class Select(Base):
+class Select(Limited):
     settings_type = SelectSettings

@@ -8,6 +8,7 @@ from trainables.files.text import name_key, tidy
 
 HEAD_ROWS = 60
 UNNAMED = "unnamed column "
+REPEATED = " (repeated)"
 
 Row = tuple[int, list[str]]  # its number in the file, and its cells
 
@@ -22,8 +23,8 @@ def find_header(head: Sequence[Row], wanted: Sequence[str]) -> tuple[int, int]:
     return best, found.get(best, 0)
 
 
-def column_names(cells: Sequence[str], wanted: Sequence[str]) -> list[str]:
-    """Distinct names. A repeated name is refused if it matters which of its columns is meant."""
+def column_names(cells: Sequence[str]) -> list[str]:
+    """Distinct names. A repeated one is marked."""
     tidied = [tidy(cell) for cell in cells]
     while tidied and not tidied[-1]:
         tidied.pop()
@@ -31,10 +32,8 @@ def column_names(cells: Sequence[str], wanted: Sequence[str]) -> list[str]:
         raise InputError(f"The table has {len(tidied):,} columns, and the limit is {MAX_COLUMNS:,}. Remove some.")
     names: dict[str, str] = {}
     for position, name in enumerate(tidied, 1):
-        if name_key(name) in names and name_key(name) in map(name_key, wanted):
-            raise InputError(f"Column {position} repeats the name '{name}'. Rename or remove one of the two.")
         unique = name or f"{UNNAMED}{position}"
         while name_key(unique) in names:
-            unique += " (repeated)"
+            unique += REPEATED
         names[name_key(unique)] = unique
     return list(names.values())

@@ -13,7 +13,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 from trainables.errors import InputError, unknown_name
 from trainables.files import delimited
 from trainables.files.frames import plain_columns
-from trainables.files.header import HEAD_ROWS, Row, column_names, find_header
+from trainables.files.header import HEAD_ROWS, REPEATED, Row, column_names, find_header
 from trainables.files.leftovers import without_leftovers
 from trainables.files.options import MAX_BYTES, MAX_CELLS, MAX_ROWS, FileOptions
 from trainables.files.text import name_key
@@ -46,12 +46,12 @@ def open_table(path: Path, wanted: Sequence[str], options: FileOptions, narrow: 
     decimal: str | None = "point"
     stated_rows = 0
     if magic == b"PAR1":
-        columns, chunks, stated_rows = _open_parquet(path, wanted)
+        columns, chunks, stated_rows = _open_parquet(path)
         layout = "Parquet"
     elif magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
         sheet, rows = _open_workbook(path, wanted, options.sheet)
         header, rest = _split_at_header(path, rows, wanted)
-        columns = column_names(header[1], wanted)
+        columns = column_names(header[1])
         size = max(_CHUNK_CELLS // len(columns), 1)
         chunks = _frames(path, iter(lambda: list(islice(rest, size)), []), header, columns, columns)
         layout = f"sheet '{sheet}'"
@@ -59,8 +59,10 @@ def open_table(path: Path, wanted: Sequence[str], options: FileOptions, narrow: 
         encoding = options.encoding or delimited.detect_encoding(path)
         separator = delimited.detect_separator(path, encoding, wanted)
         header, _ = _split_at_header(path, delimited.read_rows(path, encoding, separator), wanted)
-        columns, keys = column_names(header[1], wanted), set(map(name_key, wanted))
-        only = [name for name in columns if not narrow or name_key(name) in keys or name == columns[0]]
+        columns, keys = column_names(header[1]), set(map(name_key, wanted))
+        only = [
+            name for name in columns if not narrow or name_key(name.replace(REPEATED, "")) in keys or name == columns[0]
+        ]
         parts = delimited.read_chunks(path, encoding, separator, header, only, columns, _CHUNK_CELLS * _CELL_LENGTH)
         chunks = _frames(path, parts, header, columns, only)
         layout = f"{encoding} text, separated by {separator!r}"
@@ -68,7 +70,7 @@ def open_table(path: Path, wanted: Sequence[str], options: FileOptions, narrow: 
             layout += "; if accents look wrong, use --encoding"
         decimal = "point" if separator == "," else None
     left_out: list[str] = []
-    chunks = _people(chunks, left_out)
+    chunks = _people(_agreeing(chunks, columns, wanted), left_out)
     first = next(chunks, None)
     if first is None:
         raise InputError(f"{path} has a header but no rows.")
@@ -122,6 +124,23 @@ def _frames(
             yield pd.DataFrame(data, index=[number for number, _ in rows])
 
 
+def _agreeing(chunks: Iterator[pd.DataFrame], columns: list[str], wanted: Sequence[str]) -> Iterator[pd.DataFrame]:
+    """A wanted name may stand twice only over the same values, where it does not matter which column is meant."""
+    by_key, keys = {name_key(name): name for name in columns}, set(map(name_key, wanted))
+    twins = {
+        name: by_key[key]
+        for name in columns
+        if (key := name_key(name.replace(REPEATED, ""))) in keys & by_key.keys() and by_key[key] != name
+    }
+    for chunk in chunks:
+        for twin, first in twins.items():
+            if not chunk[twin].equals(chunk[first]):
+                raise InputError(
+                    f"Column {columns.index(twin) + 1} repeats the name '{first}'. Rename or remove one of the two."
+                )
+        yield chunk.drop(columns=list(twins)) if twins else chunk
+
+
 def _people(chunks: Iterator[pd.DataFrame], left_out: list[str]) -> Iterator[pd.DataFrame]:
     """The chunks without a row of units or of totals. Each is held back until it is known not to be the last."""
     held, first = next(chunks, None), True
@@ -161,7 +180,7 @@ def _open_workbook(path: Path, wanted: Sequence[str], sheet: str | None) -> tupl
     return best[0], rows(best[0])
 
 
-def _open_parquet(path: Path, wanted: Sequence[str]) -> tuple[list[str], Iterator[pd.DataFrame], int]:
+def _open_parquet(path: Path) -> tuple[list[str], Iterator[pd.DataFrame], int]:
     def damaged(error: Exception) -> InputError:
         return InputError(f"{path} is not a readable Parquet file ({error}). Save it again.")
 
@@ -170,7 +189,7 @@ def _open_parquet(path: Path, wanted: Sequence[str]) -> tuple[list[str], Iterato
     except (pa.ArrowException, OSError) as error:
         raise damaged(error) from None
     stored = [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
-    columns = column_names(stored, wanted)
+    columns = column_names(stored)
 
     def chunks() -> Iterator[pd.DataFrame]:
         start = 1

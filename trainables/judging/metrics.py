@@ -8,7 +8,8 @@ import numpy as np
 from trainables.data.table import UNLABELLED, Array
 from trainables.names import FLOOR, LARGE_GROUPS, block_metric
 
-_SHUFFLES = 20
+_SHUFFLES = (20, 100)  # the more of them, the fewer scores there are
+_SHUFFLED_SCORES = 2_500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,7 +169,8 @@ def _gaps(predictions: Predictions, floors: bool) -> dict[str, float]:
         }
 
     gaps, random = measure(predictions.groups), np.random.default_rng(0)
-    shuffled = [measure(random.permutation(predictions.groups)) for _ in range(_SHUFFLES if floors else 0)]
+    shuffles = np.clip(_SHUFFLED_SCORES // scores.size, *_SHUFFLES) if floors else 0
+    shuffled = [measure(random.permutation(predictions.groups)) for _ in range(shuffles)]
     drawn = {name: np.array([each[name] for each in shuffled]) for name in gaps if floors}
     return gaps | {name + FLOOR: _mean(values[~np.isnan(values)]) for name, values in drawn.items()}
 

@@ -76,8 +76,8 @@ class Member:
         self.kept_epoch, self.kept_rank = state["kept_epoch"], tuple(state["kept_rank"])
         if not self.diverged:
             self.controller.load_state_dict(state["controller"])
-        if self.config.controller.limits():  # format 1 ranked these epochs by their gap, which prices now close
-            self.kept_rank = (-self.kept_epoch,)
+        if self.config.controller.limits():  # format 1 ranked these epochs by their gap first, which prices now close
+            self.kept_rank = self.kept_rank[-1:]
 
     @contextmanager
     def _failing_alone(self) -> Iterator[None]:

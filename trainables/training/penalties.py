@@ -32,7 +32,7 @@ def group_contrasts(membership: Array, population: Array | None = None) -> Array
 
 def differences(scores: Tensor, contrasts: Tensor) -> Tensor:
     """Members × comparisons × labels. `contrasts` is comparisons × (labels or 1) × rows."""
-    if contrasts.shape[1] == 1:
+    if contrasts.shape[1] == 1 < scores.shape[1]:  # for one label, the product's last bit would depend on the pack
         return torch.bmm(contrasts[:, 0].expand(len(scores), -1, -1), scores.mT)
     return (scores[:, None] * contrasts).sum(-1)
 

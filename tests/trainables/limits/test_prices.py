@@ -86,17 +86,17 @@ def test_each_limit_holds_on_new_rows_as_fairlearn_measures_it(people, dropped):
         return model, {"y_true": truth[new], "y_pred": said, "sensitive_features": sex[new]}
 
     priced, given = measured(max_dp=0.05)
-    assert 0.015 < metrics.demographic_parity_difference(**given) < 0.055
+    assert metrics.demographic_parity_difference(**given) < 0.055 and priced.pool_gap_ > 0.02  # and it is not wasted
     assert 0.79 < metrics.demographic_parity_ratio(**measured(min_ratio=0.8)[1]) < 0.87
     assert metrics.equal_opportunity_difference(**measured(max_eo=0.03)[1]) < 0.05
     budgeted, given = measured(select=0.1, min_ratio=0.8)
     assert 0.088 < given["y_pred"].mean() < 0.103 and metrics.demographic_parity_ratio(**given) > 0.77
 
-    # Probabilities are free of the prices, and true of each group.
+    # Probabilities are free of the prices, and true of each group, within two standard errors of its 120 labels.
     chances = priced.calibrated_proba(X[new])[:, 1]
     np.testing.assert_array_equal(chances, budgeted.calibrated_proba(X[new])[:, 1])
     for group in ("female", "male"):
-        assert chances[sex[new] == group].mean() == pytest.approx(truth[new][sex[new] == group].mean(), abs=0.04)
+        assert chances[sex[new] == group].mean() == pytest.approx(truth[new][sex[new] == group].mean(), abs=0.07)
 
 
 def test_the_cost_curve_holds_the_chosen_limit_and_rises_to_no_limit(tmp_path):
