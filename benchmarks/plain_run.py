@@ -1,4 +1,7 @@
-"""One run in plain PyTorch with autograd: the same model, steps and signals as ours, with FixMatch."""
+"""One run in plain PyTorch with autograd: the same model, steps and signals as ours, with FixMatch.
+
+It is for two large groups, whose batches need no further rows.
+"""
 
 import copy
 from collections.abc import Iterator
@@ -10,8 +13,9 @@ from torch.nn.functional import cosine_similarity, one_hot
 from torch.nn.utils import parameters_to_vector
 
 from trainables.config import RunConfig
-from trainables.controllers import CONTROLLERS
+from trainables.controllers import build_controller
 from trainables.controllers.interface import SCALAR_SIGNALS, Signals, Weights
+from trainables.data.split import sample_of_each_group
 from trainables.data.table import Table, label_blocks
 from trainables.judging.metrics import Predictions, evaluate
 from trainables.training.problem import prepare
@@ -41,15 +45,17 @@ class PlainRun:
         self.average = copy.deepcopy(self.model).requires_grad_(False)
         self.parameters, self.averaged = list(self.model.parameters()), list(self.average.parameters())
         self.optimiser = torch.optim.AdamW(self.parameters, config.training.learning_rate, fused=True)
+        self.running = torch.zeros(self.groups.shape[1], len(table.labels))
+        self.shares = self.groups[self.pool].mean(0)
+        self.watched = self.inputs[sample_of_each_group(table, self.split.train, 128, config.seed)]
+        self.warm_spreads = torch.empty(0)
 
     def epochs(self) -> Iterator[dict[str, float]]:
         training = self.config.training
-        controller = CONTROLLERS[self.config.controller.name](
-            self.config.controller, training.epochs, training.warmup_epochs
-        )
+        controller = build_controller(self.config.controller, training.epochs, training.warmup_epochs)
         weights, step = Weights(), 0
-        for _ in range(training.epochs):
-            violations, gates = [], []
+        for epoch in range(1, training.epochs + 1):
+            differences, gates = [], []
             for _ in range(training.steps):
                 terms = self._terms(with_entropy=weights.lambda_h > 0)
                 loss = terms["supervised_loss"] + terms["unsupervised_loss"]
@@ -61,11 +67,14 @@ class PlainRun:
                 step += 1
                 with torch.no_grad():
                     torch._foreach_lerp_(self.averaged, self.parameters, max(1 - training.average_decay, 1 / step))  # type: ignore[arg-type]
-                violations.append(terms["violation"].detach())
+                differences.append(terms["differences"])
+                self.running.lerp_(terms["differences"], self.config.penalty.direction_rate)
                 gates.append(terms["passed"])
-            passed = torch.cat(gates)
-            measured = {"violation": torch.stack(violations).mean(), "coverage": passed.mean()}
-            measured["ess"] = passed.sum().square() / passed.square().sum().clamp_min(1e-12)
+            passed, found = torch.stack(gates), torch.stack(differences)
+            squares = (found.sum(0).square() - found.square().sum(0)) / (len(found) * (len(found) - 1))
+            measured = {"violation": squares.sum(1).clamp_min(0).sqrt().sum(), "coverage": passed.mean()}
+            measured["ess"] = (passed.sum(1).square() / passed.square().sum(1).clamp_min(1e-12)).mean()
+            measured["group_spread"] = self._group_spread(epoch)
             row = {name: value.item() for name, value in (measured | self._probe() | self._validate()).items()}
             yield {**row, "lambda_v": weights.lambda_v, "lambda_h": weights.lambda_h, **controller.report()}
             weights = controller.step(Signals(**{name: row[name] for name in SCALAR_SIGNALS}))  # type: ignore[arg-type]
@@ -76,7 +85,7 @@ class PlainRun:
         predictions = Predictions(
             scores, scores >= self.prevalence.numpy(), table.targets[rows], table.group_codes[rows]
         )
-        return evaluate(predictions, label_blocks(table.labels), self.config.data.small_group_rows)
+        return evaluate(predictions, label_blocks(table.labels), self.config.data.small_group_rows, floors=True)
 
     def _terms(self, with_entropy: bool) -> dict[str, Tensor]:
         training, backbone = self.config.training, self.config.backbone
@@ -94,15 +103,28 @@ class PlainRun:
         gate = ((scores.detach() - 0.5).abs() >= backbone.confidence - 0.5).float()
         prior = training.prior / len(self.labelled) * sum(layer.weight.square().sum() for layer in self.layers)
         anchor = ((scores.mean(0) - self.prevalence).square() / (2 * self.prevalence * (1 - self.prevalence))).sum()
+        groups = self.groups[unlabelled]
+        means = groups.T @ scores / groups.sum(0).clamp_min(1)[:, None]
+        differences = self.shares @ means - means
+        direction = self.running / self.running.norm(dim=1, keepdim=True).clamp_min(self.config.penalty.direction_floor)
         terms = {
             "supervised_loss": cross_entropy(logits, self.targets[labelled], reduction="sum") / few
             + prior
             + training.anchor * anchor,
             "unsupervised_loss": cross_entropy(strong_logits, scores.detach().round(), gate, reduction="sum") / many,
-            "violation": _gap(scores, self.groups[unlabelled]),
+            "violation": (direction * differences).sum(),
+            "differences": differences.detach(),
             "passed": gate.mean(1),
         }
         return terms | ({"entropy": cross_entropy(weak_logits, scores, reduction="sum") / many} if with_entropy else {})
+
+    def _group_spread(self, epoch: int) -> Tensor:
+        if epoch < self.config.training.warmup_epochs:
+            return torch.ones(())
+        spreads = self.average(self.watched).sigmoid().view(len(self.shares), 128, -1).std(1)
+        self.warm_spreads = self.warm_spreads if len(self.warm_spreads) else spreads
+        share: Tensor = (spreads / self.warm_spreads).min()
+        return share
 
     def _probe(self) -> dict[str, Tensor]:
         terms = self._terms(with_entropy=True)

@@ -1,12 +1,11 @@
-"""How time and memory grow. Name the parts to run: sweep, memory, rows, report."""
+"""How time and memory grow. Name the parts to run: sweep, memory."""
 
 import argparse
 import tempfile
-import time
 from pathlib import Path
 
 from benchmarks import measure
-from benchmarks.synthetic import OWN_DATA, census_like, fill_store
+from benchmarks.synthetic import OWN_DATA, census_like
 
 
 def sweep(folder: Path) -> None:
@@ -29,31 +28,8 @@ def memory(folder: Path) -> None:
     )
 
 
-def rows(folder: Path) -> None:
-    for count in (100_000, 1_000_000):
-        census_like(count).to_csv(folder / "people.csv", index=False)
-        run = measure.opda(
-            "run", "--data", "people.csv", *OWN_DATA, "--max-dp", 0.05, "--export", "model", folder=folder
-        )
-        predict = measure.opda("predict", "model", "people.csv", "--output", "decisions.csv", folder=folder)
-        print(
-            f"{count:,} rows: run {run.seconds:.0f} s, driver {run.driver_megabytes:.0f} MB, worker "
-            f"{run.worker_megabytes:.0f} MB; predict {predict.seconds:.1f} s, {predict.driver_megabytes:.0f} MB",
-            flush=True,
-        )
-
-
-def report(folder: Path) -> None:
-    store = fill_store(folder, 5_000)
-    started = time.perf_counter()
-    found = len(store.client.search_runs([store.experiment_id], max_results=50_000))
-    bare = time.perf_counter() - started
-    whole = measure.opda("report", "frontier", folder=folder).seconds
-    print(f"{found:,} runs: search_runs {bare:.1f} s; the whole frontier command {whole:.1f} s, or {whole / bare:.1f}×")
-
-
 def main() -> None:
-    parts = {part.__name__: part for part in (sweep, memory, rows, report)}
+    parts = {part.__name__: part for part in (sweep, memory)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     for name in parser.parse_args().parts:

@@ -48,7 +48,8 @@ def fill_store(folder: Path, runs: int) -> Store:
                 database.execute(
                     f"INSERT INTO {table} SELECT {values} FROM {table} WHERE run_uuid = ?", (copy, original.info.run_id)
                 )
-            config = json.dumps(json.loads(original.data.tags[names.TAG_CONFIG]) | {"seed": seed})
-            for key, value in ((names.TAG_IDENTITY, copy), (names.TAG_CONFIG, config)):
+            seeded = original.data.tags.keys() & {names.TAG_CONFIG, names.TAG_SUMMARY}
+            tags = {key: json.dumps(json.loads(original.data.tags[key]) | {"seed": seed}) for key in seeded}
+            for key, value in (tags | {names.TAG_IDENTITY: copy}).items():
                 database.execute("UPDATE tags SET value = ? WHERE run_uuid = ? AND key = ?", (value, copy, key))
     return store

@@ -1,9 +1,9 @@
-"""Write made-up loans.csv and applicants.csv, for trying the guide. Men earn more, and so are approved more."""
+"""Write made-up files for trying the guide. Men earn more, and so are approved more."""
 
 import numpy as np
 import pandas as pd
 
-random, rows = np.random.default_rng(0), 40_000
+random, rows = np.random.default_rng(0), 55_000
 male = random.random(rows) < 0.6
 people = pd.DataFrame(
     {
@@ -16,5 +16,6 @@ people = pd.DataFrame(
 )
 merit = (people["income"] - 45_000) / 5_000 - 5 * (people["debt_ratio"] - 0.5) + (people["housing"] == "own")
 approved = np.where(merit + random.logistic(size=rows) > 0, "yes", "no")
-people.assign(approved=np.where(random.random(rows) < 0.02, approved, ""))[1000:].to_csv("loans.csv", index=False)
-people[:1000].to_csv("applicants.csv", index=False)
+people[:10_000].to_csv("applicants.csv", index=False)
+people.assign(approved=approved)[10_000:15_000].to_csv("old-decisions.csv", index=False)
+people.assign(approved=np.where(random.random(rows) < 0.02, approved, ""))[15_000:].to_csv("loans.csv", index=False)

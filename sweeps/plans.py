@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from itertools import product
 from typing import Any
 
@@ -111,9 +111,8 @@ PLANS: dict[str, Callable[[Choices], list[Grid]]] = {
 def plan(name: str, choices: Choices) -> list[RunConfig]:
     if name not in PLANS:
         raise unknown_name("sweep", name, [*PLANS, "FILE.toml"])
-    # A limit adds its own controller beside those that the sweep compares.
     limit = choices.limit or ("max-dp" if "controller.limit" in choices.settings else None)
-    return expand([*PLANS[name](choices), *([{"controller.name": [limit]}] if limit else [])], choices)
+    return expand(PLANS[name](choices), replace(choices, limit=limit))
 
 
 def expand(grids: Sequence[Grid], choices: Choices) -> list[RunConfig]:
@@ -122,6 +121,8 @@ def expand(grids: Sequence[Grid], choices: Choices) -> list[RunConfig]:
     shared |= {"backbone.name": choices.backbones} if choices.backbones else {}
     settings = flatten(choices.settings)
     fixed = {key: [value] for key, value in settings.items()}
+    if choices.limit and not any(choices.limit in grid.get("controller.name", ()) for grid in grids):
+        grids = [*grids, {"controller.name": [choices.limit]}]  # beside those that the sweep compares
     # A controller of the user's own joins the sweep on each of its backbones, and narrows nothing.
     own = [name for name in choices.controllers if name not in CONTROLLERS]
     places = [{key: grid[key] for key in ("backbone.name", "penalty.estimate") if key in grid} for grid in grids]

@@ -35,9 +35,6 @@ def adult():
 
 @pytest.fixture(scope="session")
 def acs():
-    from tests.helpers import ROOT
-
-    folder = ROOT.parent / "shared" / "data"
-    if not (folder / "acs").is_dir():
-        pytest.skip("the ACS sample is not in ../shared/data")
-    return load_dataset("acs", states=["AL"], year=2017, data_dir=folder)
+    if not (path := data_folder() / "acs" / "2017" / "1-Year" / "psam_p01.csv").is_file():
+        pytest.skip(f"the ACS sample is not at {path}; docs/development.md says where it comes from")
+    return load_dataset("acs", states=["AL"], year=2017)

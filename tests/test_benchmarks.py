@@ -11,6 +11,6 @@ def test_the_plain_run_reports_the_same_signals_and_learns_as_much(compas):
     plain, (ours,) = PlainRun(compas, config), train(compas, config)
     *_, last = plain.epochs()
     assert last.keys() == ours.history[-1].keys()
-    for name in ("spread", "validation_loss", "supervised_loss"):
+    for name in ("spread", "validation_loss", "supervised_loss", "group_spread"):
         assert last[name] == pytest.approx(ours.history[-1][name], rel=0.15)
     assert plain.test()["macro_auc"] == pytest.approx(ours.result["test"]["macro_auc"], abs=0.02)

@@ -83,8 +83,9 @@ def _find(text: str, kind: str, built_in: Iterable[str]) -> Plugin:
     else:
         module, top = place, place.partition(".")[0]
         PathFinder.invalidate_caches()
-        spec = PathFinder.find_spec(top, [*sys.path, str(Path.cwd())]) or (top.isidentifier() and find_spec(top))
-        home = spec and next(iter(spec.submodule_search_locations or [spec.origin or ""]))
+        spec = PathFinder.find_spec(top, [*sys.path, str(Path.cwd())])
+        spec = spec or (find_spec(top) if top.isidentifier() else None)  # an editable install has a finder of its own
+        home = [*(spec.submodule_search_locations or ()), spec.origin][0] if spec else None
         if not home or not (found := _source_file(module, root := Path(home).parent)):
             raise InputError(f"There is no Python module '{place}'. Install it, or name the {kind} as FILE.py:Name.")
         path = found

@@ -79,7 +79,9 @@ def run(
     if save_split:
         _save_split(save_split, own.data, table, config)
     with RunDisplay() as display:
-        summary = execute([config], {name: table}, location, resources, display, verbose=verbose)
+        summary = execute(
+            [config], {name: table}, location, resources, display, verbose=verbose, retrain=training.retrain
+        )
     for reason in summary.crashed.values():
         raise RunError(f"The worker failed: {reason.strip().splitlines()[-1]} Repeat with --verbose to see more.")
 

@@ -96,7 +96,9 @@ def sweep(
         show_plan(runs, tables, location, as_json)
     else:
         with SweepDisplay() as display:
-            summary = execute(runs, tables, location, resources, display, f"sweep {Path(name).name}", verbose)
+            summary = execute(
+                runs, tables, location, resources, display, f"sweep {Path(name).name}", verbose, training.retrain
+            )
         failures = show_summary(summary, skipped, time.monotonic() - started, as_json)
         if not as_json:
             say("Next: " + command("report", _REPORTS.get(name, "frontier"), **vars(tracking)))

@@ -11,7 +11,7 @@ import venv
 
 import pandas as pd
 import pytest
-from fairlearn.metrics import demographic_parity_difference
+from fairlearn.metrics import demographic_parity_ratio
 
 from tests.helpers import QUICK_FLAGS, ROOT
 from tests.processes import Command, in_process, need
@@ -80,27 +80,26 @@ def test_the_guide_from_a_wheel(tmp_path, work, capsys, monkeypatch):
     opda = install(tmp_path, "wheel")
     blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / "guide.md").read_text(), re.DOTALL)
     commands = [shlex.split(line)[1:] for block in blocks for line in block.splitlines()]
-    trained, *_ = [run(work, opda, *words) for words in commands]
-    assert "Dropped: id (identifier)" in trained.stderr and "The limit of 0.05 was met" in trained.stdout
+    before, trained, _, after = [run(work, opda, *words) for words in commands]
+    assert "The limit of 0.8 was missed" in before.stdout and (work / "old-audit" / "index.html").exists()
+    assert "Dropped: id (identifier)" in trained.stderr and "The limit of 0.8 was met" in trained.stdout
+    assert "The limit of 0.8 was met" in after.stdout and "No feature and no group" in after.stdout
     decisions = pd.read_csv(work / "decisions.csv")
-    assert list(decisions) == ["id", "approved_score", "approved_prediction"] and list(decisions["id"]) == list(
-        range(1, 1001)
-    )
+    written = [f"approved_{name}" for name in ("score", "prediction", "probability", "reason_1", "reason_2")]
+    assert list(decisions) == ["id", *written] and list(decisions["id"]) == list(range(1, 10_001))
 
     # An auditor's count on the held-out rows gives the run's own figure.
     monkeypatch.chdir(work)
-    result = json.loads(in_process(capsys, *commands[0], "--json", "--save-split", "split.csv")[1])
+    result = json.loads(in_process(capsys, *commands[1], "--json", "--save-split", "split.csv")[1])
     assert in_process(capsys, "predict", "model", "loans.csv", "--output", "all.csv")[0] == 0
     test = pd.concat(map(pd.read_csv, ["loans.csv", "split.csv", "all.csv"]), axis=1).query("split == 'test'")
     said = test["approved_prediction"]
-    assert demographic_parity_difference(said, said, sensitive_features=test["sex"]) == pytest.approx(
-        result["limit"]["gap"]
-    )
+    assert demographic_parity_ratio(said, said, sensitive_features=test["sex"]) == pytest.approx(result["limit"]["gap"])
 
     import mlflow
 
     served = mlflow.pyfunc.load_model("model").predict(pd.read_csv("applicants.csv"))
-    pd.testing.assert_frame_equal(served, decisions.drop(columns="id"), check_dtype=False)
+    pd.testing.assert_frame_equal(served, decisions.iloc[:, 1:4], check_dtype=False)
 
 
 def test_a_grid_file_on_own_data_from_a_git_url(tmp_path, work):
@@ -111,11 +110,18 @@ def test_a_grid_file_on_own_data_from_a_git_url(tmp_path, work):
     run(work, opda, "report", "all", "--dataset", "loans")
     assert "max-dp limit=0.02" in (work / "reports" / "index.html").read_text()
 
+    # A controller from the docs reaches the frontier with the two commands that they give.
+    page = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+    (work / "mine.py").write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
+    sweep, report = (shlex.split(line)[1:] for line in re.search(r"```sh\n(.*?)```", page, re.DOTALL)[1].splitlines())
+    assert "18 runs: 18 trained" in run(work, opda, *sweep[:-1], 1, *QUICK_FLAGS).stdout
+    assert "Creep" in run(work, opda, *report).stdout
+
 
 def test_the_controller_in_a_users_own_loop(tmp_path):
     shown = run(tmp_path, sys.executable, EXAMPLES / "own_loop.py").stdout
-    (gap_before, _), (gap_after, error_after) = (map(float, pair) for pair in re.findall(r"gap (\S+), .* (\S+)", shown))
-    assert gap_after < gap_before / 4 and error_after < 0.3
+    (gap_before, _), (gap_after, f1_after) = (map(float, pair) for pair in re.findall(r"gap (\S+), .* (\S+)", shown))
+    assert gap_after < gap_before / 4 and f1_after > 0.7
 
 
 def test_the_trainable_in_a_users_own_tuner(tmp_path, monkeypatch):

@@ -29,6 +29,8 @@ class BackboneSettings(Settings):
     dropout: float = setting(0.1, "noisy-student: dropout on hidden units.", at_least=0, below=1)
     ramp_epochs: int = setting(20, "pseudo-label: epochs until its loss has full weight.", at_least=1)
     temperature: float = setting(0.4, "uda: sharpening temperature.", above=0, at_most=1)
+    taught_pace: float = setting(3.0, "blend: multiplies the learning rate, as soft labels hold little noise.", above=0)
+    taught_prior: float = setting(0.3, "blend: multiplies the prior, which is then per taught row.", at_least=0)
 
 
 class Backbone:

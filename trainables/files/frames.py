@@ -7,6 +7,7 @@ import narwhals.stable.v2 as narwhals
 import pandas as pd
 
 from trainables.errors import InputError
+from trainables.files.text import cell_text
 
 
 def to_pandas(given: Any) -> Any:
@@ -38,5 +39,8 @@ def as_frame(given: Any) -> pd.DataFrame:
 
 def plain_columns(frame: pd.DataFrame) -> pd.DataFrame:
     """Numbers stay numbers; everything else becomes text, and is read as a file's text would be."""
-    frame = frame.infer_objects() if (frame.dtypes == "object").any() else frame
+    if (frame.dtypes == "object").any():
+        frame = frame.infer_objects()
+        for name in frame.columns[frame.dtypes == "object"]:
+            frame[name] = frame[name].map(cell_text, na_action="ignore").astype("str")
     return frame.astype({name: "str" for name, kind in frame.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)})

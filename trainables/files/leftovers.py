@@ -14,6 +14,7 @@ _TOTAL = re.compile(
 )
 _LAST_ROWS = 5
 _FEWEST_ROWS = 3
+_FEWEST_SUMMED, _MOST_SUMMED = 10, 2000
 
 
 def leftover_rows(frame: pd.DataFrame, first: bool = True, last: bool = True) -> dict[int, str]:
@@ -56,20 +57,20 @@ def _is_named_total(frame: pd.DataFrame, position: int) -> bool:
 
 
 def _is_sum(frame: pd.DataFrame, position: int) -> bool:
-    """Two of its numbers, or all of them, are their column's sum. Of a long file, the sum above is only a bound."""
-    values = plain_numbers(frame.iloc[position])
-    blank = [not value_key(cell) for cell in frame.iloc[position]]
-    if position < 10 or not (any(blank) or np.isfinite(values).all()):
+    """It holds nothing but numbers, and two of them, or its only one, are their column's sum."""
+    row = frame.iloc[position]
+    values, filled = plain_numbers(row), np.array([bool(value_key(cell)) for cell in row])
+    if position < _FEWEST_SUMMED or not np.isfinite(values[filled]).all():
         return False
-    matches = [
-        _adds_up(plain_numbers(frame.iloc[:position, at]), values[at], partial=any(blank))
-        for at in np.flatnonzero(np.isfinite(values))
-    ]
-    return sum(matches) >= 2 or (len(matches) == 1 and matches[0] and sum(blank) == len(blank) - 1 > 0)
+    above = frame.iloc[max(position - _MOST_SUMMED, 0) : position]
+    matches = [_adds_up(plain_numbers(above.iloc[:, at]), values[at]) for at in np.flatnonzero(filled)]
+    return sum(matches) >= 2 or (matches == [True] and len(row) > 1)
 
 
-def _adds_up(above: Array, value: float, partial: bool) -> bool:
-    total = np.nansum(above)
-    if np.count_nonzero(np.nan_to_num(above)) < 10:
+def _adds_up(above: Array, value: float) -> bool:
+    """Of a long table only the last rows are summed, which its total must exceed."""
+    present = above[np.isfinite(above)]
+    if np.count_nonzero(present) < _FEWEST_SUMMED or value in present:
         return False
-    return bool(np.isclose(value, total, rtol=1e-4) or (partial and len(above) > 2000 and value > total > 0))
+    exceeds = len(above) == _MOST_SUMMED and present.min() >= 0 and value > present.sum()
+    return bool(exceeds or np.isclose(value, present.sum(), rtol=1e-4))

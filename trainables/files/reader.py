@@ -16,7 +16,7 @@ from trainables.files.frames import plain_columns
 from trainables.files.header import HEAD_ROWS, REPEATED, Row, column_names, find_header
 from trainables.files.leftovers import without_leftovers
 from trainables.files.options import MAX_BYTES, MAX_CELLS, MAX_ROWS, FileOptions
-from trainables.files.text import name_key
+from trainables.files.text import cell_text, name_key
 from trainables.files.values import ValueParser
 
 _CHUNK_CELLS = 500_000
@@ -168,10 +168,7 @@ def _open_workbook(path: Path, wanted: Sequence[str], sheet: str | None) -> tupl
     def rows(name: str) -> Iterator[Row]:
         if sheets[name].height:
             for number, cells in enumerate(sheets[name].iter_rows(), 1):
-                yield (
-                    number,
-                    [str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell) for cell in cells],
-                )
+                yield number, list(map(cell_text, cells))
 
     found = {name: find_header(list(islice(rows(name), HEAD_ROWS)), wanted)[1] for name in sheets}
     best = [name for name in sheets if found[name] == max(found.values())]

@@ -51,6 +51,14 @@ def value_key(value: object) -> str:
     return "" if key in MISSING else key.rstrip(".")
 
 
+def cell_text(cell: object) -> str:
+    """A typed cell as text that no notation can misread: 1.234 could be a thousand and more, and 1.2340 cannot."""
+    if not isinstance(cell, float):
+        return str(cell)
+    text = str(cell).removesuffix(".0")
+    return text + "0" * bool(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text))
+
+
 def distinct(column: pd.Series) -> tuple[Array, list[str], list[str]]:
     """Each row's code (-1 if missing), the sorted keys, and the first spelling seen of each."""
     codes, values = pd.factorize(column)

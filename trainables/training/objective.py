@@ -52,11 +52,11 @@ class Objective:
         self.loss = LOSSES[self.backbone.loss]
         self.sampler = Sampler(problem, config, self.backbone, device)
         self.network = Network(problem.encoder.width, config.training.hidden_units, len(problem.prevalence), device)
-        # A fitted teacher labels every row, and the true labels then count as no more than their share of them.
-        taught_rows = len(problem.lesson.rows if problem.lesson else problem.split.labelled)
-        self.supervised_weight = problem.lesson.label_weight if problem.lesson else 1.0
-        self.prior = self.network.matrix_mask * (config.training.prior / taught_rows)
-        self.prior *= problem.lesson.prior_share if problem.lesson else 1.0
+        self.supervised_weight, per_row = 1.0, 1 / len(problem.split.labelled)
+        if problem.lesson:  # it has learnt the true labels, so those get only the weight that λ_u leaves
+            self.supervised_weight = max(1 - config.backbone.unsupervised_weight, 0.0)
+            per_row = max(self.supervised_weight * per_row, config.backbone.taught_prior / len(problem.lesson.rows))
+        self.prior = self.network.matrix_mask * (config.training.prior * per_row)
         self.thresholds = as_tensor(problem.prevalence[:, None], device)
         self.gate_logit = math.log(config.backbone.confidence / (1 - config.backbone.confidence))
 

@@ -104,7 +104,7 @@ class Pack:
 
     def _optimise(self, gradient: Tensor, step: int) -> None:
         training, tensors, lesson = self.config.training, self.tensors, self.problem.lesson
-        rate = training.learning_rate * (lesson.pace if lesson else 1)
+        rate = training.learning_rate * (self.config.backbone.taught_pace if lesson else 1)
         adamw_step(tensors, gradient, step, rate, training.weight_decay)
         tensors["average"].lerp_(tensors["parameters"], max(1 - training.average_decay, 1 / step))
         if "teacher" in tensors and (share := self.objective.backbone.teacher_share(step)):

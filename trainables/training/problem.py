@@ -24,9 +24,6 @@ class Lesson:
     logits: Array  # rows × labels, calibrated
     checked_rows: Array  # labelled rows, with the scores of teachers that had not seen them
     checked_scores: Array
-    label_weight: float  # of the true labels, beside the teacher's
-    prior_share: float
-    pace: float  # multiplies the learning rate
 
 
 @dataclass(frozen=True, eq=False)

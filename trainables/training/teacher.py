@@ -59,7 +59,7 @@ def fit_lesson(problem: Problem, seed: int, teacher: Any = None) -> Lesson:
 
     each = [_teach(problem, label, pool, labelled, random, teacher) for label in range(len(table.labels))]
     logits, checked = (np.stack(parts, axis=1) for parts in zip(*each, strict=True))
-    return Lesson(pool, logits.astype(np.float32), labelled, sigmoid(checked), 0.0, 0.3, 3.0)
+    return Lesson(pool, logits.astype(np.float32), labelled, sigmoid(checked))
 
 
 def _teach(

@@ -108,6 +108,8 @@ def test_a_model_remembers_how_its_training_file_wrote_dates_numbers_and_codes(t
     with pytest.warns(UserWarning, match="read as in training: day first"):
         assert model.predict([row | {"income": "41.500", "applied": "02/03/2021", "zip": 1730.0}]).equals(plain)
     assert model.predict(row | {"income": "41500", "applied": 44257, "zip": 1730}).equals(plain)
+    typed = row | {"debt": 1.125, "income": 41_500, "applied": "2021-03-02", "zip": "01730"}
+    assert model.predict([typed, typed | {"debt": "n/a"}])[:1].equals(model.predict(typed))
 
 
 def test_status_words_reach_a_prediction_as_they_did_training(tmp_path):
