@@ -14,7 +14,7 @@ _BATCH = 256
 _PASSES = 25  # over its rows; more would learn them by heart
 _STEPS = (60, 800)
 _RATE = 0.01
-_PRIOR = 2.0
+_PRIOR = 8.0
 
 
 def fit_group_network(problem: Problem, rows: Array, seed: int) -> list[Array]:

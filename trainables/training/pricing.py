@@ -10,15 +10,17 @@ from trainables.data.table import NO_GROUP, UNLABELLED, Array
 from trainables.judging.metrics import Confusion
 from trainables.limits.kinds import Limit
 from trainables.limits.prices import Pool, Rule, fit_rule
+from trainables.model.layers import logit, sigmoid
 from trainables.model.trained import Model, Prices
 from trainables.training.group_network import fit_group_network
 from trainables.training.problem import Problem, membership
 
-_TEACHING_SHARE = 0.35  # of the pool teaches the group network, up to the next figure; the rest sets the prices
+_TEACHING_SHARE = 0.5  # of the pool teaches the group network, up to the next figure; the rest sets the prices
 _MOST_TEACHING_ROWS = 50_000
 _MOST_VALUES = 2_000_000  # rows × groups to set prices on
 _MOST_ROWS_OF_A_GROUP = 50_000
 _EVIDENT = 0.995  # the share of rows whose group is inferred rightly, where the features spell it out
+_OFFSET_TRUST = 8.0  # a group's offset is believed halfway once it has some forty labels
 _CURVE_ROWS = 20_000
 _CURVE = {False: (0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3), True: (0.98, 0.95, 0.9, 0.8, 0.7, 0.6, 0.5)}
 
@@ -42,6 +44,8 @@ class Pricer:
         self.rows, self.weights = self._sample(rows, seed)
         self.scores = model.decide(table.cells[self.rows], None).plain
         self.chances, self.positive = self._chances(self.rows), model.calibrated(self.scores)
+        if limit.kind.among_positives:
+            self.positive = sigmoid(logit(self.positive) + self._group_offsets()[table.group_codes[self.rows]])
         # Selecting above the mean score is best for balanced accuracy, and cannot leave every row on one side.
         self.thresholds = np.average(self.scores, 0, self.weights).clip(1e-6, 1 - 1e-6)
 
@@ -55,12 +59,10 @@ class Pricer:
 
     def cost_curve(self) -> list[dict[str, Any]]:
         """The first label's balanced accuracy under other limits, on labelled rows that the scores have not seen."""
-        table, lesson, limit = self.problem.table, self.problem.lesson, self.limit
-        rows = lesson.checked_rows if lesson else self.problem.split.validation
+        table, limit, (rows, scores) = self.problem.table, self.limit, self._checked()
         known = np.flatnonzero(table.targets[rows, 0] != UNLABELLED)
         known = known[:: len(known) // _CURVE_ROWS + 1]
-        scores = lesson.checked_scores[known] if lesson else self.model.decide(table.cells[rows[known]], None).plain
-        chances, targets = self._chances(rows[known]), table.targets[rows[known], :1]
+        scores, chances, targets = scores[known], self._chances(rows[known]), table.targets[rows[known], :1]
         points: list[dict[str, Any]] = []
         for bound in [*sorted({*_CURVE[limit.kind.is_ratio], limit.bound or 0}), None]:
             rule = self._rule(0, replace(limit, bound=bound))
@@ -68,6 +70,26 @@ class Pricer:
             accuracy = Confusion.of(decisions, targets).balanced_accuracy()
             points.append({"limit": bound, "balanced_accuracy": accuracy, "rows": len(known)})
         return [point for point in points if np.isfinite(point["balanced_accuracy"])]
+
+    def _checked(self) -> tuple[Array, Array]:
+        """Labelled rows, with scores that have not seen their labels."""
+        table, lesson, rows = self.problem.table, self.problem.lesson, self.problem.split.validation
+        if lesson:
+            return lesson.checked_rows, lesson.checked_scores
+        rows = rows[table.has_label[rows]]
+        return rows, self.model.decide(table.cells[rows], None).plain
+
+    def _group_offsets(self) -> Array:
+        """(Groups, and last no group) × labels: how far each group's true logit lies from the calibrated one.
+
+        True-positive rates need the chance of a positive given the group too, which the features may not show.
+        """
+        table, (rows, scores) = self.problem.table, self._checked()
+        chances, targets = scores if self.problem.lesson else self.model.calibrated(scores), table.targets[rows]
+        errors, curvature = np.zeros((2, len(table.groups.names) + 1, len(table.labels)))
+        np.add.at(errors, table.group_codes[rows], (targets - chances) * (targets != UNLABELLED))
+        np.add.at(curvature, table.group_codes[rows], chances * (1 - chances) * (targets != UNLABELLED))
+        return np.asarray(errors / (curvature + _OFFSET_TRUST))
 
     def _rule(self, label: int, limit: Limit) -> Rule:
         codes = self.problem.table.group_codes[self.rows]
