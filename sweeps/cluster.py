@@ -12,9 +12,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from ipaddress import ip_address
 from typing import Any
-from unittest.mock import Mock, patch
 
-from sweeps import privacy
+from sweeps import lean_ray, privacy
 from sweeps.janitor import session_folder
 from sweeps.resources import Resources
 from trainables.errors import InputError
@@ -58,6 +57,7 @@ def ray_session(resources: Resources, verbose: bool, runs: int, meanwhile: Calla
     os.environ.update(_TUNE_ENVIRONMENT)
     if not resources.address or _reachable_on_loopback(resources.address):
         privacy.stay_on_loopback()
+    import ray
 
     logs = None
     with session_folder() as empty:
@@ -74,7 +74,7 @@ def ray_session(resources: Resources, verbose: bool, runs: int, meanwhile: Calla
                 raise capacity.shortage()
             yield capacity
         finally:
-            _stop()
+            ray.shutdown()
             if logs and not verbose:
                 shutil.rmtree(logs, ignore_errors=True)
 
@@ -86,27 +86,16 @@ def _start(most_cpus: float, verbose: bool) -> str:
 
     # At Ray's niceness of 15, any other busy program starves the workers.
     os.environ.setdefault("RAY_worker_niceness", "0")
-    unused = ["start_monitor", *([] if verbose else ["start_log_monitor"])]  # the autoscaler, and the relay of logs
-    with privacy.private_ray_start(), patch.multiple("ray._private.node.Node", **dict.fromkeys(unused, Mock())):
+    with privacy.private_ray_start(), lean_ray.lean_start(relay_logs=verbose):
         context: Any = ray.init(
             "local",
             # Ray starts a worker for each CPU at once, and a worker with no pack would load torch in vain.
             num_cpus=min(math.ceil(most_cpus), int(get_num_cpus())),
-            _system_config={"preload_python_modules": ["sweeps.preload"]},
+            _system_config=lean_ray.SYSTEM_CONFIG,
             include_dashboard=False,
             **_logging(verbose),
         )
     return str(context["session_dir"])
-
-
-def _stop() -> None:
-    import ray
-
-    # A private Ray holds nothing of value by now, and would take over a second to end by itself.
-    if node := ray._private.worker._global_node:
-        kill = node.kill_all_processes
-        node.kill_all_processes = lambda **options: kill(**{**options, "allow_graceful": False})
-    ray.shutdown()
 
 
 def _join(address: str, verbose: bool) -> None:

@@ -8,18 +8,15 @@ import posixpath
 import re
 import sys
 from collections.abc import Mapping, Sequence
-from functools import cache
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
-import ray
 from ray import tune
-from ray.tune.execution.class_cache import _ActorClassCache
 from ray.tune.experiment import Trial
 
 from sweeps.cluster import Capacity, NodeWatch
 from sweeps.guard import REFUSED, guarded_trainable
+from sweeps.lean_ray import started_workers
 from sweeps.packing import RunPack, make_packs
 from sweeps.recorder import Recorder
 from sweeps.resources import Resources
@@ -130,11 +127,10 @@ def train(
             verbose=int(verbose),
         ),
     )
-    with contextlib.redirect_stdout(sys.stderr if verbose else io.StringIO()), contextlib.ExitStack() as stack:
-        if not resources.address:
-            # Tune's runtime environment only repeats variables that local workers inherit, but it would rule out
-            # the workers that have started already.
-            stack.enter_context(patch.object(_ActorClassCache, "get", staticmethod(cache(ray.remote))))
+    with (
+        contextlib.redirect_stdout(sys.stderr if verbose else io.StringIO()),
+        contextlib.nullcontext() if resources.address else started_workers(),
+    ):
         tuner.fit()
 
 

@@ -1,8 +1,6 @@
 """Live progress of one run, or of a whole sweep. Without a terminal, a line now and then."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import timedelta
 from typing import Self
 
@@ -17,17 +15,6 @@ from trainables.names import DIVERGED
 
 _SIGNALS = ("violation", "coverage", "spread", "lambda_v", "lambda_h", "pool_gap")
 _SECONDS_BETWEEN_LINES = 10
-
-
-@contextmanager
-def busy(text: str) -> Iterator[None]:
-    """Shows a step that comes before the `Display`, such as reading the data."""
-    if err.is_terminal:
-        with err.status(plain(text)):
-            yield
-    else:
-        note(text)
-        yield
 
 
 class Display(Observer):
