@@ -40,9 +40,14 @@ def _read_csv_as_text(csv_input: Any, schema: Any = None) -> pd.DataFrame:
     if schema and not all(isinstance(kind, AnyType) for kind in schema.input_types()):
         return _mlflows_csv_reader(csv_input, schema)
     try:
-        return pd.read_csv(csv_input, dtype="str", keep_default_na=False, index_col=False)
+        # The header is read as a row, or pandas would rename its repeats and cut longer rows to fit it.
+        cells = pd.read_csv(csv_input, dtype="str", keep_default_na=False, header=None, engine="python")
     except ValueError as error:
         raise _RefusedError(f"The body is not readable as CSV: {error}", INVALID_PARAMETER_VALUE) from None
+    if cells.isna().any(axis=None) or cells.iloc[0].duplicated().any():
+        problem = "The body's header must name each column once, and every row must have a cell for each."
+        raise _RefusedError(problem, INVALID_PARAMETER_VALUE)
+    return cells[1:].set_axis(list(cells.iloc[0]), axis=1).reset_index(drop=True)
 
 
 def _load_pyfunc(path: str) -> _Served:

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from importlib import import_module
 from typing import Any
 from unittest.mock import Mock, patch
 
@@ -18,10 +19,10 @@ _AGENT_PORTS = ("METRICS_AGENT", "METRICS_EXPORT", "DASHBOARD_AGENT_LISTEN")
 @contextmanager
 def lean_start(relay_logs: bool) -> Iterator[None]:
     """A node started in this block has no autoscaler and no dashboard agent, and ends at once when shut down."""
-    from ray import _raylet
     from ray._private import ray_constants, services
     from ray._private.node import Node
 
+    raylet = import_module("ray._raylet")
     start_raylet, python_for = Node.start_raylet, services._build_python_executable_command_memory_profileable
 
     def without_agent(component: str, *others: Any, **options: Any) -> list[str]:
@@ -31,7 +32,7 @@ def lean_start(relay_logs: bool) -> Iterator[None]:
 
     def start(node: Any, *arguments: Any, **options: Any) -> None:
         for name in _AGENT_PORTS:  # as the agent would, to say that it offers nothing
-            _raylet.persist_port(node._session_dir, node._node_id, getattr(_raylet, f"{name}_PORT_NAME"), -1)
+            raylet.persist_port(node._session_dir, node._node_id, getattr(raylet, f"{name}_PORT_NAME"), -1)
         kill = node.kill_all_processes
         node.kill_all_processes = lambda **how: kill(**{**how, "allow_graceful": False})
         start_raylet(node, *arguments, **options)

@@ -131,7 +131,8 @@ class RunWriter:
 
         source = json.dumps({"tags": {"mlflow.source.name": job.tags[names.TAG_SOURCE]}})
         profile = json.dumps({"num_rows": int(job.tags[names.TAG_ROWS])})
-        dataset = Dataset(job.params["dataset"], job.tags[names.TAG_FINGERPRINT], "code", source, profile=profile)
+        digest = job.tags[names.TAG_FINGERPRINT][:8]  # as reports show it
+        dataset = Dataset(job.params["dataset"], digest, "code", source, profile=profile)
         self.store.client.log_inputs(run_id, [DatasetInput(dataset)])
 
     def _write(self, run_id: str, points: Sequence[Point], params: Mapping[str, str], tags: Mapping[str, str]) -> None:

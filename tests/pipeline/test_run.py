@@ -76,6 +76,11 @@ def test_the_ui_draws_the_signal_curves(finished):
             page.set_default_timeout(120_000)
             page.goto(url)
             page.get_by_role("link", name="opda · seed 100").wait_for()
+            for shown in (r"compas \(\w{8}\)", "^opda run$"):  # the Dataset and Source columns
+                page.get_by_role("gridcell").get_by_text(re.compile(shown)).wait_for()
+            page.goto(f"{url.partition('?')[0]}/{result['run_id']}")
+            page.get_by_text("Healthy:").scroll_into_view_if_needed()
+            page.screenshot(path=folder / "description.png")
             page.goto(f"{url.partition('?')[0]}/{result['run_id']}/model-metrics")
             page.get_by_role("searchbox").last.fill("signal/budget")
             page.wait_for_selector(".scatterlayer .js-line", state="attached")

@@ -85,15 +85,22 @@ def test_a_real_server_gives_the_same_decisions_for_every_body(run, monkeypatch)
             return requests.post(f"http://127.0.0.1:{port}/invocations", data, headers={"Content-Type": kind})
 
         answers = [post(body) for body in bodies]
-        answers += [post(NEW_ROWS.encode(), "text/csv"), post(typed.to_parquet(), "application/vnd.apache.parquet")]
+        answers += [post(NEW_ROWS.encode(encoding), "text/csv") for encoding in ("utf-8", "utf-8-sig")]
+        answers += [post(typed.to_parquet(), "application/vnd.apache.parquet")]
         for answer in answers:
             assert answer.status_code == 200, answer.text
             assert_same(answer.json()["predictions"], run.expected)
         assert_same(post({"inputs": text.drop(columns="id").iloc[0].to_dict()}).json()["predictions"], run.expected[:1])
         assert len(post((run.model / "serving_input_example.json").read_bytes()).json()["predictions"]) == 1
 
-        refused = post(NEW_ROWS.replace("41000", "1e999").encode(), "text/csv")
-        assert refused.status_code == 400 and "infinite" in refused.text and "Traceback" not in refused.text
+        for cell, instead, cause in (
+            ("41000", "1e999", "infinite"),
+            ("52000.5", "52,000.5", "Expected 8 fields in line 2"),
+            (",rent", "", "a cell for each"),
+            ("id,", "debt,", "each column once"),
+        ):
+            refused = post(NEW_ROWS.replace(cell, instead).encode(), "text/csv")
+            assert refused.status_code == 400 and cause in refused.text and "Traceback" not in refused.text
         lacking = post({"inputs": text.drop(columns="zip").to_dict("records")})
         assert lacking.status_code == 400 and "missing inputs ['zip']" in lacking.text
 
@@ -118,7 +125,7 @@ def test_a_runs_model_loads_and_registers_and_takes_any_types(run, mlflow):
 def test_the_run_has_a_dataset_a_source_and_its_verdict(run):
     stored = run.store.client.get_run(run.id)
     (dataset,) = (each.dataset for each in stored.inputs.dataset_inputs)
-    assert (dataset.name, dataset.digest, dataset.profile) == ("loans", run.table.fingerprint, '{"num_rows": 600}')
+    assert (dataset.name, dataset.digest, dataset.profile) == ("loans", run.table.fingerprint[:8], '{"num_rows": 600}')
     assert stored.data.tags["mlflow.source.name"] == "opda"
     assert stored.data.tags["mlflow.note.content"].startswith("Healthy")
 
