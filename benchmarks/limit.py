@@ -36,29 +36,29 @@ def excess(kind: str, decisions: Array, rows: Rows) -> float:
     return float(max((decisions.mean() if kind == "select" else np.ptp(rates)) - LIMITS[kind], 0))
 
 
-def _methods(case: Case, ours: bool) -> Iterator[tuple[str, str, Any]]:
+def _methods(case: Case, party: str) -> Iterator[tuple[str, str, Any]]:
     def fitted(kind: str) -> Array:
         model = FairSSLClassifier(random_state=case.seed).set_params(**{kind: LIMITS[kind]})
         return np.asarray(model.fit(case.train.frame, case.train.labels, case.train.groups).predict(case.test.frame))
 
-    for kind in (LIMITS if len(case.test.labels) >= _LARGE else ["max_dp"]) if ours else ():
+    for kind in (LIMITS if len(case.test.labels) >= _LARGE else ["max_dp"]) if party == "opda" else ():
         yield "opda", kind, lambda kind=kind: fitted(kind)
-    rivals = {name: rival for name, rival in RIVALS.items() if not ours and (case.seed == 0 or name != _SLOW)}
+    rivals = {name: rival for name, rival in RIVALS.items() if party == ("slow" if name == _SLOW else "rivals")}
     for (name, rival), learner, aimed in product(rivals.items(), LEARNERS, (False, True)):
         method = f"{name}, {learner}, {'our aim' if aimed else 'the limit'}"
         yield method, "max_dp", lambda rival=rival, given=(learner, LIMITS["max_dp"], aimed): rival(case, *given)
 
 
-def run_case(folder: Path, seed: int, table: str, labels: str, dropped: bool, ours: bool) -> pd.DataFrame:
+def run_case(folder: Path, seed: int, table: str, labels: str, dropped: bool, party: str) -> pd.DataFrame:
     """Each case is kept in the folder, so a repeated command carries on."""
-    path = folder / f"{table}-{labels}-{'dropped' if dropped else 'kept'}-{seed}-{'opda' if ours else 'rivals'}.csv"
+    path = folder / f"{table}-{labels}-{'dropped' if dropped else 'kept'}-{seed}-{party}.csv"
     if not path.exists():
         warnings.simplefilter("ignore")
         train, test = case_rows(table, None if labels == "all" else int(labels), dropped, seed)
         about = {"table": table, "labels": labels, "dropped": dropped, "seed": seed, "test rows": len(test.labels)}
         results = []
         with threadpool_limits(1):
-            for method, kind, decide in _methods(Case(train, test, dropped, seed), ours):
+            for method, kind, decide in _methods(Case(train, test, dropped, seed), party):
                 started, decisions = time.process_time(), decide()
                 figures = {
                     "accuracy": balanced_accuracy_score(test.labels, decisions),
@@ -114,10 +114,11 @@ def main() -> None:
     parser.add_argument("--folder", type=Path, default=Path("limit-results"), help="holds every single result")
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)
-    cases = product((False, True), range(arguments.seeds), TABLES, LABELS, (False, True))
-    done = Parallel(arguments.jobs, verbose=5)(
-        delayed(run_case)(arguments.folder, *case, ours) for ours, *case in cases
-    )
+    parties = {"opda": range(arguments.seeds), "rivals": range(arguments.seeds), "slow": range(1)}
+    cases = [
+        (*case, party) for party, seeds in parties.items() for case in product(seeds, TABLES, LABELS, (False, True))
+    ]
+    done = Parallel(arguments.jobs, verbose=5)(delayed(run_case)(arguments.folder, *case) for case in cases)
     print("\n\n".join(tables(pd.concat(done))))
 
 

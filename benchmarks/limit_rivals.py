@@ -7,6 +7,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from fairlearn.postprocessing import ThresholdOptimizer
 from fairlearn.reductions import DemographicParity, ErrorRate, ExponentiatedGradient
 from sklearn.base import BaseEstimator, ClassifierMixin
@@ -114,6 +115,9 @@ def oxonfair(case: Case, learner: str, limit: float, aimed: bool) -> Array:
     # Its own rule adds a group for rows under two thirds sure, but fails on a group that no labelled row has.
     groups, new_groups = (np.where(each.max(1) < 2 / 3, -1, each.argmax(1)) for each in case.group_chances)
     groups = groups[case.train.known]
+    # It searches a grid of 30 thresholds for each group, which beyond four takes minutes and gigabytes.
+    common = pd.Series(groups).value_counts().index[: None if len(np.unique(groups)) <= 4 else 3]
+    groups, new_groups = (np.where(np.isin(each, common), each, -2) for each in (groups, new_groups))
     seen = np.unique(groups)
     given = DataDict(case.labels, np.column_stack([1 - checked, checked, groups[:, None] == seen]), case.groups)
     model = FairPredictor(lambda rows: rows[:, :2].copy(), given, inferred_groups=lambda rows: rows[:, 2:], threshold=0)

@@ -1,0 +1,200 @@
+"""The tables and the figure of docs/results.md, from the runs that scripts/study tracked in the current folder."""
+
+import argparse
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from analysis.figures.style import paper_style
+from analysis.frontier import frontier_panels, noise_floor
+from analysis.reports import build_report
+from analysis.reports.rows import FAILURE_MODES
+from analysis.request import Request
+from analysis.runs import Study, load_study, metric
+from analysis.selection import methods, representative
+from analysis.statistics import Span, mean_of, paired
+from sweeps.store import Location, required_store
+from trainables.files import markdown
+from trainables.names import CONSTANT, TEST
+
+Rows = Iterator[list[object]]  # the first holds the headers
+_TITLES = {"adult": "Adult", "compas": "COMPAS", "ACSPublicCoverage": "Census"}
+_DEFAULT = Request()
+# Macro-F1 and DP gap, as the paper's main table gives them.
+_PAPER = {
+    "Adult": {"base": (0.184, 0.383), "static": (0.171, 0.123), "opda": (0.165, 0.113)},
+    "COMPAS": {"base": (0.330, 0.069), "static": (0.319, 0.004), "opda": (0.323, 0.007)},
+}
+
+
+def _usual(
+    study: Study, backbone: str | None = "fixmatch", estimate: str = "running"
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    runs = study.finished.query("validation_labels == 'all' and estimate == @estimate")
+    for dataset, title in _TITLES.items():
+        if len(found := runs[(runs["dataset"] == dataset) & (runs["backbone"] == (backbone or runs["backbone"]))]):
+            yield title, found
+
+
+def _of(runs: pd.DataFrame, controller: str) -> pd.DataFrame:
+    found = representative(runs, controller, _DEFAULT)
+    return runs.head(0) if found is None else found
+
+
+def _count(flags: pd.Series) -> str:
+    return f"{flags.sum()} of {len(flags)}"
+
+
+def _minus(first: pd.DataFrame, second: pd.DataFrame, key: str) -> object:
+    return paired(metric(first, TEST + key), metric(second, TEST + key)) or ""
+
+
+def main_results(study: Study) -> Rows:
+    yield [
+        "Dataset",
+        "Method",
+        "Macro-F1",
+        "Worst seed",
+        "DP gap",
+        "Worst seed",
+        "Decision gap",
+        "AUC",
+        "Paper's F1, gap",
+    ]
+    for title, runs in _usual(study):
+        floors = [f"{noise_floor(runs, Request(gap=gap)):.3f}" for gap in ("score", "decision")]
+        constant = metric(_of(runs, "base"), CONSTANT + "macro_f1").mean()
+        yield [title, "Always yes; noise floors", f"{constant:.3f}", "", floors[0], "", floors[1], "0.5", ""]
+        for controller in ("base", "static", "opda"):
+            chosen = _of(runs, controller)
+            f1, gap, decided, area = (
+                metric(chosen, TEST + key) for key in ("macro_f1", "dp_gap", "decision_dp_gap", "macro_auc")
+            )
+            paper = ", ".join(f"{value:.3f}" for value in _PAPER.get(title, {}).get(controller, ()))
+            figures = [
+                mean_of(f1),
+                f"{f1.min():.3f}",
+                mean_of(gap),
+                f"{gap.max():.3f}",
+                mean_of(decided),
+                f"{area.mean():.3f}",
+            ]
+            yield ["", chosen["method"].iloc[0].replace("lambda_v=", "λ = "), *figures, paper]
+
+
+def failure_modes(study: Study) -> Rows:
+    yield ["Dataset", "Runs", "Estimate", *(title for _, title in FAILURE_MODES.values())]
+    families = {"Static weights": ["static"], "Targets": ["ema-p", "pi", "dual-asc"], "OPDA": ["opda"]}
+    by_estimate = {estimate: dict(_usual(study, estimate=estimate)) for estimate in ("batch", "running")}
+    for title in by_estimate["batch"]:
+        for family, controllers in families.items():
+            for estimate, datasets in by_estimate.items():
+                runs = datasets[title][datasets[title]["controller"].isin(controllers) & ~datasets[title]["tuned"]]
+                yield [title, family, estimate, *(_count(runs[flag]) for flag, _ in FAILURE_MODES.values())]
+
+
+def against_opda(study: Study) -> Rows:
+    yield ["Dataset", "Difference", "Macro-F1", "DP gap", "Decision gap", "Degenerate"]
+    for title, runs in _usual(study):
+        opda, (panel,) = _of(runs, "opda"), frontier_panels(runs, _DEFAULT)
+        above = panel.above_frontier(next(each for each in panel.settings if each.method == "opda"))[1]
+        yield [title, "OPDA − static frontier", above, "", "", _count(opda["degenerate"])]
+        for controller in ("pcgrad", "cagrad", "opda-lite"):
+            other = _of(runs, controller)
+            differences = (_minus(other, opda, key) for key in ("macro_f1", "dp_gap", "decision_dp_gap"))
+            yield ["", f"{controller} − OPDA", *differences, _count(other["degenerate"])]
+
+
+def pi_targets(study: Study) -> Rows:
+    yield [
+        "Dataset",
+        "Estimate",
+        "Backbones",
+        "Targets that saturate on most seeds",
+        "Saturated",
+        "Degenerate in any way",
+    ]
+    for estimate in ("batch", "running"):
+        for title, runs in _usual(study, None, estimate):
+            runs = runs[runs["controller"] == "pi"]
+            mostly = runs.groupby(["backbone", "dial"])["saturated"].mean() > 0.5
+            counts = map(_count, (mostly, runs["saturated"], runs["degenerate"]))
+            yield [title, estimate, runs["backbone"].nunique(), *counts]
+
+
+def stability(study: Study) -> Rows:
+    yield ["Dataset", "OPDA across", "Macro-F1", "DP gap", "Degenerate"]
+    for title, runs in _usual(study, None):
+        opda = runs[runs["controller"] == "opda"]
+        varied = {
+            "backbones": [group for _, group in opda[~opda["tuned"]].groupby("backbone")],
+            "changed constants": methods(opda[opda["tuned"]]),
+        }
+        for across, groups in varied.items():
+            if len(groups) > 1:
+                means = ([metric(group, TEST + key).mean() for group in groups] for key in ("macro_f1", "dp_gap"))
+                spans = (Span(min(each), max(each)) for each in means)
+                yield [title, f"{len(groups)} {across}", *spans, _count(pd.concat(groups)["degenerate"])]
+
+
+def label_budget(study: Study) -> Rows:
+    yield ["Dataset", "Method", "Change in macro-F1", "Change in DP gap", "Degenerate"]
+    budget = study.finished.query("validation_labels == 'budget'")
+    for title, runs in _usual(study):
+        for controller in ("base", "opda"):
+            fewer = _of(budget[budget["dataset"] == runs["dataset"].iloc[0]], controller)
+            changes = (_minus(fewer, _of(runs, controller), key) for key in ("macro_f1", "dp_gap"))
+            yield [title, controller, *changes, _count(fewer["degenerate"])]
+
+
+def draw(study: Study, path: Path) -> None:
+    shown = {
+        "Census, V on each batch": ("Census", "batch"),
+        "Census, V's direction from earlier batches": ("Census", "running"),
+    }
+    shown["Adult, V's direction from earlier batches"] = ("Adult", "running")
+    runs = [
+        runs.assign(context=name)
+        for name, (title, estimate) in shown.items()
+        for found, runs in _usual(study, estimate=estimate)
+        if found == title
+    ]
+    (picture,) = build_report("overview", replace(study, runs=pd.concat(runs)), Request("auc", "decision")).pictures
+    with paper_style():
+        picture.figure.savefig(path, dpi=130)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--update", type=Path, metavar="PAGE", help="write the tables into this page, and the figure beside it"
+    )
+    page, store = parser.parse_args().update, required_store(Location.resolve())
+    study = load_study(store.client, store.experiment_id)
+    if study is None:
+        raise SystemExit("There are no finished runs here. Run scripts/study first.")
+    tables: list[Callable[[Study], Rows]] = [
+        main_results,
+        failure_modes,
+        against_opda,
+        pi_targets,
+        stability,
+        label_budget,
+    ]
+    text = page.read_text(encoding="utf-8") if page else ""
+    for table in tables:
+        headers, *rows = table(study)
+        written, mark = markdown.table(list(map(str, headers)), rows), f"<!-- {table.__name__} -->\n"
+        print(written, end="\n\n")
+        text = re.sub(f"{mark}(\\|.*\n)*", (mark + written + "\n").replace("\\", "\\\\"), text)
+    if page:
+        page.write_text(text, encoding="utf-8")
+    if study.runs["dataset"].isin(["adult", "ACSPublicCoverage"]).any():
+        draw(study, (page.parent if page else Path()) / "frontier.png")
+
+
+if __name__ == "__main__":
+    main()
