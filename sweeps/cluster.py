@@ -1,10 +1,12 @@
 """Starting a private Ray, or joining a cluster."""
 
 import contextlib
+import gc
 import logging
 import math
 import os
 import shutil
+import signal
 import socket
 import time
 from collections.abc import Callable, Iterator
@@ -68,15 +70,34 @@ def ray_session(resources: Resources, verbose: bool, runs: int, meanwhile: Calla
                 if resources.address:
                     _join(resources.address, verbose)
                 else:
-                    logs = _start(min(runs, resources.max_concurrent or runs) * resources.cpus_per_trial, verbose)
+                    with _ctrl_c_held():
+                        logs = _start(min(runs, resources.max_concurrent or runs) * resources.cpus_per_trial, verbose)
             capacity = _capacity(resources, str(empty))
             if not capacity.slots() and not (resources.address and resources.wait_for_nodes):
                 raise capacity.shortage()
             yield capacity
         finally:
-            ray.shutdown()
+            # If the uploader's thread collected one of Ray's objects just now, Ray would end this process.
+            gc.disable()
+            try:
+                ray.shutdown()
+            finally:
+                gc.enable()
             if logs and not verbose:
                 shutil.rmtree(logs, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """Until the block's end. A half-started Ray cannot be shut down, and crashes when Python exits."""
+    pressed: list[int] = []
+    usual = signal.signal(signal.SIGINT, lambda number, frame: pressed.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if pressed:
+            signal.raise_signal(signal.SIGINT)
 
 
 def _start(most_cpus: float, verbose: bool) -> str:

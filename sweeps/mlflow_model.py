@@ -20,7 +20,7 @@ DESCRIPTION_FILE = "MLmodel"
 _LOADER, _FIRST_LOADER = "opda_model", "opda_cli.pyfunc"
 _CODE, _EXAMPLE, _BODY = "code.zip", "input_example.json", "serving_input_example.json"
 _ENVIRONMENTS = {"conda": "conda.yaml", "virtualenv": "python_env.yaml"}
-_REQUIRED = ("mlflow", "numpy", "pandas", "pyarrow", "python-calamine", "safetensors")
+_REQUIRED = ("mlflow", "narwhals", "numpy", "pandas", "pyarrow", "python-calamine", "safetensors")
 _NEEDS_TORCH = ("training", "estimator", "tune_adapter.py")
 _MADE_UP = {"number": 1.0, "date": "2000-01-01"}
 

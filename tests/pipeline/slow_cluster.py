@@ -13,12 +13,13 @@ from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
+import psutil
 import pytest
 
 from tests.helpers import QUICK_FLAGS, ROOT
 from tests.pipeline.checks import assert_like_an_unbroken_sweep, lambda_sweep, tracked, worker_of
 from tests.pipeline.cluster import altered_copy, ray_cluster
-from tests.processes import Command, free_port, mlflow_server, opda, s3_files, s3_server, s3_uri, start
+from tests.processes import Command, free_port, mlflow_server, opda, s3_files, s3_server, s3_uri, start, until
 
 FIRST_RELEASE = "f2c6f38"
 
@@ -160,3 +161,16 @@ def test_auto_keeps_the_cores_working_beside_a_gpu_and_says_when_that_is_unusabl
     words = [*lambda_sweep(4, epochs=100)[0], "--cpus-per-trial", 0.5]
     assert opda(tmp_path, *words, PYTHONPATH=str(code)).stderr.count("cannot compute on the GPU") == 1
     assert len({worker_of(run)["process"] for run in tracked(tmp_path)[2]}) > 1
+
+
+@pytest.mark.parametrize("process", ["gcs_server", "raylet", "default_worker.py"])
+def test_ctrl_c_while_ray_starts(tmp_path, process):
+    def has_started():
+        with contextlib.suppress(psutil.Error):
+            return any(word.endswith(process) for each in run.descendants() for word in each.cmdline()[:3])
+
+    with start(tmp_path, "run") as run:
+        run.until(has_started)
+        run.press_ctrl_c()
+        run.wait(130)
+        until(lambda: not run.descendants(), 30)
