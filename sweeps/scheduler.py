@@ -7,6 +7,7 @@ import os
 import posixpath
 import re
 import sys
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -35,6 +36,8 @@ class _Relay(tune.Callback):
         self.packs, self.recorder, self.watch = packs, recorder, watch
         self.refusal = ""
         self.noted: set[str] = set()
+        self.failures: Counter[str] = Counter()
+        self.waiting = list(packs)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return tune.Callback, ()  # Tune pickles its callbacks for a restore that we never use
@@ -69,6 +72,12 @@ class _Relay(tune.Callback):
         self.recorder.observer.note("A worker failed. Its pack carries on from its last checkpoint, if it has one.")
 
     def on_trial_error(self, iteration: int, trials: list[Trial], trial: Trial, **info: Any) -> None:
+        # Tune does not retry a trial whose actor was lost while being handed over from the trial before.
+        self.failures[runs := trial.config["runs"]] += max(trial.num_failures, 1)
+        if self.failures[runs] <= _RETRIES:
+            self.waiting.append(runs)
+            self.on_trial_recover(iteration, trials, trial)
+            return
         # `get_error` would look in the storage, where Tune has not copied this file yet.
         errors = Path(trial.error_file).read_text(errors="replace") if trial.error_file else ""
         reason = errors.rpartition("Failure # ")[2].partition("\n")[2].strip()
@@ -104,34 +113,37 @@ def train(
     needed = {run.dataset: tables[run.dataset] for run in runs.values()}
     trainable = guarded_trainable(tables=needed, resume=checkpoints)
     watch = NodeWatch(capacity, resources.wait_for_nodes or _LOST_NODES_SECONDS)
-    tuner = tune.Tuner(
-        tune.with_resources(trainable, {"CPU": capacity.cpus, "GPU": capacity.gpus}),
-        param_space={
-            "runs": tune.grid_search(list(packs)),
-            "device": "cuda" if capacity.gpus else "cpu",
-            "gpu_seats": capacity.gpu_seats,
-            # A cluster's nodes can share checkpoints only through storage that all of them reach.
-            "checkpoints": not resources.address or bool(resources.storage_path),
-        },
-        tune_config=tune.TuneConfig(
-            reuse_actors=True,
-            max_concurrent_trials=resources.max_concurrent,
-            trial_dirname_creator=lambda trial: trial.trial_id,
-        ),
-        run_config=tune.RunConfig(
-            name=recorder.workspace.storage.name,
-            storage_path=recorder.workspace.storage.root,
-            failure_config=tune.FailureConfig(max_failures=_RETRIES),
-            checkpoint_config=tune.CheckpointConfig(checkpoint_at_end=False),
-            callbacks=[_Relay(packs, recorder, watch)],
-            verbose=int(verbose),
-        ),
-    )
-    with (
-        contextlib.redirect_stdout(sys.stderr if verbose else io.StringIO()),
-        contextlib.nullcontext() if resources.address else started_workers(),
-    ):
-        tuner.fit()
+    relay = _Relay(packs, recorder, watch)
+    while relay.waiting:
+        waiting, relay.waiting = relay.waiting, []
+        tuner = tune.Tuner(
+            tune.with_resources(trainable, {"CPU": capacity.cpus, "GPU": capacity.gpus}),
+            param_space={
+                "runs": tune.grid_search(waiting),
+                "device": "cuda" if capacity.gpus else "cpu",
+                "gpu_seats": capacity.gpu_seats,
+                # A cluster's nodes can share checkpoints only through storage that all of them reach.
+                "checkpoints": not resources.address or bool(resources.storage_path),
+            },
+            tune_config=tune.TuneConfig(
+                reuse_actors=True,
+                max_concurrent_trials=resources.max_concurrent,
+                trial_dirname_creator=lambda trial: trial.trial_id,
+            ),
+            run_config=tune.RunConfig(
+                name=recorder.workspace.storage.name,
+                storage_path=recorder.workspace.storage.root,
+                failure_config=tune.FailureConfig(max_failures=_RETRIES),
+                checkpoint_config=tune.CheckpointConfig(checkpoint_at_end=False),
+                callbacks=[relay],
+                verbose=int(verbose),
+            ),
+        )
+        with (
+            contextlib.redirect_stdout(sys.stderr if verbose else io.StringIO()),
+            contextlib.nullcontext() if resources.address else started_workers(),
+        ):
+            tuner.fit()
 
 
 def _encode(pack: RunPack) -> str:

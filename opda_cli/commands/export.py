@@ -12,8 +12,8 @@ from trainables.names import EXPERIMENT, TAG_DIAGNOSIS
 
 
 def export(
-    run: Annotated[str, typer.Argument(help="A run's id, or its start, from `opda runs`.")],
-    folder: Annotated[Path, typer.Argument(help="Where to write the model and its card.")],
+    run: Annotated[str, typer.Argument(metavar="RUN", help="A run's id, or its start, from `opda runs`.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the model and its card.")],
     tracking_uri: opt.TrackingUri = None,
     experiment: opt.Experiment = EXPERIMENT,
 ) -> None:

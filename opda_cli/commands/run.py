@@ -74,6 +74,7 @@ def run(
     resources, location = Resources(training.device), Location.resolve(tracking.tracking_uri, tracking.experiment)
     if export:
         check_destination(export)
+    note(f"Reading {own.data or name}")
     table = source.load(name)
     config = RunConfig.from_flat(settings | label_weights(training.weights, table))
     if save_split:

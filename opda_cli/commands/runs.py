@@ -13,9 +13,11 @@ _FIGURES = {"macro_f1": "Macro-F1", "dp_gap": "DP gap", "decision_dp_gap": "On d
 
 
 def runs(
-    dataset: Annotated[str | None, typer.Option(help="Only this dataset.")] = None,
-    controller: Annotated[str | None, typer.Option(help="Only this controller.")] = None,
-    limit: Annotated[int | None, typer.Option(min=0, help="How many; 0 for all. Default: 20, or all as JSON.")] = None,
+    dataset: Annotated[str | None, typer.Option(metavar="NAME", help="Only this dataset.")] = None,
+    controller: Annotated[str | None, typer.Option(metavar="NAME", help="Only this controller.")] = None,
+    limit: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="How many; 0 for all. Default: 20, or all as JSON.")
+    ] = None,
     tracking_uri: opt.TrackingUri = None,
     experiment: opt.Experiment = names.EXPERIMENT,
     as_json: opt.Json = False,

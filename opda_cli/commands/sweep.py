@@ -88,6 +88,8 @@ def sweep(
     from sweeps.store import Location
 
     location = Location.resolve(tracking.tracking_uri, tracking.experiment)
+    if not dry_run:
+        note(f"Reading {own.data or ', '.join(choices.datasets)}")
     tables = _load_available(source, list(choices.datasets))
     skipped = [dataset for dataset in choices.datasets if dataset not in tables]
     runs = _with_label_weights([run for run in runs if run.dataset in tables], training.weights, tables)

@@ -17,7 +17,7 @@ _HOST = "127.0.0.1"
 
 
 def ui(
-    port: Annotated[int, typer.Option(min=1, max=65535, help="The port, on loopback.")] = 5000,
+    port: Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="The port, on loopback.")] = 5000,
     browser: Annotated[bool, typer.Option(help="Open the page in your browser.")] = True,
     tracking_uri: opt.TrackingUri = None,
     experiment: opt.Experiment = EXPERIMENT,

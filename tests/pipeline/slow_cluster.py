@@ -174,3 +174,14 @@ def test_ctrl_c_while_ray_starts(tmp_path, process):
         run.press_ctrl_c()
         run.wait(130)
         until(lambda: not run.descendants(), 30)
+
+
+def test_a_worker_that_dies_between_two_packs_fails_neither(tmp_path, compas):
+    lines = """
+_reset = OpdaTrainable.reset_config
+OpdaTrainable.reset_config = lambda self, config: os._exit(1) if hasattr(self, "pack") else _reset(self, config)
+"""
+    words, configs = lambda_sweep(2)
+    code = altered_copy(tmp_path / "code", {"tune_adapter.py": lines})
+    assert "A worker failed" in opda(tmp_path, *words, "--max-concurrent", 1, PYTHONPATH=str(code)).stderr
+    assert_like_an_unbroken_sweep(tmp_path, compas, configs)

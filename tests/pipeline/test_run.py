@@ -30,6 +30,7 @@ def test_the_json_and_the_tracked_run(finished, compas):
         result["constant_predictor"]
     )
     assert result["config"]["controller"]["rho"] == 0.9 and not result["reused"]
+    assert re.search(r"Reading compas.*Starting Ray.*Warm-up.*Saving", stderr, re.DOTALL)
     assert not re.search(r"INFO|WARNING|\.cc:", stderr)
     (run,) = assert_like_an_unbroken_sweep(folder, compas, [quick()])
     assert run.info.run_id == result["run_id"] and run.info.run_name.startswith("opda · seed 100 · compas")
