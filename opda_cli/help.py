@@ -1,4 +1,4 @@
-"""Help in which a flag shows no type."""
+"""Help in which a flag or an argument shows no type, and a value has a name."""
 
 from typing import Any
 
@@ -11,6 +11,9 @@ class _PlainFlags:
         for parameter in parameters:
             if getattr(parameter, "is_flag", False):
                 parameter.metavar = ""
+            parameter.metavar = parameter.name.upper() if parameter.metavar is None else parameter.metavar
+            if parameter.param_type_name == "argument":
+                parameter.display_type_rich = lambda ctx: None
         return parameters
 
 

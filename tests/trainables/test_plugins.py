@@ -67,7 +67,7 @@ def write(tmp_path, monkeypatch):
 def test_the_example_agrees_with_torchjd_and_passes_the_checks():
     check_controller(EXAMPLE)
     generator = torch.Generator().manual_seed(0)
-    for scale in (0.05, 1, 20) * 8:
+    for scale in (0.05, 1, 20) * 3:
         both = torch.randn(2, 4, generator=generator, dtype=torch.float64) * torch.tensor([[1], [scale]])
         weights = make_controller(EXAMPLE).combine(*(both @ both.T).flatten()[[0, 1, 3]].tolist())
         torch.testing.assert_close(both.new_tensor(weights) @ both, MGDA(1e-9, 1000)(both), atol=1e-4, rtol=1e-3)

@@ -26,7 +26,7 @@ def judge_limit(
 ) -> dict[str, Any]:
     """Met only if the whole interval is within the limit, and missed only if all of it is beyond."""
     why = "the model gives nearly the same score to everyone" if saturated else None
-    if constant := near_constant_labels(tallies, limit.budget):
+    if constant := near_constant_labels(tallies, limit):
         why = f"nearly everyone gets the same decision on {listing(map(repr, constant))}"
     budget = _judge_budget(tallies, limit.budget, why) if limit.budget else None
     if limit.bound is None:

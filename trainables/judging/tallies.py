@@ -8,6 +8,7 @@ import numpy as np
 from trainables.data.table import Array
 from trainables.judging import intervals
 from trainables.judging.metrics import Predictions
+from trainables.limits.kinds import Limit
 
 _HARDLY_ANY = 0.01
 _HANDFUL = 5
@@ -64,15 +65,19 @@ def selection_gap(tallies: Sequence[Tally]) -> tuple[float, intervals.Interval]:
     )
 
 
-def near_constant_labels(tallies: Sequence[Tally], budget: float | None = None) -> list[str]:
-    """Those on which hardly a row gets the other decision, unless a rare label or a small budget calls for that."""
-    found = []
+def near_constant_labels(tallies: Sequence[Tally], limit: Limit | None = None) -> list[str]:
+    """Those on which hardly a row gets the other decision, unless a rare label or a small budget calls for that.
+
+    A ratio still means something where few are selected, as in hiring, so for that a handful of them is enough.
+    """
+    found, budget, is_ratio = [], limit and limit.budget, limit and limit.kind.is_ratio
     for label, groups in by_label(tallies).items():
         rows, selected, positive, negative = (
             sum(getattr(each, name) for each in groups) for name in ("rows", "selected", "positive", "negative")
         )
         expected = budget or (positive / (positive + negative) if positive and negative else 0.5)
         share = min(_HARDLY_ANY, expected / 2, (1 - expected) / 2)
+        share *= not (is_ratio and selected < rows / 2)
         if min(selected, rows - selected) < max(share * rows, min(_HANDFUL, rows / 20), 1):
             found.append(label)
     return found

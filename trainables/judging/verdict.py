@@ -31,12 +31,12 @@ def diagnosis_sentences(result: dict[str, Any]) -> list[str]:
     return [EXPLANATIONS[name] for name in dict.fromkeys([result["diagnosis"], *raised]) if name in EXPLANATIONS]
 
 
-def training_warnings(config: RunConfig, diagnosis: Diagnosis, validation: dict[str, float]) -> list[str]:
+def training_warnings(config: RunConfig, diagnosis: Diagnosis, validation_auc: float) -> list[str]:
     warnings = [describe_flattened(diagnosis.flattened)] if diagnosis.flattened else []
     if diagnosis.gate_never_opened:
         warnings.append("The confidence gate never opened: no pseudo-label was ever used.")
-    if validation.get("macro_auc", 1) <= 0.5:
-        warnings.append(f"Validation AUC is {validation['macro_auc']:.3f}, which is no better than chance.")
+    if validation_auc <= 0.5:
+        warnings.append(f"Validation AUC is {validation_auc:.3f}, which is no better than chance.")
     retired = {f"controller.{spec.name}" for spec in fields(config.controller) if spec.metadata.get("doc") == RETIRED}
     if given := sorted(retired & config.changes().keys()):
         warnings.append(f"These settings no longer have any effect, as prices now meet the limit: {listing(given)}.")
@@ -45,7 +45,7 @@ def training_warnings(config: RunConfig, diagnosis: Diagnosis, validation: dict[
 
 def decision_warnings(tallies: Sequence[Tally], fewest: int, part: str, limit: Limit | None) -> list[str]:
     warnings = []
-    if constant := near_constant_labels(tallies, limit.budget if limit else None):
+    if constant := near_constant_labels(tallies, limit):
         warnings.append(f"All or nearly all {part} rows get the same decision on: {listing(constant)}.")
     if small := {each.group: each.rows for each in tallies if each.group is not None and each.rows < fewest}:
         named = listing((f"{group} ({rows})" for group, rows in small.items()), 20)

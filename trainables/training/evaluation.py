@@ -10,7 +10,7 @@ from trainables.data.table import NO_GROUP, UNLABELLED, Array, Table, label_bloc
 from trainables.judging import diagnosis as diagnosing
 from trainables.judging.explanations import frequent_reasons
 from trainables.judging.limit_verdict import judge_limit
-from trainables.judging.metrics import Predictions, constant_predictor, evaluate
+from trainables.judging.metrics import Predictions, constant_predictor, evaluate, label_aucs
 from trainables.judging.outcome import RESULT_FORMAT, Outcome
 from trainables.judging.tallies import tally
 from trainables.judging.verdict import decision_warnings, training_warnings
@@ -52,7 +52,11 @@ def trained(pack: Pack, index: int) -> Trained:
     model = pricer.priced_model() if pricer else model
     held_out = predictions(model, table, problem.split.validation)
     validation = evaluate(held_out, label_blocks(table.labels), config.data.small_group_rows)
-    warnings = [*table.warnings, *training_warnings(config, diagnosis, validation), *warnings]
+    area = validation.get("macro_auc", 1.0)
+    if lesson := problem.lesson:  # it may have learnt validation's labels, so only its cross-fitted scores can tell
+        areas = label_aucs(lesson.checked_scores, table.targets[lesson.checked_rows])
+        area = min([area, *([np.nanmean(areas)] if np.isfinite(areas).any() else [])])
+    warnings = [*table.warnings, *training_warnings(config, diagnosis, area), *warnings]
     return Trained(model, pricer, diagnosis, validation, warnings)
 
 

@@ -35,10 +35,10 @@ def with_lesson(problem: Problem, config: RunConfig) -> Problem:
         problem.split.labelled.tobytes(),
         len(problem.split.train),
     )
-    if key not in _latest:
-        _latest.clear()
-        _latest[key] = fit_lesson(problem, config.seed)
-    return replace(problem, lesson=_latest[key])
+    lesson = _latest.get(key) or fit_lesson(problem, config.seed)
+    _latest.clear()
+    _latest[key] = lesson
+    return replace(problem, lesson=lesson)
 
 
 def fit_lesson(problem: Problem, seed: int, teacher: Any = None) -> Lesson:

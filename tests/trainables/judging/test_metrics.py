@@ -113,6 +113,7 @@ def test_verdicts_at_the_edges_say_what_happened():
     assert "says nothing of the 10,000 rows (50%)" in said(limit, **even, nobody=(10_000, 10))
     text = said(limit, a=(30_000, 9000), b=(20_000, 7400), tiny=(38, 12))
     assert "Among the 2 groups large enough to judge, the limit of 0.05 was missed" in text and "tiny (38)" in text
+    assert "0.7 was met" in said(Limit("min-ratio", 0.7), a=(50_000, 200), b=(50_000, 200))
     assert "budget of 0.4 was missed" in said(Limit("max-dp", 0.05, budget=0.4), **even)
     assert "budget of 0.005 was met" in said(Limit("select", None, budget=0.005), a=(50_000, 200), b=(50_000, 200))
 
