@@ -5,7 +5,7 @@ with its constants. Runs with the same context, backbone and method differ in th
 """
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -17,7 +17,7 @@ from trainables.config import RunConfig, describe
 from trainables.controllers import CONTROLLERS
 from trainables.data.builtin import CAVEATS
 from trainables.errors import InputError, unknown_name
-from trainables.paging import search_all
+from trainables.paging import TrackedRun, search_all
 
 CELL = ["context", "backbone", "method"]
 _WARMUP = "training.warmup_epochs"
@@ -46,12 +46,22 @@ class Study:
         return pd.Series({point.step: point.value for point in points}, dtype=float).sort_index()
 
 
-def load_study(client: Any, experiment_id: str, datasets: Sequence[str] = (), condition: str = "") -> Study | None:
+def load_study(
+    client: Any,
+    experiment_id: str,
+    datasets: Sequence[str] = (),
+    condition: str = "",
+    found: Iterable[TrackedRun] | None = None,
+) -> Study | None:
+    """`found` holds the experiment's runs, oldest first, if they were read in a quicker way than MLflow's search."""
+    if found is None:
+        searched = search_all(client, experiment_id, condition)
+        found = (TrackedRun(run.info.run_id, run.info.status, run.data.tags, run.data.metrics) for run in searched)
     rows, unfinished, newer = [], 0, 0
-    for run in search_all(client, experiment_id, condition):
-        if names.TAG_IDENTITY not in run.data.tags:
+    for run in found:
+        if names.TAG_IDENTITY not in run.tags:
             continue  # a sweep's parent, or someone else's run
-        if run.info.status not in ("FINISHED", "FAILED"):
+        if run.status not in ("FINISHED", "FAILED"):
             unfinished += 1
         elif row := _row(run):
             rows.append(row)
@@ -75,8 +85,8 @@ def load_study(client: Any, experiment_id: str, datasets: Sequence[str] = (), co
     return Study(client, runs, notes)
 
 
-def _row(run: Any) -> dict[str, Any] | None:
-    tags, metrics = run.data.tags, run.data.metrics
+def _row(run: TrackedRun) -> dict[str, Any] | None:
+    tags, metrics = run.tags, run.metrics
     try:
         if int(tags[names.TAG_FORMAT]) > names.TRACKING_FORMAT:
             return None
@@ -91,7 +101,7 @@ def _row(run: Any) -> dict[str, Any] | None:
     modes = {column: bool(metrics.get(names.FLAG + flag)) for column, flag in _MODES.items()}
     return {
         **described,
-        "run_id": run.info.run_id,
+        "run_id": run.run_id,
         "identity": tags[names.TAG_IDENTITY],
         "seed": summary["seed"],
         "fingerprint": tags[names.TAG_FINGERPRINT],
@@ -99,9 +109,10 @@ def _row(run: Any) -> dict[str, Any] | None:
         "source": tags[names.TAG_SOURCE],
         "rows": int(tags[names.TAG_ROWS]),
         "blocks": tags[names.TAG_BLOCKS],
-        "failed": run.info.status == "FAILED",
+        "failed": run.status == "FAILED",
         "diagnosis": tags.get(names.TAG_DIAGNOSIS, "failed"),
         **modes,
+        "flattened_groups": json.loads(tags.get(names.TAG_FLATTENED, "[]")),
         "degenerate": any(modes.values()),
         **{key: value for key, value in metrics.items() if key.startswith(_KEPT_METRICS)},
     }

@@ -16,6 +16,8 @@ people = pd.DataFrame(
 )
 merit = (people["income"] - 45_000) / 5_000 - 5 * (people["debt_ratio"] - 0.5) + (people["housing"] == "own")
 approved = np.where(merit + random.logistic(size=rows) > 0, "yes", "no")
-people[:10_000].to_csv("applicants.csv", index=False)
-people.assign(approved=approved)[10_000:15_000].to_csv("old-decisions.csv", index=False)
-people.assign(approved=np.where(random.random(rows) < 0.02, approved, ""))[15_000:].to_csv("loans.csv", index=False)
+people[:10_000].to_csv("applicants.csv", index=False, mode="x")  # "x" never replaces a file of yours
+people.assign(approved=approved)[10_000:15_000].to_csv("old-decisions.csv", index=False, mode="x")
+people.assign(approved=np.where(random.random(rows) < 0.02, approved, ""))[15_000:].to_csv(
+    "loans.csv", index=False, mode="x"
+)

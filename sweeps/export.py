@@ -10,9 +10,9 @@ from typing import Any
 
 from sweeps.mlflow_model import add_mlflow_files, may_replace
 from sweeps.store import Store, cause_of, explained
+from trainables.documents.card import CURVE_FILE, card_files
 from trainables.errors import InputError
 from trainables.files.output import require_writable
-from trainables.judging.card import CARD_FILE, model_card
 from trainables.judging.outcome import RESULT_FILE, RESULT_FORMAT
 from trainables.judging.verdict import load_model
 from trainables.model.storage import MODEL_FILE, WEIGHTS_FILE
@@ -47,8 +47,10 @@ def export_run(store: Store, run_id: str, folder: Path) -> None:
         draft = Path(scratch)
         for name in (MODEL_FILE, WEIGHTS_FILE, RESULT_FILE):
             shutil.copyfile(stored / name, draft / name)
-        (draft / CARD_FILE).write_text(model_card(load_model(draft), _result_in(draft), run_id), encoding="utf-8")
+        for name, content in card_files(load_model(draft), _result_in(draft), run_id).items():
+            (draft / name).write_bytes(content)
         add_mlflow_files(draft, run_id)
+        (folder / CURVE_FILE).unlink(missing_ok=True)  # an earlier export's, which this model may not have
         for path in list(draft.iterdir()):
             path.replace(folder / path.name)
 

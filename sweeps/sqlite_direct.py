@@ -4,11 +4,14 @@ A run logs thousands of values, and MLflow's ORM takes several times as long ove
 cells, and importing MLflow takes seconds. Tests hold both ways equal.
 """
 
+import json
 import sqlite3
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
+
+from trainables.paging import TrackedRun
 
 Point = tuple[str, float, int, int]  # key, value, timestamp, step; values are finite
 
@@ -64,6 +67,23 @@ def read_runs(
         f"ORDER BY start_time {order}, run_uuid"
     )
     return _read(database, query, [*(key for kind, key in fields if kind != "attributes"), tag, pattern, experiment_id])
+
+
+def read_whole_runs(database: Path, experiment_id: str) -> list[TrackedRun] | None:
+    """Every active run with its tags and latest metrics, oldest first."""
+    pairs = "(SELECT json_group_object(key, {}) FROM {} WHERE run_uuid = runs.run_uuid)"
+    # SQLite's own JSON would round a number to 15 digits.
+    metrics = pairs.format("quote(value)", "latest_metrics")
+    query = (
+        f"SELECT run_uuid, status, {pairs.format('value', 'tags')}, {metrics} FROM runs "
+        "WHERE experiment_id = ? AND lifecycle_stage = 'active' ORDER BY start_time, run_uuid"
+    )
+    if (rows := _read(database, query, [experiment_id])) is None:
+        return None
+    return [
+        TrackedRun(run_id, status, json.loads(tags), {key: float(text) for key, text in json.loads(values).items()})
+        for run_id, status, tags, values in rows
+    ]
 
 
 def _read(database: Path, query: str, values: Sequence[str]) -> list[tuple[Any, ...]] | None:

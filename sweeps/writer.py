@@ -54,6 +54,8 @@ class RunWriter:
         tags["mlflow.note.content"] = "\n\n".join(map(escape, sentences(result)))[:_LONGEST_TAG]
         if "failure" in result:
             tags[names.TAG_FAILURE] = result["failure"][-_LONGEST_TAG:]
+        if result.get("flattened_groups"):
+            tags[names.TAG_FLATTENED] = json.dumps([name[:40] for name in result["flattened_groups"]][:20])
         if "limit" in result:
             tags[names.TAG_LIMIT] = result["limit"]["verdict"]
         final = [(key, value, times[-1], len(outcome.history)) for key, value in names.final_metrics(result).items()]

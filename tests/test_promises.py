@@ -84,6 +84,20 @@ def test_a_tracked_run_and_a_waiting_result(tmp_path):
     assert runs["test/macro_f1"][1] == RESULT["test"]["macro_f1"]
 
 
+def test_the_second_formats():
+    folder, rows = STORED.with_name("format-2"), pd.read_csv(STORED / "loans.csv")
+    expected = json.loads((folder / "expected.json").read_text())
+    predicted = opda_cli.load_model(folder / "model").predict(rows)[:20]
+    pd.testing.assert_frame_equal(predicted, pd.read_csv(folder / "predictions.csv"), check_dtype=False)
+    margins = pickle.loads((folder / "estimator.pickle").read_bytes()).decision_function(
+        rows.drop(columns=["id", "approved"])
+    )
+    assert margins[:20].tolist() == pytest.approx(expected["margins"], abs=1e-9)
+    pack = Pack(prepare(read(STORED / "loans.csv").table, small("opda")), [small("opda")])
+    pack.load(folder)
+    assert finish(pack.train(), 0).result["test"]["dp_gap"] == pytest.approx(expected["dp_gap"], rel=1e-3)
+
+
 def test_a_default_changes_only_with_the_method_version():
     recorded = json.loads((STORED.parent / "defaults.json").read_text())
     assert list(recorded) == [str(version) for version in range(1, METHOD_VERSION + 1)]

@@ -188,9 +188,11 @@ class RunConfig:
 
     def run_name(self) -> str:
         """What tells runs apart comes first, since lists cut names short."""
-        shown_apart = ("controller.", "backbone.name")
-        rest = [describe(key, value) for key, value in self.changes().items() if not key.startswith(shown_apart)]
-        return " · ".join([self.method_name(), f"seed {self.seed}", self.dataset, self.backbone.name, *rest])
+        headline, changes = f"controller.{self.controller.headline}", self.changes()
+        dial = str(self.flat().get(headline, "")).removesuffix(".0")
+        rest = [describe(key, value) for key, value in changes.items() if key not in (headline, "backbone.name")]
+        first = [f"{self.controller.name} {dial}".strip(), f"seed {self.seed}"]
+        return " · ".join([*first, self.dataset, self.backbone.name, *rest])
 
     def summary(self) -> dict[str, Any]:
         """All that a report needs to know, as JSON, so that it never imports a plug-in."""

@@ -1,7 +1,7 @@
 """Reading every page of an MLflow search. Sweeps and reports share it, and it imports no MLflow itself."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 
 def search_all(
@@ -20,3 +20,12 @@ def search_all(
         yield from page
         if not (token := page.token):
             return
+
+
+class TrackedRun(NamedTuple):
+    """What a report reads of a run."""
+
+    run_id: str
+    status: str
+    tags: Mapping[str, str]
+    metrics: Mapping[str, float]  # the latest of each

@@ -13,7 +13,7 @@ from ray import tune
 
 from trainables.config import RunConfig
 from trainables.data.table import Table
-from trainables.errors import unknown_name
+from trainables.errors import RunError, unknown_name
 from trainables.names import DIVERGED, SIGNAL, final_metrics
 
 _CHECKPOINTS_PER_RUN = 5
@@ -97,6 +97,8 @@ class OpdaTrainable(tune.Trainable):
     def _single_result(self, row: dict[str, float] | None) -> dict[str, Any]:
         from trainables.training.evaluation import finish
 
+        if failure := self.pack.members[0].failure:
+            raise RunError(f"A plug-in failed:\n{failure}")
         if row is None:
             raise FloatingPointError(f"The run {DIVERGED}: its loss is not finite in epoch {self.pack.epoch}.")
         reported: dict[str, Any] = {SIGNAL + name: value for name, value in row.items()}
@@ -114,7 +116,7 @@ class OpdaTrainable(tune.Trainable):
             "node": ray.get_runtime_context().get_node_id(),
             "process": os.getpid(),
             "gpus": [str(gpu) for gpu in ray.get_gpu_ids()],
-            "device": str(self.pack.objective.device),
+            "device": str(self.pack.device),
             "resumed_after_epoch": self.pack.epoch - self._iterations_since_restore - 1,
         }
         outcomes = [finish(self.pack, index).to_bytes() for index in range(len(rows))]

@@ -8,12 +8,14 @@ from analysis.runs import CELL, Study
 from analysis.selection import is_on, panels
 from analysis.statistics import rate_of
 from trainables.config import controllers_with
+from trainables.errors import listing
 
 _COLUMNS = {
     "dataset": "Dataset",
     "backbone": "Backbone",
     "method": "Method",
     **{key: title for key, (_, title) in FAILURE_MODES.items()},
+    "flattened_groups": "Flattened groups",
     "failed": "Failed",
 }
 _CAPTION = (
@@ -33,6 +35,7 @@ def saturation(study: Study, request: Request) -> Report:
                 "backbone": backbone,
                 "method": method,
                 **rates,
+                "flattened_groups": listing(sorted({name for names in finished["flattened_groups"] for name in names})),
                 "failed": len(cell) - len(finished),
             }
         )

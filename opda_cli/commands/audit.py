@@ -67,11 +67,10 @@ def audit(
 def _write_page(found: dict[str, Any], out: Path, source: Path) -> Path:
     from trainables.documents.audit import audit_document
     from trainables.documents.blocks import to_page
-    from trainables.files.output import replacing
+    from trainables.files.output import replacing, require_ours
 
     page = out if out.suffix.lower() == ".html" else out / _PAGE
-    if page.is_file() and b"<title>Audit of decisions: " not in page.read_bytes():
-        raise InputError(f"{page} is not an earlier audit, and would be lost. Name another folder with --out.")
+    require_ours(page, b"<title>Audit of decisions: ", "audit")
     with replacing(page, [source]) as draft:
         draft.write_text(to_page(audit_document(found)), encoding="utf-8")
     return page

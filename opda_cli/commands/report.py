@@ -61,6 +61,7 @@ def report(
     from analysis.selection import is_on
     from opda_cli.views.reports import show_all, show_one
     from sweeps.lookup import resolve_run
+    from sweeps.sqlite_direct import read_whole_runs
     from sweeps.store import Location, existing_store, explained
 
     location = Location.resolve(tracking_uri, experiment)
@@ -73,6 +74,7 @@ def report(
                 store.experiment_id,
                 [*(datasets or []), *([data.stem] if data else [])],
                 condition,
+                read_whole_runs(location.database, store.experiment_id) if location.database and not run else None,
             )
         if study and backbone and not any(is_on(each, request) for each in set(study.runs["backbone"])):
             raise unknown_name("tracked backbone", backbone, [*study.runs["backbone"], "all"])

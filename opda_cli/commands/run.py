@@ -115,13 +115,14 @@ def _save_split(path: Path, data: Path | None, table: "Table", config: RunConfig
     import numpy as np
 
     from trainables.data.split import split_rows
-    from trainables.files.output import replacing
+    from trainables.files.output import replacing, require_ours
 
     split = split_rows(table, config.data, config.seed)
     parts = np.full(len(table), "train", dtype=object)
     parts[split.validation], parts[split.test] = "validation", "test"
     with replacing(path, [data] if data else []) as draft:
-        draft.write_text("\n".join(["split", *parts, ""]))
+        require_ours(path, b"split\n", "split")
+        draft.write_text("\n".join(["split", *parts, ""]), newline="")
 
 
 def _show_next_steps(run_id: str, export: Path | None, tracking: opt.Tracking) -> None:

@@ -10,7 +10,7 @@ from analysis.request import Request
 from analysis.runs import Study
 from opda_cli.console import note, paragraph, print_table, say
 from trainables.errors import listing
-from trainables.files.output import replacing
+from trainables.files.output import replacing, require_ours
 
 
 def show_one(name: str, study: Study | None, request: Request, output_format: str, out: Path | None) -> None:
@@ -35,6 +35,7 @@ def show_all(study: Study | None, request: Request, output_format: str, out: Pat
 
     if study is None:
         raise NothingToShowError("full", "paper")
+    require_ours(out / "index.html", b"<title>opda report</title>", "report")
     reports = {}
     for name in REPORTS:
         with suppress(NothingToShowError):

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from datetime import timedelta
 
-from opda_cli.console import print_table, say
+from opda_cli.console import note, print_table, say
 from sweeps.execute import Summary, identify
 from sweeps.lookup import find_tracked
 from sweeps.store import Location, existing_store, explained
@@ -34,7 +34,9 @@ def show_plan(runs: list[RunConfig], tables: Mapping[str, Table], location: Loca
 def show_summary(summary: Summary, skipped: list[str], seconds: float, as_json: bool) -> int:
     """Returns the number of failed runs."""
     failures = {
-        key: "its loss stopped being finite" for key, run in summary.tracked.items() if run.diagnosis == DIVERGED
+        key: (run.failure or "its loss stopped being finite").strip()
+        for key, run in summary.tracked.items()
+        if run.diagnosis == DIVERGED
     }
     failures |= {key: reason.strip().splitlines()[-1] for key, reason in summary.crashed.items()}
     counts = {
@@ -43,6 +45,8 @@ def show_summary(summary: Summary, skipped: list[str], seconds: float, as_json: 
         "reused": len(summary.tracked) - summary.trained,
         "failed": len(failures),
     }
+    for traceback in dict.fromkeys(run.failure for run in summary.tracked.values() if run.failure):
+        note(traceback.rstrip())
     if as_json:
         print(
             json.dumps(
@@ -70,5 +74,5 @@ def show_summary(summary: Summary, skipped: list[str], seconds: float, as_json: 
         + f", in {timedelta(seconds=round(seconds))}."
     )
     for identity, reason in list(failures.items())[:_FAILURES_SHOWN]:
-        say(f"Failed: {summary.runs[identity].run_name()}: {reason}", "red")
+        say(f"Failed: {summary.runs[identity].run_name()}: {reason.splitlines()[-1]}", "red")
     return len(failures)

@@ -7,6 +7,7 @@ import subprocess
 from dataclasses import replace
 from functools import partial
 
+import pandas as pd
 import pytest
 from markdown_it import MarkdownIt
 from pytest import approx
@@ -14,6 +15,7 @@ from pytest import approx
 from analysis import runs as runs_module
 from analysis.reports import REPORTS
 from sweeps.job import Job
+from sweeps.sqlite_direct import read_whole_runs
 from sweeps.writer import RunWriter
 from tests.helpers import loans, new_store, quick, read_frame, track, train
 from tests.processes import browser_page, in_process, need
@@ -71,7 +73,6 @@ def folder(tmp_path_factory, compas):
 @pytest.fixture
 def report(folder, capsys, monkeypatch, compas):
     monkeypatch.chdir(folder)
-    monkeypatch.setattr(runs_module, "search_all", partial(search_all, page_size=7))
 
     def rows(name, *words, table=None):
         code, out, err = in_process(capsys, "report", name, "--format", "json", *words)
@@ -101,6 +102,35 @@ def test_the_frontier(report, folder):
     area = next(row for row in report("frontier", table="hypervolume") if row["set"] == "static frontier")
     floor = area["reference_utility"]
     assert area["hypervolume"] == approx(0.1 * (0.54 - floor) + 0.2 * (0.58 - floor) + 0.04 * (0.6 - floor))
+
+
+def test_plain_sql_reads_what_mlflows_pages_do(folder, monkeypatch):
+    monkeypatch.setattr(runs_module, "search_all", partial(search_all, page_size=7))
+    store = new_store(folder)
+    found = read_whole_runs(folder / "mlflow.db", store.experiment_id)
+    direct, paged = (runs_module.load_study(store.client, store.experiment_id, found=each) for each in (found, None))
+    pd.testing.assert_frame_equal(direct.runs, paged.runs, check_like=True, check_exact=True)
+    assert direct.notes == paged.notes and len(found) > 30
+
+
+def test_reports_name_flattened_groups_and_compare_the_estimates(tmp_path, compas, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    writer, (healthy,) = RunWriter(new_store(tmp_path), "test"), train(compas, quick())
+    flat = {"diagnosis": "group_flattening", "flags": {"group_flattening": True}, "flattened_groups": {"Female": 0.1}}
+    for seed, estimate, changes in ((0, "batch", flat), (0, "running", {}), (1, "running", {})):
+        job = Job.of(quick(seed=seed, penalty={"estimate": estimate}), compas)
+        writer.finish(job, replace(healthy, result=healthy.result | changes), range(8), "{}")
+    saturation, estimates = (
+        json.loads(in_process(capsys, "report", name, "--format", "json")[1])["tables"][name]
+        for name in ("saturation", "estimates")
+    )
+    assert sorted(row["flattened_groups"] for row in saturation) == ["", "Female"]
+    counted = {
+        row["estimate"]: (row["group_flattening"]["count"], row["group_flattening"]["total"]) for row in estimates
+    }
+    assert counted == {"batch": (1, 1), "running": (0, 1)}  # only twins count
+    (tmp_path / "index.html").write_text("my own site")
+    assert "would be lost" in in_process(capsys, "report", "all", "--out", ".")[2]
 
 
 def test_flags_choose_the_axes(report):

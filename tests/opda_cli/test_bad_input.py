@@ -55,6 +55,7 @@ def folder(tmp_path, monkeypatch):
         ("run --data missing.csv --label a --sensitive b", "no file at missing.csv"),
         (f"run {OWN} --dataset adult", "not both"),
         (f"run {OWN} --save-split loans.csv", "also an input"),
+        ("run --save-split loans.csv", "not an earlier split"),
         ("run --data loans.csv --label [red]approved --sensitive sex", "'[red]approved'"),
         ("sweep lambda --seeds 0", "at least 1"),
         ("sweep lambda --seeds 99999999", "the limit is"),

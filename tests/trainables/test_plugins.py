@@ -81,7 +81,9 @@ def test_a_plugin_trains_like_the_built_in_that_it_equals_even_where_its_files_a
     for path in tmp_path.glob("*.py"):
         path.unlink()
     ours, static = train(compas, RunConfig.from_message(json.loads(message)), quick({"name": "static", "lambda_v": 3}))
-    assert ours.files == static.files and ours.result["name"].startswith("Mine weight=1.5")
+    assert ours.files == static.files and ours.result["name"].startswith(
+        "Mine · seed 100 · compas · fixmatch · weight=1.5"
+    )
 
 
 def test_an_edit_changes_the_identity_and_a_move_does_not(write, tmp_path):

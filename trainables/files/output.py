@@ -33,6 +33,14 @@ def replacing(path: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
+def require_ours(path: Path, mark: bytes, what: str) -> None:
+    """A file that is already there may be replaced only if its start holds the mark of an earlier one."""
+    if path.is_file() and path.stat().st_size:
+        with path.open("rb") as file:
+            if mark not in file.read(1024):
+                raise InputError(f"{path} is not an earlier {what}, and would be lost. Move it, or write elsewhere.")
+
+
 def require_writable(folder: Path) -> None:
     """Raises OSError unless a file can be made in `folder`, or in the nearest folder above it that exists."""
     place = folder.resolve()
