@@ -4,7 +4,7 @@ from typing import Any
 
 from opda_cli.console import paragraph, print_table, say
 from trainables.judging import tallies as audit
-from trainables.judging.limit_verdict import MET, describe_limit, worst_verdict
+from trainables.judging.limit_verdict import MET, UNDETERMINED, describe_limit, worst_verdict
 from trainables.judging.verdict import diagnosis_sentences
 from trainables.names import FLOOR, GAP_TITLES, HEALTHY, LARGE_GROUPS
 
@@ -49,6 +49,8 @@ def show_verdict(name: str, result: dict[str, Any]) -> None:
         )
     if limit := result.get("limit"):
         paragraph(" ".join(describe_limit(limit)), "bold green" if worst_verdict(limit) == MET else "bold yellow")
+        if limit["verdict"] == UNDETERMINED and not limit.get("too_small"):
+            paragraph("A larger --margin, such as 8, aims further inside the limit, so that these rows can confirm it.")
     for warning in result["warnings"]:
         paragraph(f"Warning: {warning}", "yellow")
 

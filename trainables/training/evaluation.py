@@ -55,7 +55,7 @@ def trained(pack: Pack, index: int) -> Trained:
     area = validation.get("macro_auc", 1.0)
     if lesson := problem.lesson:  # it may have learnt validation's labels, so only its cross-fitted scores can tell
         areas = label_aucs(lesson.checked_scores, table.targets[lesson.checked_rows])
-        area = min([area, *([np.nanmean(areas)] if np.isfinite(areas).any() else [])])
+        area = min(area, float(np.nanmean(areas))) if np.isfinite(areas).any() else area
     warnings = [*table.warnings, *training_warnings(config, diagnosis, area), *warnings]
     return Trained(model, pricer, diagnosis, validation, warnings)
 
