@@ -24,7 +24,7 @@ from trainables.files import markdown
 LABELS = ("200", "1000", "all")
 LIMITS = {"max_dp": 0.05, "min_ratio": 0.8, "max_eo": 0.05, "select": 0.1}
 _LARGE = 5_000  # test rows, on which an excess says more than sampling does
-_SLOW = "ExponentiatedGradient"  # it takes longer than all the others together, so it runs on seed 0 alone
+_SLOW = "ExponentiatedGradient"  # it takes longer than all the others together, so it runs on fewer cases
 _CASE = ["table", "dropped", "seed"]
 
 
@@ -78,7 +78,7 @@ def tables(results: pd.DataFrame) -> list[str]:
     every = [
         [
             method,
-            *(f"{accuracy.loc[labels, method].mean():.3f}" for labels in LABELS),
+            *(f"{accuracy.loc[labels, method].mean():.3f}".replace("nan", "not run") for labels in LABELS),
             f"{excesses[method]:.4f}",
             constant[method],
         ]
@@ -114,9 +114,12 @@ def main() -> None:
     parser.add_argument("--folder", type=Path, default=Path("limit-results"), help="holds every single result")
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)
-    parties = {"opda": range(arguments.seeds), "rivals": range(arguments.seeds), "slow": range(1)}
+    seeds = range(arguments.seeds)
+    parties = {"opda": (seeds, LABELS), "rivals": (seeds, LABELS), "slow": (range(1), LABELS[:2])}
     cases = [
-        (*case, party) for party, seeds in parties.items() for case in product(seeds, TABLES, LABELS, (False, True))
+        (*case, party)
+        for party, (some, labels) in parties.items()
+        for case in product(some, TABLES, labels, (False, True))
     ]
     done = Parallel(arguments.jobs, verbose=5)(delayed(run_case)(arguments.folder, *case) for case in cases)
     print("\n\n".join(tables(pd.concat(done))))

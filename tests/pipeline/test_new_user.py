@@ -106,7 +106,7 @@ def test_a_grid_file_on_own_data_from_a_git_url(tmp_path, work):
     opda = install(tmp_path, "git")
     own = ["--data", "loans.csv", "--label", "approved", "--label", "housing", "--sensitive", "sex", *QUICK_FLAGS]
     assert "9 runs: 9 trained" in run(work, opda, "sweep", EXAMPLES / "grid.toml", "--seeds", 1, *own).stdout
-    assert json.loads(run(work, opda, "run", *own, "--json").stdout)["reused"]
+    assert json.loads(run(work, opda, "run", *own, "--backbone", "fixmatch", "--json").stdout)["reused"]
     run(work, opda, "report", "all", "--dataset", "loans")
     assert "max-dp limit=0.02" in (work / "reports" / "index.html").read_text()
 
