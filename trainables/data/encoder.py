@@ -11,6 +11,7 @@ from trainables.data.table import Array, Column, Table
 from trainables.errors import InputError
 
 MAX_INPUTS = 20_000
+_WIDE = 40
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,18 @@ class Encoder:
                     inputs[:, at] = values == sentinel
             offset += feature.width
         return inputs
+
+    def times(self, cells: Array, matrix: Array) -> Array:
+        """`encode(cells) @ matrix` in double precision. A wide category looks its row up, and skips its zeros."""
+        starts = np.cumsum([0, *(feature.width for feature in self.features)])
+        wide = [at for at, feature in enumerate(self.features) if feature.column.is_coded and feature.width > _WIDE]
+        rest = [at for at in range(len(self.features)) if at not in wide]
+        inputs = Encoder(tuple(self.features[at] for at in rest)).encode(cells[:, rest]).astype(np.float64)
+        product = inputs @ matrix[[place for at in rest for place in range(starts[at], starts[at + 1])]]
+        for at in wide:
+            codes = np.nan_to_num(cells[:, at], nan=-1).astype(np.intp)
+            product += matrix[starts[at] + self.features[at].slots[codes]]
+        return np.asarray(product)
 
     def without_rare_categories(self) -> "Encoder":
         """The form that is stored with a model: a rare value may identify a person."""

@@ -10,26 +10,30 @@ from trainables.data.table import Array
 _CHUNK_ROWS = 2048
 
 
-def encoded_chunks(encoder: Encoder, cells: Array) -> Iterator[tuple[slice, Array]]:
-    """A few rows at a time, so that memory does not grow with the one-hot width."""
-    for start in range(0, len(cells), _CHUNK_ROWS):
-        rows = slice(start, start + _CHUNK_ROWS)
-        yield rows, encoder.encode(cells[rows])
+def chunks(rows: int) -> Iterator[slice]:
+    """A few rows at a time, so that memory does not grow with the network's width."""
+    return (slice(start, start + _CHUNK_ROWS) for start in range(0, rows, _CHUNK_ROWS))
 
 
-def before_activation(layers: list[Array], inputs: Array) -> list[Array]:
-    """Each layer's output. The last one holds the logits."""
-    outputs: list[Array] = []
-    for matrix, bias in zip(layers[::2], layers[1::2], strict=True):
-        below = np.maximum(outputs[-1], 0) if outputs else inputs.astype(np.float64)
-        outputs.append(below @ matrix.T.astype(np.float64))
+def before_activation(layers: list[Array], first_product: Array) -> list[Array]:
+    """Each layer's output, from the inputs times the first matrix. The last one holds the logits."""
+    outputs = [first_product + layers[1].T]
+    for matrix, bias in zip(layers[2::2], layers[3::2], strict=True):
+        outputs.append(np.maximum(outputs[-1], 0) @ matrix.T.astype(np.float64))
         outputs[-1] += bias.T
     return outputs
 
 
-def chances(layers: list[Array], inputs: Array) -> Array:
+def first_matrix(layers: list[Array]) -> Array:
+    return np.ascontiguousarray(layers[0].T, np.float64)
+
+
+def chances(layers: list[Array], encoder: Encoder, cells: Array) -> Array:
     """In double precision and rounded, so that a row's score does not depend on the rows around it."""
-    return np.round(sigmoid(before_activation(layers, inputs)[-1]), 10)
+    logits, matrix = np.empty((len(cells), len(layers[-1]))), first_matrix(layers)
+    for rows in chunks(len(cells)):
+        logits[rows] = before_activation(layers, encoder.times(cells[rows], matrix))[-1]
+    return np.round(sigmoid(logits), 10)
 
 
 def sigmoid(logits: Array) -> Array:

@@ -68,6 +68,9 @@ def _from_files(description: dict[str, Any], weights: bytes) -> Model:
         array("calibration"),
         description.get("profile"),
     )
+    for network in (model.layers, *([model.prices.layers] if model.prices else [])):
+        if network[0].shape[1] != model.encoder.width:
+            raise ValueError("its columns do not fit its weights")
     model.predict_cells(np.full((1, len(features)), np.nan), np.zeros(1, int))  # do the shapes agree?
     return model
 

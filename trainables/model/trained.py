@@ -18,7 +18,7 @@ from trainables.files.options import FileOptions
 from trainables.files.text import name_key
 from trainables.files.values import ValueParser
 from trainables.limits.kinds import Limit
-from trainables.model.layers import chances, encoded_chunks, logit, sigmoid
+from trainables.model.layers import chances, logit, sigmoid
 from trainables.model.reasons import contributions
 
 
@@ -86,23 +86,14 @@ class Model:
 
     def decide(self, cells: Array, group_codes: Array | None) -> Decided:
         """Prices shift a score's logit as far as they raise its threshold's, so scores stay between 0 and 1."""
-        plain, cost = np.empty((2, len(cells), len(self.labels)))
-        for rows, inputs in encoded_chunks(self.encoder, cells):
-            plain[rows] = chances(self.layers, inputs)
-            if self.prices:
-                cost[rows] = chances(self.prices.layers, inputs) @ self.prices.per_group
-        scores: Array = plain
+        scores = plain = chances(self.layers, self.encoder, cells)
         thresholds = self.thresholds
         if self.prices:
+            cost = chances(self.prices.layers, self.encoder, cells) @ self.prices.per_group
             scores = np.round(sigmoid(logit(plain) - logit(thresholds + cost, 1e-12) + logit(thresholds)), 10)
         if self.group_thresholds is not None and group_codes is not None:
             thresholds = np.vstack([self.group_thresholds, self.thresholds])[group_codes]
         return Decided(plain, scores, thresholds, (scores >= thresholds).astype(np.int8))
-
-    def run(self, layers: list[Array], cells: Array) -> Array:
-        """Another network's chances, on this model's inputs."""
-        parts = [chances(layers, inputs) for _, inputs in encoded_chunks(self.encoder, cells)]
-        return np.concatenate([np.empty((0, len(layers[-1]))), *parts])
 
     def calibrated(self, plain: Array) -> Array:
         if self.calibration is None:

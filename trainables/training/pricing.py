@@ -10,7 +10,7 @@ from trainables.data.table import NO_GROUP, UNLABELLED, Array
 from trainables.judging.metrics import Confusion
 from trainables.limits.kinds import Limit
 from trainables.limits.prices import Pool, Rule, fit_rule
-from trainables.model.layers import logit, sigmoid
+from trainables.model.layers import chances, logit, sigmoid
 from trainables.model.trained import Model, Prices
 from trainables.training.group_network import fit_group_network
 from trainables.training.problem import Problem, membership
@@ -62,11 +62,11 @@ class Pricer:
         table, limit, (rows, scores) = self.problem.table, self.limit, self._checked()
         known = np.flatnonzero(table.targets[rows, 0] != UNLABELLED)
         known = known[:: len(known) // _CURVE_ROWS + 1]
-        scores, chances, targets = scores[known], self._chances(rows[known]), table.targets[rows[known], :1]
+        scores, groups, targets = scores[known], self._chances(rows[known]), table.targets[rows[known], :1]
         points: list[dict[str, Any]] = []
         for bound in [*sorted({*_CURVE[limit.kind.is_ratio], limit.bound or 0}), None]:
             rule = self._rule(0, replace(limit, bound=bound))
-            decisions = scores[:, :1] - chances @ rule.prices[:, None] >= rule.threshold
+            decisions = scores[:, :1] - groups @ rule.prices[:, None] >= rule.threshold
             accuracy = Confusion.of(decisions, targets).balanced_accuracy()
             points.append({"limit": bound, "balanced_accuracy": accuracy, "rows": len(known)})
         return [point for point in points if np.isfinite(point["balanced_accuracy"])]
@@ -85,10 +85,10 @@ class Pricer:
         True-positive rates need the chance of a positive given the group too, which the features may not show.
         """
         table, (rows, scores) = self.problem.table, self._checked()
-        chances, targets = scores if self.problem.lesson else self.model.calibrated(scores), table.targets[rows]
+        likely, targets = scores if self.problem.lesson else self.model.calibrated(scores), table.targets[rows]
         errors, curvature = np.zeros((2, len(table.groups.names) + 1, len(table.labels)))
-        np.add.at(errors, table.group_codes[rows], (targets - chances) * (targets != UNLABELLED))
-        np.add.at(curvature, table.group_codes[rows], chances * (1 - chances) * (targets != UNLABELLED))
+        np.add.at(errors, table.group_codes[rows], (targets - likely) * (targets != UNLABELLED))
+        np.add.at(curvature, table.group_codes[rows], likely * (1 - likely) * (targets != UNLABELLED))
         return np.asarray(errors / (curvature + _OFFSET_TRUST))
 
     def _rule(self, label: int, limit: Limit) -> Rule:
@@ -108,7 +108,7 @@ class Pricer:
     def _chances(self, rows: Array) -> Array:
         if self.group_layers is None:
             return self._groups(rows)
-        return self.model.run(self.group_layers, self.problem.table.cells[rows])
+        return chances(self.group_layers, self.model.encoder, self.problem.table.cells[rows])
 
     def _groups(self, rows: Array) -> Array:
         return membership(self.problem.table.group_codes[rows], len(self.problem.table.groups.names)).T.astype(float)

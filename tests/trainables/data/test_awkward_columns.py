@@ -6,7 +6,7 @@ import pytest
 
 from opda_cli import InputError, make_dataset
 from tests.helpers import loans, read, read_frame
-from trainables.data.encoder import fit_encoder
+from trainables.data.encoder import Encoder, fit_encoder
 from trainables.data.scaling import fit_scale
 from trainables.data.settings import DataSettings
 from trainables.data.split import split_rows
@@ -91,6 +91,10 @@ def test_a_large_code_set_keeps_every_code_with_enough_rows():
     table = make_dataset(loans(8000).assign(job=np.arange(8000) % 530), "approved", "sex", categorical="job")
     features = fit_encoder(table, np.arange(8000), DataSettings()).features
     assert [len(each.kept) for each in features if each.column.name == "job"] == [530]
+    cells, encoder = table.cells[:600].copy(), Encoder(features)
+    cells[:2, [each.name for each in table.columns].index("job")] = np.nan, 530  # missing, and unseen
+    matrix = random.normal(size=(encoder.width, 3))
+    np.testing.assert_allclose(encoder.times(cells, matrix), encoder.encode(cells) @ matrix, atol=1e-12)
 
 
 def sides(table, keys):
