@@ -25,6 +25,7 @@ LABELS = ("200", "1000", "all")
 LIMITS = {"max_dp": 0.05, "min_ratio": 0.8, "max_eo": 0.05, "select": 0.1}
 _LARGE = 5_000  # test rows, on which an excess says more than sampling does
 _SLOW = "ExponentiatedGradient"  # it takes longer than all the others together, so it runs on fewer cases
+_KEPT = 0.01  # a rival keeps the limit if its mean excess is under this
 _CASE = ["table", "dropped", "seed"]
 
 
@@ -85,17 +86,28 @@ def tables(results: pd.DataFrame) -> list[str]:
         for method in accuracy
     ]
     lead = []
-    for labels, (title, methods) in product(
-        LABELS, [("any", excesses.index), ("excess under 0.01", excesses.index[excesses < 0.01])]
-    ):
-        rivals = accuracy.loc[labels, methods.drop("opda", errors="ignore")]
-        best = rivals.sub(accuracy.loc[labels, "opda"], axis=0).mean().idxmax()
-        ahead = paired(100 * accuracy.loc[labels, "opda"], 100 * rivals[best])
-        lead.append([labels, title, best, f"{excesses[best]:.4f}", ahead])
+    for dropped, labels in product((False, True), LABELS):
+        cases = accuracy.xs((labels, dropped), level=["labels", "dropped"]).dropna(axis=1, how="all")
+        over = large[(large["kind"] == "max_dp") & (large["dropped"] == dropped)].groupby("method")["excess"].mean()
+        behind = cases.drop(columns="opda").sub(cases["opda"], axis=0).mean()
+        row: list[object] = ["dropped" if dropped else "kept", labels]
+        for best in (behind.idxmax(), behind[over[behind.index] < _KEPT].idxmax()):
+            row += [f"{best} ({over[best]:.3f})", paired(100 * cases["opda"], 100 * cases[best])]
+        lead.append(row)
     ours = large[large["method"] == "opda"]
     kinds = ours.pivot_table("excess", "kind", "labels", sort=False).assign(mean=ours.groupby("kind")["excess"].mean())
     return [
-        markdown.table(["Labels", "Rivals counted", "Best rival", "Its excess", "opda's lead, in points (95%)"], lead),
+        markdown.table(
+            [
+                "Sensitive column",
+                "Labels",
+                "Best rival (its excess)",
+                "Our lead",
+                "Best that keeps the limit",
+                "Our lead",
+            ],
+            lead,
+        ),
         markdown.table(
             ["Limit", *(f"Excess, {labels} labels" for labels in LABELS), "Mean"],
             [
