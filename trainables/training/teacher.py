@@ -18,6 +18,7 @@ _MOST_TAUGHT_ROWS = 100_000  # training draws too few rows to profit from more
 _MOST_LABELLED_VALUES = 50_000_000
 _MOST_LABELLED_ROWS = 200_000
 _MANY_LABELS = 5_000
+_LARGE_POOL = 50_000  # beyond it, each row asks one fold's teacher, and the network averages them by learning all
 _CHUNK_VALUES = 10_000_000
 _TRUST = 12.0  # the first weights count as much as the curvature of some fifty rows
 
@@ -118,10 +119,13 @@ def _cross_fit(
                 seed = int(random.integers(2**31))
                 fitted.append(fit_blend(*data, encoder, seed) if teacher is None else fit_given(teacher, *data))
                 checked[folds == fold] = fitted[-1](inputs[folds == fold])
+        panels = [[voices] for voices in fitted] if len(pool) > _LARGE_POOL or not fitted else [fitted]
         size = max(_CHUNK_VALUES // encoder.width, 1)
-        for start in range(0, len(pool) if fitted else 0, size):
-            chunk = encoder.encode(table.cells[pool[start : start + size]])
-            taught[start : start + size] = np.mean([voices(chunk) for voices in fitted], axis=0)
+        for turn, panel in enumerate(panels):
+            places = np.arange(turn, len(pool), len(panels))
+            for part in np.split(places, range(size, len(places), size)):
+                chunk = encoder.encode(table.cells[pool[part]])
+                taught[part] = np.mean([voices(chunk) for voices in panel], axis=0)
     return taught, checked, first
 
 

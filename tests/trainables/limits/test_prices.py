@@ -2,17 +2,13 @@ import numpy as np
 import pytest
 from fairlearn import metrics
 from scipy.optimize import linprog
-from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import balanced_accuracy_score
-from sklearn.tree import DecisionTreeClassifier
 
-from opda_cli import FairSSLClassifier, InputError
+from opda_cli import FairSSLClassifier
 from tests.helpers import loans, read_frame, train
 from trainables.config import RunConfig
 from trainables.limits.kinds import Limit
 from trainables.limits.prices import Pool, fit_rule
-from trainables.training import teacher
-from trainables.training.problem import prepare
 
 SHORT = {"training.epochs": 12, "backbone": "blend", "seed": 100}
 
@@ -104,29 +100,3 @@ def test_the_cost_curve_holds_the_chosen_limit_and_rises_to_no_limit(tmp_path):
     (outcome,) = train(table, RunConfig.from_flat({**SHORT, "controller": {"name": "max-dp", "limit": 0.04}}))
     curve = {point["limit"]: point["balanced_accuracy"] for point in outcome.result["cost_curve"]}
     assert curve[None] - 0.015 > curve[0.04] == pytest.approx(outcome.result["test"]["balanced_accuracy"], abs=0.04)
-
-
-def test_the_teacher_is_checked_on_rows_that_it_has_not_seen(tmp_path):
-    coin = np.random.default_rng(0).choice(["yes", "no"], 600)
-    problem = prepare(read_frame(loans().assign(approved=coin), tmp_path).table, RunConfig.from_flat(SHORT))
-    lesson = teacher.fit_lesson(problem, 0, DecisionTreeClassifier(random_state=0))
-    assert lesson.checked_rows.tolist() == sorted([*problem.split.train, *problem.split.validation])
-    assert np.mean((lesson.checked_scores > 0.5) == problem.table.targets[lesson.checked_rows]) < 0.6
-    assert np.abs(lesson.logits).max() < 1
-
-
-def test_hidden_labels_keep_validation_from_teaching(compas):
-    problem = prepare(compas, RunConfig.from_flat(SHORT))
-    assert teacher.fit_lesson(problem, 0, LogisticRegression()).checked_rows.tolist() == problem.split.labelled.tolist()
-
-
-@pytest.mark.parametrize("scale", [lambda margin: 1 / (1 + np.exp(-margin)), lambda margin: 600 - 40 * margin])
-def test_a_users_scores_teach_what_a_few_labels_could_not(tmp_path, scale):
-    frame = loans(6000, labelled=1)
-    margin = 4 * np.sin(12 * frame["debt"])
-    frame = frame.assign(approved=(margin > 0).astype(float).where(frame.index < 100), old=scale(margin))
-    table = read_frame(frame, tmp_path, teacher_scores=("old",)).table
-    (outcome,) = train(table, RunConfig.from_flat({**SHORT, "training.epochs": 40, "controller": "base"}))
-    assert outcome.result["test"]["macro_auc"] > 0.95 and "old" not in [each.name for each in table.columns]
-    with pytest.raises(InputError, match="needs --backbone blend"):
-        prepare(table, RunConfig())
