@@ -2,17 +2,16 @@
 
 import argparse
 import warnings
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.public_tables import census_file
+from benchmarks.results_page import Rows, add_update_option, publish
 from opda_cli import make_dataset
 from trainables.config import RunConfig
 from trainables.data.table import Table
-from trainables.files import markdown
 from trainables.judging.metrics import label_aucs
 from trainables.training.evaluation import finish, predictions, trained
 from trainables.training.pack import Pack
@@ -43,7 +42,9 @@ def one_seed(table: Table, settings: dict[str, Any]) -> dict[str, float]:
     }
 
 
-def rows(seeds: range) -> Iterator[list[str]]:
+def rows(seeds: range) -> Rows:
+    spread, areas = "Least spread, as a share", ["Worst large group's AUC", "Its worst label's"]
+    yield ["Backbone", "Estimate", spread, *areas, "Decision gap, as a share", "Macro AUC", "Flattening diagnosed"]
     with warnings.catch_warnings(action="ignore"):
         frame, coded = pd.read_parquet(census_file("ACSPublicCoverage")), ["RAC1P", "MAR", "CIT", "ANC", "MIL"]
         table = make_dataset(frame, ["PUBCOV", "ESR=1", "MIG=1"], "RAC1P", categorical=coded)
@@ -63,10 +64,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=0)
+    add_update_option(parser)
     arguments = parser.parse_args()
-    headers = ["Backbone", "Estimate", "Least spread, as a share", "Worst large group's AUC", "Its worst label's"]
-    headers += ["Decision gap, as a share", "Macro AUC", "Flattening diagnosed"]
-    print(markdown.table(headers, rows(range(arguments.first_seed, arguments.first_seed + arguments.seeds))))
+    publish("small_groups", rows(range(arguments.first_seed, arguments.first_seed + arguments.seeds)), arguments.update)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """The tables and the figure of docs/results.md, from the runs that scripts/study tracked in the current folder."""
 
 import argparse
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -16,11 +15,10 @@ from analysis.request import Request
 from analysis.runs import Study, load_study, metric
 from analysis.selection import methods, representative
 from analysis.statistics import Span, mean_of, paired
+from benchmarks.results_page import Rows, add_update_option, publish
 from sweeps.store import Location, required_store
-from trainables.files import markdown
 from trainables.names import CONSTANT, TEST
 
-Rows = Iterator[list[object]]  # the first holds the headers
 _TITLES = {"adult": "Adult", "compas": "COMPAS", "ACSPublicCoverage": "Census"}
 _DEFAULT = Request()
 # Macro-F1 and DP gap, as the paper's main table gives them.
@@ -151,17 +149,7 @@ def label_budget(study: Study) -> Rows:
 
 
 def draw(study: Study, path: Path) -> None:
-    shown = {
-        "Census, V on each batch": ("Census", "batch"),
-        "Census, V's direction from earlier batches": ("Census", "running"),
-    }
-    shown["Adult, V's direction from earlier batches"] = ("Adult", "running")
-    runs = [
-        runs.assign(context=name)
-        for name, (title, estimate) in shown.items()
-        for found, runs in _usual(study, estimate=estimate)
-        if found == title
-    ]
+    runs = [runs.assign(context=title) for title, runs in _usual(study) if title != "COMPAS"]
     (picture,) = build_report("overview", replace(study, runs=pd.concat(runs)), Request("auc", "decision")).pictures
     with paper_style():
         picture.figure.savefig(path, dpi=130)
@@ -169,9 +157,7 @@ def draw(study: Study, path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--update", type=Path, metavar="PAGE", help="write the tables into this page, and the figure beside it"
-    )
+    add_update_option(parser)
     page, store = parser.parse_args().update, required_store(Location.resolve())
     study = load_study(store.client, store.experiment_id)
     if study is None:
@@ -184,14 +170,8 @@ def main() -> None:
         stability,
         label_budget,
     ]
-    text = page.read_text(encoding="utf-8") if page else ""
     for table in tables:
-        headers, *rows = table(study)
-        written, mark = markdown.table(list(map(str, headers)), rows), f"<!-- {table.__name__} -->\n"
-        print(written, end="\n\n")
-        text = re.sub(f"{mark}(\\|.*\n)*", (mark + written + "\n").replace("\\", "\\\\"), text)
-    if page:
-        page.write_text(text, encoding="utf-8")
+        publish(table.__name__, table(study), page)
     if study.runs["dataset"].isin(["adult", "ACSPublicCoverage"]).any():
         draw(study, (page.parent if page else Path()) / "frontier.png")
 

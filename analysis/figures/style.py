@@ -1,7 +1,8 @@
 """One look for all figures. Colours are Okabe and Ito's, and shape or dash always tells series apart too."""
 
+import math
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -35,6 +36,7 @@ _MARKS = {
     "pcgrad": (BLACK, "<", "triangle-left"),
     "cagrad": (ORANGE, ">", "triangle-right"),
 }
+_TICKS = {1: (1, 2, 3, 5, 7), 2: (1, 2, 5), 3: (1, 3), math.inf: (1,)}  # by the powers of ten that an axis spans
 _SPARE_COLOURS = (GREEN, PURPLE, SKY)
 _SPARE_SHAPES = (("h", "hexagon"), ("X", "x"), ("p", "pentagon"), ("d", "diamond-tall"))
 
@@ -47,9 +49,18 @@ def mark(controller: str) -> tuple[str, str, str]:
     )
 
 
+class _ReadableLogTicks(LogLocator):
+    """The narrower the range, the more ticks in each power of ten."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
+        powers = abs(math.log10(vmax / vmin))
+        self.set_params(subs=next(steps for most, steps in _TICKS.items() if powers < most))
+        return super().tick_values(vmin, vmax)
+
+
 def log_gap_axis(axes: Axes) -> None:
     axes.set_xscale("log")
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    axes.xaxis.set_major_locator(_ReadableLogTicks())
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
 

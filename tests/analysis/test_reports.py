@@ -104,6 +104,13 @@ def test_the_frontier(report, folder):
     assert area["hypervolume"] == approx(0.1 * (0.54 - floor) + 0.2 * (0.58 - floor) + 0.04 * (0.6 - floor))
 
 
+def test_the_overview_follows_the_static_weight_through_its_breakdown(report, folder):
+    rows = by_method(report("overview"))
+    assert list(rows) == ["base", *(f"static lambda_v={weight}" for weight in (1, 3, 5, 10)), "opda"]
+    assert (rows["static lambda_v=10"]["dp_gap"]["mean"], rows["static lambda_v=10"]["degenerate"]) == (approx(0.01), 2)
+    assert (folder / "reports" / "overview.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_plain_sql_reads_what_mlflows_pages_do(folder, monkeypatch):
     monkeypatch.setattr(runs_module, "search_all", partial(search_all, page_size=7))
     store = new_store(folder)
