@@ -149,8 +149,8 @@ def label_budget(study: Study) -> Rows:
 
 
 def draw(study: Study, path: Path) -> None:
-    runs = [runs.assign(context=title) for title, runs in _usual(study) if title != "COMPAS"]
-    (picture,) = build_report("overview", replace(study, runs=pd.concat(runs)), Request("auc", "decision")).pictures
+    runs = dict(_usual(study))["Census"].assign(context="Census table, nine race groups")
+    (picture,) = build_report("overview", replace(study, runs=runs), Request("auc", "decision")).pictures
     with paper_style():
         picture.figure.savefig(path, dpi=130)
 
@@ -172,7 +172,7 @@ def main() -> None:
     ]
     for table in tables:
         publish(table.__name__, table(study), page)
-    if study.runs["dataset"].isin(["adult", "ACSPublicCoverage"]).any():
+    if "Census" in dict(_usual(study)):
         draw(study, (page.parent if page else Path()) / "frontier.png")
 
 
