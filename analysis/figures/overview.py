@@ -13,6 +13,7 @@ from analysis.figures.style import BLUE, GREY, VERMILION, log_gap_axis, paper_st
 from analysis.pareto import Point
 from trainables.data.table import Array
 
+Label = tuple[str, Point, dict[str, Any]]  # its text, its point and its style
 _LEAST_GAP = 1e-4  # a log axis has no zero
 _REACH = np.array([0.11, 0.06])  # from a point to its label's centre, as shares of the axes
 _SIDES = {
@@ -57,7 +58,7 @@ def _draw(axes: Axes, path: Path) -> None:
         axes.plot(*points[~broken].T, "o", color=BLUE, markersize=5, label="static weight λ")
     if broken.any():
         axes.plot(*points[broken].T, "x", color="black", markersize=5, label="static weight that breaks down")
-    labels = []
+    labels: list[Label] = []
     if path.opda:
         landed = max(path.opda[0], _LEAST_GAP), path.opda[1]
         face, name = ("white", "OPDA that breaks down") if path.opda_broke else (VERMILION, "OPDA")
@@ -73,7 +74,7 @@ def _draw(axes: Axes, path: Path) -> None:
     _label(axes, points, labels)
 
 
-def _label(axes: Axes, line: Array, labels: list[tuple[str, Point, dict[str, Any]]]) -> None:
+def _label(axes: Axes, line: Array, labels: list[Label]) -> None:
     """Each label goes to the side of its point that lies farthest from the line and from the other labels."""
     axes.autoscale_view()
     to_axes = (axes.transScale + axes.transLimits).transform
@@ -83,6 +84,6 @@ def _label(axes: Axes, line: Array, labels: list[tuple[str, Point, dict[str, Any
         centres = to_axes(point) + np.array(list(_SIDES)) * _REACH
         room = (np.abs(centres[:, None] - np.array(taken)) / _REACH).max(2).min(1).round(1)
         best = int(np.where(((centres > 0.04) & (centres < 0.96)).all(1), room, 0).argmax())
-        side, (across, upright) = list(_SIDES.items())[best]
-        axes.annotate(text, point, np.multiply(side, 10), textcoords="offset points", ha=across, va=upright, **style)
+        (right, up), (across, upright) = list(_SIDES.items())[best]
+        axes.annotate(text, point, (10 * right, 10 * up), textcoords="offset points", ha=across, va=upright, **style)
         taken.append(centres[best])
