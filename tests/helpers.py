@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import torch
 
 from trainables.config import RunConfig, flatten
 from trainables.data.own import read_own_data
@@ -13,6 +14,7 @@ from trainables.documents.card import card_files
 from trainables.files.options import FileOptions
 from trainables.model.loading import load_model
 from trainables.training.evaluation import finish_all
+from trainables.training.inputs import DenseInputs
 from trainables.training.pack import Pack
 from trainables.training.problem import prepare
 
@@ -28,6 +30,12 @@ def quick(controller="opda", **values):
 def train(table, *configs, split=None):
     pack = Pack(prepare(table, configs[0], split), configs).train()
     return finish_all(pack)
+
+
+def dense(inputs):
+    """A batch's inputs as a plain matrix, without their constant."""
+    values = inputs.values if isinstance(inputs, DenseInputs) else torch.from_numpy(inputs.entries.dense())
+    return values[..., :-1]
 
 
 def loans(rows=600, labelled=0.5, seed=0):

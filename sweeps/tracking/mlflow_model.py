@@ -3,15 +3,12 @@
 import io
 import json
 import platform
-import warnings
 import zipfile
 from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from sweeps.tracking.library import import_mlflow
 from trainables.model.storage import read_model
@@ -33,8 +30,7 @@ _MADE_UP = {"number": 1.0, "date": "2000-01-01", "time": "12:00:00"}
 def add_mlflow_files(folder: Path, run_id: str) -> None:
     mlflow = import_mlflow()
     model = read_model(folder)
-    row = _made_up_row(model)
-    example = {"columns": model.columns, "data": [row]}
+    example = {"columns": model.columns, "data": [_made_up_row(model)]}
     about_example = {
         "artifact_path": _EXAMPLE,
         "serving_input_path": _BODY,
@@ -42,7 +38,7 @@ def add_mlflow_files(folder: Path, run_id: str) -> None:
         "pandas_orient": "split",
     }
     description = mlflow.models.Model(
-        run_id=run_id, signature=_signature(model, row), saved_input_example_info=about_example
+        run_id=run_id, signature=_signature(model), saved_input_example_info=about_example
     )
     mlflow.pyfunc.add_to_model(
         description, _LOADER, code=_CODE, conda_env=_ENVIRONMENTS["conda"], python_env=_ENVIRONMENTS["virtualenv"]
@@ -65,14 +61,13 @@ def may_replace(folder: Path) -> bool:
     return f"loader_module: {_LOADER}" in lines or (f"loader_module: {_FIRST_LOADER}" in lines and not added)
 
 
-def _signature(model: Model, row: list[Any]) -> Any:
+def _signature(model: Model) -> Any:
     mlflow = import_mlflow()
     schema = mlflow.types.schema
-    with warnings.catch_warnings(action="ignore"):  # notices about a made-up row concern nobody
-        decided = model.predict(pd.DataFrame([row], columns=model.columns))
+    decided = model.outputs_for_an_empty_row()
     # A fixed type would have MLflow refuse cells that the model reads: a word among numbers, or a retyped code.
     inputs = [schema.ColSpec(schema.AnyType(), name) for name in model.columns]
-    outputs = [schema.ColSpec(_OUTPUT_TYPES.get(kind.kind, "string"), name) for name, kind in decided.dtypes.items()]
+    outputs = [schema.ColSpec(_OUTPUT_TYPES[values.dtype.kind], name) for name, values in decided.items()]
     return mlflow.models.ModelSignature(schema.Schema(inputs), schema.Schema(outputs))
 
 

@@ -23,7 +23,7 @@ from opda_cli import (
 )
 from sweeps.planning.grid_file import read_grid_file
 from sweeps.planning.plans import Choices, expand, plan
-from tests.helpers import ROOT, loans, new_store, quick, track, train
+from tests.helpers import ROOT, dense, loans, new_store, quick, track, train
 from tests.processes import in_process
 from trainables.config import RunConfig
 from trainables.controllers import build_controller
@@ -299,14 +299,15 @@ def test_the_meter_gives_the_packs_own_signals(compas):
         parameter.data = torch.from_numpy(values).view_as(parameter)
 
     def step(meter, batch, probing=False):
-        logits, weak = model(batch.inputs).split([64, 256])
+        logits, weak = model(dense(batch.inputs)).split([64, 256])
         loss = torch.nn.functional.binary_cross_entropy_with_logits
         base = loss(logits, batch.targets.T, reduction="sum") / 64
         base = base + loss(weak, (weak > 0).float(), meter.gate(weak), reduction="sum") / 256
-        return meter.penalties(weak, batch.inputs[64:, -2].long(), base if probing else None)  # the input for men
+        men = dense(batch.inputs)[64:, -2].long()
+        return meter.penalties(weak, men, base if probing else None)
 
     meter = FairnessMeter(model, compas.group_codes[pack.problem.split.train], confidence=0.55)
-    validation = model(pack.monitor.inputs), pack.monitor.positive.T
+    validation = model(dense(pack.monitor.inputs)[pack.monitor.validation]), pack.monitor.positive.T
     for batch in batches:
         step(meter, batch)
     ours = meter.signals(*validation)

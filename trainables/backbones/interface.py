@@ -96,7 +96,7 @@ class Backbone:
 
     def targets(self, logits: Tensor) -> Tensor:
         """The pseudo-labels, from the teacher's logits on the weak view."""
-        return (logits > 0).to(logits.dtype)
+        return logits.clone().gt_(0)  # several times as quick as a detour through booleans
 
     def gate(self, logits: Tensor, threshold: float) -> Tensor:
         """Each pseudo-label's weight, from 0 to 1. `threshold` is the logit of `confidence`."""

@@ -41,5 +41,5 @@ def anchor(scores: Tensor, prevalence: Tensor) -> Tensor:
 
 
 def anchor_slope(scores: Tensor, prevalence: Tensor) -> Tensor:
-    pull = (scores.mean(2, keepdim=True) - prevalence) / (sigmoid_slope(prevalence) * scores.shape[2])
-    return pull * sigmoid_slope(scores)
+    """By the scores. It is the same for every row."""
+    return (scores.mean(2, keepdim=True) - prevalence) / (sigmoid_slope(prevalence) * scores.shape[2])

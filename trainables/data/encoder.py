@@ -1,8 +1,10 @@
 """From a table's cells to the network's inputs."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +41,11 @@ class Feature:
         return len(self.kept) + len(self.sentinels) + 1 + self.marks_missing
 
     @property
+    def entry_count(self) -> int:
+        """How many of its inputs can differ from 0 in one row."""
+        return 1 if self.column.is_coded else self.width
+
+    @property
     def is_wide(self) -> bool:
         return self.column.is_coded and self.width > _WIDE
 
@@ -53,6 +60,45 @@ class Feature:
         slots[list(self.kept)] = np.arange(len(self.kept))
         slots[-1] += self.marks_missing
         return slots
+
+    def slots_of(self, codes: Array) -> Array:
+        return np.asarray(self.slots[np.where(np.isnan(codes), -1, codes).astype(np.intp)])
+
+    def entries(self, values: Array) -> Iterator[tuple[Array | int, Array | int]]:
+        """Each entry's place among this feature's inputs, and its value. A number stands for all rows."""
+        if self.column.is_coded:
+            yield self.slots_of(values), 1
+            return
+        yield 0, self.scaling.standardise(values)
+        if self.marks_missing:
+            yield 1, np.isnan(values)
+        for place, sentinel in enumerate(self.sentinels, 1 + self.marks_missing):
+            yield place, values == sentinel
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """Encoded rows without the zeros of their categories. Both arrays are … × rows × entries."""
+
+    places: Array  # among the inputs; 16 bits hold `MAX_INPUTS`, and sort the quickest
+    values: Array
+    width: int
+
+    def __getitem__(self, index: Any) -> "Entries":
+        return Entries(self.places[index], self.values[index], self.width)
+
+    def dense(self) -> Array:
+        """… × rows × inputs."""
+        inputs = np.zeros((*self.places.shape[:-1], self.width), np.float32)
+        row_starts = np.arange(0, inputs.size, self.width).reshape(*inputs.shape[:-1], 1)
+        inputs.reshape(-1)[row_starts + self.places] = self.values
+        return inputs
+
+    def with_constant(self) -> "Entries":
+        """One more input, which is always 1."""
+        one_more = [(0, 0)] * (self.places.ndim - 1) + [(0, 1)]
+        places = np.pad(self.places, one_more, constant_values=self.width)
+        return Entries(places, np.pad(self.values, one_more, constant_values=1), self.width + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,21 +134,19 @@ class Encoder:
 
     def encode(self, cells: Array) -> Array:
         """Rows × inputs, in single precision."""
-        inputs = np.zeros((len(cells), self.width), dtype=np.float32)
-        flat, starts = inputs.reshape(-1), np.arange(len(cells)) * self.width
-        offset = 0
-        for feature, values in zip(self.features, np.ascontiguousarray(cells.T), strict=True):
-            missing = np.isnan(values)
-            if feature.column.is_coded:
-                flat[starts + offset + feature.slots[np.where(missing, -1, values).astype(np.intp)]] = 1
-            else:
-                inputs[:, offset] = feature.scaling.standardise(values)
-                if feature.marks_missing:
-                    inputs[:, offset + 1] = missing
-                for at, sentinel in enumerate(feature.sentinels, offset + 1 + feature.marks_missing):
-                    inputs[:, at] = values == sentinel
-            offset += feature.width
-        return inputs
+        return self.entries(cells).dense()
+
+    def entries(self, cells: Array) -> Entries:
+        """Of cells that are … × rows × columns."""
+        shape = (sum(feature.entry_count for feature in self.features), *cells.shape[:-1])
+        places, values = np.empty(shape, np.int16), np.empty(shape, np.float32)
+        columns = np.ascontiguousarray(np.moveaxis(cells, -1, 0))
+        entry = 0
+        for feature, span, column in zip(self.features, self.spans, columns, strict=True):
+            for place, value in feature.entries(column):
+                places[entry], values[entry] = span.start + place, value
+                entry += 1
+        return Entries(np.moveaxis(places, 0, -1), np.moveaxis(values, 0, -1), self.width)
 
     def encode_compactly(self, cells: Array) -> CompactInputs:
         narrow = [index for index, feature in enumerate(self.features) if not feature.is_wide]
@@ -110,7 +154,7 @@ class Encoder:
         hot = []
         for feature, span, values in zip(self.features, self.spans, cells.T, strict=True):
             if feature.is_wide:
-                hot.append(span.start + feature.slots[np.where(np.isnan(values), -1, values).astype(np.intp)])
+                hot.append(span.start + feature.slots_of(values))
         return CompactInputs(dense.astype(np.float64), hot)
 
     def without_rare_categories(self) -> "Encoder":

@@ -78,7 +78,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.cells)
 
-    @property
+    @cached_property
     def has_label(self) -> Array:
         return np.asarray((self.targets != UNLABELLED).any(1))
 

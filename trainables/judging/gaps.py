@@ -1,6 +1,7 @@
 """Gaps between groups, in scores and in decisions. Arrays are rows × labels."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from trainables.names import FLOOR
 _FEWEST_SHUFFLES = 20
 _MOST_SHUFFLES = 100
 _SHUFFLED_SCORES = 2_500_000  # in all: the more scores there are, the fewer shuffles
+_MEMBERSHIPS_AT_ONCE = 250_000
 
 
 def measure_gaps(predictions: Predictions, floors: bool) -> dict[str, float]:
@@ -19,91 +21,95 @@ def measure_gaps(predictions: Predictions, floors: bool) -> dict[str, float]:
     predictions = predictions.take(predictions.groups >= 0)
     if len(predictions.groups) == 0:
         return {}
-    meter = _GapMeter(predictions)
-    gaps = meter.gaps(predictions.groups)
-    if not floors:
-        return gaps
-    random = np.random.default_rng(0)
-    shuffles = np.clip(_SHUFFLED_SCORES // predictions.scores.size, _FEWEST_SHUFFLES, _MOST_SHUFFLES)
-    shuffled = [meter.gaps(random.permutation(predictions.groups)) for _ in range(shuffles)]
-    for name in list(gaps):
-        gaps[name + FLOOR] = mean_or_nan(np.array([each[name] for each in shuffled]))
+    groupings = [predictions.groups]
+    if floors:
+        random = np.random.default_rng(0)
+        shuffles = np.clip(_SHUFFLED_SCORES // predictions.scores.size, _FEWEST_SHUFFLES, _MOST_SHUFFLES)
+        groupings += [random.permutation(predictions.groups) for _ in range(shuffles)]
+    found = _gaps(predictions, np.stack(groupings))
+    gaps = {name: float(values[0]) for name, values in found.items()}
+    if floors:
+        gaps |= {name + FLOOR: mean_or_nan(values[1:]) for name, values in found.items()}
     return gaps
 
 
-class _GapMeter:
-    """Holds what does not depend on the groups, since those are shuffled many times."""
+def _gaps(predictions: Predictions, groupings: Array) -> dict[str, Array]:
+    """Each gap under each of several groupings of the rows."""
+    scores, decisions, targets = predictions.scores, predictions.decisions, predictions.targets
+    weights, label_weights = predictions.weights, predictions.label_weights
+    commonest = commonest_vector_rows(targets)
+    positive, negative = targets == 1, targets[:, :1] == 0
 
-    def __init__(self, predictions: Predictions) -> None:
-        self.scores = np.asfortranarray(predictions.scores, np.float64)
-        self.decisions = np.asfortranarray(predictions.decisions, np.float64)
-        self.weights = predictions.weights
-        self.label_weights = predictions.label_weights
-        self.commonest = commonest_vector_rows(predictions.targets)
-        positive = predictions.targets == 1
-        negative = predictions.targets[:, 0] == 0
-        self.hits_and_positives = np.asfortranarray(np.hstack([self.decisions * positive, positive]))
-        self.alarms_and_negatives = np.stack([self.decisions[:, 0] * negative, negative]).T
+    of_decisions = GroupSums.of(decisions, groupings, weights)
+    of_commonest = GroupSums.of(scores[commonest], groupings[:, commonest], of_rows(label_weights, commonest))
+    outcomes = np.hstack([decisions * positive, decisions[:, :1] * negative, positive, negative])
+    selected, trials = np.split(GroupSums.of(outcomes, groupings, label_weights).sums, 2, axis=2)
+    rates = share(selected, trials)  # each label's true positive rate, and last the first one's false positive rate
 
-    def gaps(self, groups: Array) -> dict[str, float]:
-        hits, positives = np.split(group_sums(self.hits_and_positives, groups, self.label_weights)[0].T, 2)
-        false_alarms, negatives = group_sums(self.alarms_and_negatives, groups, self.label_weights)[0].T
-        selected, sizes = group_sums(self.decisions[:, :1], groups, self.weights)
-        # As in Fairlearn, `binary_eod` gives a group with labels but none of one class a rate of 0 for that class.
-        error_rates = np.stack([share(hits[0], positives[0]), share(false_alarms, negatives)])
-        labelled = positives[0] + negatives > 0
-        return {
-            "dp_gap": dp_gap(self.scores, groups, weights=self.weights),
-            "eop_gap": dp_gap(
-                self.scores[self.commonest], groups[self.commonest], weights=of_rows(self.label_weights, self.commonest)
-            ),
-            "decision_dp_gap": dp_gap(self.decisions, groups, weights=self.weights),
-            "binary_dp": np.ptp(selected[sizes > 0, 0] / sizes[sizes > 0]) if sizes.any() else math.nan,
-            "binary_eod": np.ptp(error_rates[:, labelled], axis=1).max() if labelled.any() else math.nan,
-            "tpr_gap": _largest_range(hits, positives),
-        }
+    # As in Fairlearn, `binary_eod` gives a group with labels but none of one class a rate of 0 for that class.
+    labelled = trials[..., [0, -1]].sum(2, keepdims=True) > 0
+    sizes = of_decisions.sizes[..., None]
+    return {
+        "dp_gap": GroupSums.of(scores, groupings, weights).violation(),
+        "eop_gap": of_commonest.violation(),
+        "decision_dp_gap": of_decisions.violation(),
+        "binary_dp": _largest_range(share(of_decisions.sums[..., :1], sizes), sizes > 0),
+        "binary_eod": _largest_range(rates[..., [0, -1]], labelled),
+        "tpr_gap": _largest_range(rates[..., :-1], trials[..., :-1] > 0, fewest_groups=2),
+    }
 
 
-def _largest_range(hits: Array, trials: Array) -> float:
-    """Both are labels × groups."""
-    ranges = []
-    for label_hits, label_trials in zip(hits, trials, strict=True):
-        rates = label_hits[label_trials > 0] / label_trials[label_trials > 0]
-        if len(rates) > 1:
-            ranges.append(float(np.ptp(rates)))
-    return max(ranges, default=math.nan)
+def _largest_range(rates: Array, counted: Array, fewest_groups: int = 1) -> Array:
+    """Over the columns of groupings × groups × columns. NaN where no column has enough groups that count."""
+    ranges = np.where(counted, rates, -np.inf).max(1) - np.where(counted, rates, np.inf).min(1)
+    return np.asarray(np.fmax.reduce(np.where(counted.sum(1) >= fewest_groups, ranges, np.nan), axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class GroupSums:
+    sums: Array  # groupings × groups × columns
+    sizes: Array  # groupings × groups
+
+    @classmethod
+    def of(cls, values: Array, groupings: Array, weights: Array | None = None) -> "GroupSums":
+        """`groupings` holds a group for each row, once or more. A row with none is left out."""
+        count, groups = len(groupings), int(groupings.max(initial=0)) + 1
+        columns = np.ones((len(values), values.shape[1] + 1), order="F")
+        columns[:, :-1] = values
+        if weights is not None:
+            columns *= weights[:, None]
+        at_once = max(_MEMBERSHIPS_AT_ONCE // max(groups * len(values), 1), 1)
+        sums = np.concatenate([_sums(columns, groupings[at : at + at_once], groups) for at in range(0, count, at_once)])
+        return cls(sums[..., :-1], sums[..., -1])
+
+    def violation(self, true_sizes: Array | None = None) -> Array:
+        """The paper's V for each grouping: Σ_k ‖mean − mean of group k‖₂. NaN where no group has a row."""
+        present = self.sizes > 0
+        means = share(self.sums, self.sizes[..., None])
+        amounts = (self.sizes if true_sizes is None else true_sizes[: present.shape[1]] * present)[..., None]
+        overall_mean = share((amounts * means).sum(1, keepdims=True), amounts.sum(1, keepdims=True))
+        distances = np.linalg.norm(overall_mean - means, axis=2)
+        return np.where(present.any(1), (distances * present).sum(1), np.nan)
+
+
+def _sums(columns: Array, groupings: Array, groups: int) -> Array:
+    if groups > columns.shape[1]:  # a pass over each column then beats one product
+        places = groupings.astype(np.intp) + 1  # rows with no group go to place 0
+        return np.array([[np.bincount(at, column, groups + 1)[1:] for column in columns.T] for at in places]).mT
+    membership = groupings[:, None] == np.arange(groups, dtype=groupings.dtype)[:, None]
+    sums = membership.reshape(len(groupings) * groups, -1).astype(float) @ columns
+    return np.asarray(sums.reshape(len(groupings), groups, -1))
 
 
 def dp_gap(values: Array, groups: Array, sizes: Array | None = None, weights: Array | None = None) -> float:
-    """The paper's V: Σ_k ‖mean − mean of group k‖₂. `sizes` are the groups' true sizes, for an uneven sample."""
-    if not (groups >= 0).any():
-        return math.nan
-    sums, counts = group_sums(values, groups, weights)
-    present = counts > 0
-    if not present.any():
-        return math.nan
-    group_means = sums[present] / counts[present, None]
-    shares = counts if sizes is None else sizes[: len(counts)]
-    overall_mean = np.average(group_means, axis=0, weights=shares[present])
-    return float(np.linalg.norm(overall_mean - group_means, axis=1).sum())
+    """The paper's V. `sizes` are the groups' true sizes, for an uneven sample."""
+    return float(GroupSums.of(values, groups[None], weights).violation(sizes)[0])
 
 
 def gap_noise(values: Array, groups: Array) -> float:
     """Roughly the `dp_gap` that sampling alone gives these rows."""
     sizes = np.bincount(groups[groups >= 0])[present_groups(groups)]
     return float(np.sqrt(values.var(0).sum() / sizes).sum())
-
-
-def group_sums(values: Array, groups: Array, weights: Array | None = None) -> tuple[Array, Array]:
-    """Each group's column sums, and its size."""
-    if weights is not None:
-        values = values * weights[:, None]
-    places = groups.astype(np.intp) + 1  # rows with no group go to place 0
-    sizes = np.bincount(places, weights)[1:]
-    if len(sizes) < values.shape[1]:  # one product then beats a pass over each column
-        membership = groups == np.arange(len(sizes))[:, None]
-        return membership.astype(float) @ values, sizes
-    return np.stack([np.bincount(places, column)[1:] for column in values.T], axis=1), sizes
 
 
 def commonest_vector_rows(targets: Array) -> Array:

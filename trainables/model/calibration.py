@@ -21,6 +21,7 @@ def fit_logistic(
         return float(cross_entropy + prior_precision @ (coefficients - prior_mean) ** 2 / 2)
 
     coefficients = prior_mean.astype(np.float64)
+    before = loss(coefficients)
     for _ in range(_NEWTON_STEPS):
         chances = sigmoid(design @ coefficients)
         gradient = design.T @ (amounts * (chances - targets)) + prior_precision * (coefficients - prior_mean)
@@ -28,8 +29,7 @@ def fit_logistic(
         step = np.linalg.solve(curvature, gradient)
         if np.abs(step).max() < 1e-5:
             break
-        before = loss(coefficients)
-        while loss(coefficients - step) > before and np.abs(step).max() > 1e-8:
+        while (after := loss(coefficients - step)) > before and np.abs(step).max() > 1e-8:
             step /= 2
-        coefficients = coefficients - step
+        coefficients, before = coefficients - step, after
     return coefficients

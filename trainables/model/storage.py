@@ -129,8 +129,7 @@ def _check_shapes(model: Model) -> None:
     """An older export has no checksums, so this is all that tells its files from those of another."""
     if any(layers[0].shape[1] != model.encoder.width for layers in model.networks):
         raise ValueError("its columns do not fit its weights")
-    empty_row = np.full((1, len(model.encoder.features)), np.nan)
-    model.predict_cells(empty_row, np.zeros(1, int))
+    model.outputs_for_an_empty_row()
 
 
 def _feature(entry: dict[str, Any]) -> Feature:

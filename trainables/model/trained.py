@@ -196,6 +196,9 @@ class Model:
             output |= dict(zip(names, self.calibrated(decided.plain).T, strict=True))
         return output
 
+    def outputs_for_an_empty_row(self) -> dict[str, Array]:
+        return self.outputs(self.decide(np.full((1, len(self.encoder.features)), np.nan), np.zeros(1, int)))
+
     def reader(self, available: Iterable[str]) -> RowReader:
         """For a table with these columns."""
         by_key = {name_key(name): name for name in available}

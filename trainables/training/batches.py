@@ -10,9 +10,12 @@ from torch import Tensor
 
 from trainables.backbones.interface import Backbone
 from trainables.config import RunConfig
+from trainables.data.encoder import Entries
 from trainables.data.table import UNLABELLED, Array
 from trainables.data.weighting import chances_of, of_rows
-from trainables.training.network import ROW_BLOCK, as_tensor
+from trainables.training.device import as_tensor
+from trainables.training.inputs import DenseInputs, Inputs, as_inputs
+from trainables.training.network import ROW_BLOCK
 from trainables.training.penalties import CONDITIONS, group_contrasts, membership
 from trainables.training.problem import Problem
 
@@ -23,8 +26,8 @@ _FEW_GROUPS = 8  # more groups than this share the rows that these would get
 
 @dataclass(frozen=True)
 class Batch:
-    inputs: Tensor  # rows × features: the labelled rows, further rows of small groups, then the weak view
-    student: Tensor | None  # the student's own view of the weak rows
+    inputs: Inputs  # the labelled rows, further rows of small groups, then the weak view
+    student: Inputs | None  # the student's own view of the weak rows
     targets: Tensor  # labels × labelled rows
     known: Tensor
     contrasts: Tensor  # comparisons × (labels or 1) × compared rows
@@ -32,6 +35,11 @@ class Batch:
     taught: Tensor | None  # a fitted teacher's logits, labels × weak rows
     dropout: Tensor | None  # the student's factors, 2 × units × rows
     compared_rows: Array  # their numbers in the table
+
+    @property
+    def has_own_student(self) -> bool:
+        """Whether the pseudo-labels are learnt in a pass of their own."""
+        return self.student is not None or self.dropout is not None
 
 
 class TopUp:
@@ -98,7 +106,8 @@ class Sampler:
         drawn = random.choice(len(self.taught_rows), (steps, training.unlabelled_batch), p=self.taught_chances)
         rows = np.concatenate([labelled, self.top_up.draw(steps, random), self.taught_rows[drawn]], axis=1)
 
-        inputs = as_tensor(self._inputs(rows, random), self.device)
+        entries = problem.encoder.entries(problem.table.cells.take(rows, axis=0))
+        inputs, student = as_inputs(entries, self.device), self._student_view(entries[:, self.weak], random)
         targets = problem.table.targets[labelled].transpose(0, 2, 1)
         positive, known = as_tensor(targets == 1, self.device), as_tensor(targets != UNLABELLED, self.device)
         contrasts = as_tensor(self._contrasts(rows[:, self.compared]), self.device)
@@ -106,8 +115,8 @@ class Sampler:
         taught = as_tensor(self.taught_logits[drawn].transpose(0, 2, 1), self.device) if soft_labels else None
         for step in range(steps):
             yield Batch(
-                inputs=inputs[step, : self.weak.stop],
-                student=inputs[step, self.weak.stop :] if self.rows > self.weak.stop else None,
+                inputs=inputs[step],
+                student=None if student is None else student[step],
                 targets=positive[step],
                 known=known[step],
                 contrasts=contrasts[step],
@@ -117,19 +126,26 @@ class Sampler:
                 compared_rows=rows[step, self.compared],
             )
 
-    def _inputs(self, rows: Array, random: np.random.Generator) -> Array:
-        settings, view = self.config.backbone, self.backbone.student_view
-        cells = self.problem.table.cells.take(rows, axis=0)
-        weak = cells[:, self.weak]
-        if view == "strong":
-            donors = np.take_along_axis(weak, random.integers(weak.shape[1], size=weak.shape), axis=1)
-            weak = np.where(random.random(weak.shape) < settings.swap_probability, donors, weak)
-        cells = cells if view == "weak" else np.concatenate([cells, weak], axis=1)
-        inputs = self.problem.encoder.encode(cells.reshape(-1, cells.shape[2])).reshape(*cells.shape[:2], -1)
-        if view == "noised":
-            student = inputs[:, self.weak.stop :]
-            student += settings.noise * random.standard_normal(student.shape, dtype=np.float32)
-        return inputs
+    def _student_view(self, weak: Entries, random: np.random.Generator) -> Inputs | None:
+        if self.backbone.student_view == "strong":
+            return as_inputs(self._swapped(weak, random), self.device)
+        if self.backbone.student_view == "noised":
+            noised = weak.with_constant().dense()
+            inputs = noised[..., :-1]
+            inputs += self.config.backbone.noise * random.standard_normal(inputs.shape, dtype=np.float32)
+            return DenseInputs(as_tensor(noised, self.device))
+        return None
+
+    def _swapped(self, weak: Entries, random: np.random.Generator) -> Entries:
+        """Some cells come from another row of the same step, and bring all their entries."""
+        steps, rows, per_row = weak.places.shape
+        entry_counts = [feature.entry_count for feature in self.problem.encoder.features]
+        shape = (steps, rows, len(entry_counts))
+        donors = random.integers(rows, size=shape)
+        swaps = random.random(shape) < self.config.backbone.swap_probability
+        sources = np.where(swaps, donors, np.arange(rows)[:, None]).repeat(entry_counts, axis=2)
+        taken = (np.arange(steps)[:, None, None] * rows + sources) * per_row + np.arange(per_row)
+        return Entries(weak.places.take(taken), weak.values.take(taken), weak.width)
 
     def _population(self, rows: Array) -> Array:
         """The groups' sizes: (conditions or 1) × (labels or 1) × groups × 1."""

@@ -90,13 +90,9 @@ def fit_quickly(inputs: Array, labels: Array, encoder: Encoder) -> Classifier:
 
 def encode_sparsely(encoder: Encoder, cells: Array) -> Any:
     """What `encoder.encode` gives, without its zeros."""
-    compact = encoder.encode_compactly(cells)
-    dense_places = np.broadcast_to(encoder.dense_inputs, compact.dense.shape)
-    places = np.stack([*dense_places.T, *compact.hot], axis=1, dtype=np.int32)
-    values = np.ones(places.shape, np.float32)
-    values[:, : compact.dense.shape[1]] = compact.dense
-    row_starts = np.arange(len(cells) + 1, dtype=np.int32) * places.shape[1]
-    inputs = csr_array((values.ravel(), places.ravel(), row_starts), shape=(len(cells), encoder.width))
+    entries = encoder.entries(cells)
+    row_starts = np.arange(len(cells) + 1, dtype=np.int32) * entries.places.shape[1]
+    inputs = csr_array((entries.values.ravel(), entries.places.ravel(), row_starts), shape=(len(cells), encoder.width))
     inputs.eliminate_zeros()
     return inputs
 

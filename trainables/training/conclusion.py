@@ -51,8 +51,8 @@ class Conclusion:
         table = self.problem.table
         return predictions.tallies([label.name for label in table.labels], table.groups.names)
 
-    def estimate(self, test_rows: Array | None = None, pool: bool = True) -> Estimates | None:
-        """The accuracy on the `pool`'s labelled rows, as if they had not been seen, and on any test rows."""
+    def estimate(self, test: Predictions | None = None, pool: bool = True) -> Estimates | None:
+        """The accuracy on the `pool`'s labelled rows, as if they had not been seen, and on the `test` split's."""
         table = self.problem.table
         rows, decisions = [], []
         if pool:
@@ -61,9 +61,10 @@ class Conclusion:
             decisions.append(
                 self.pricer.checked_decisions() if self.pricer else checked.scores >= self.model.thresholds
             )
-        if test_rows is not None:
-            rows.append(test_rows[table.has_label[test_rows]])
-            decisions.append(self.predictions(rows[-1]).decisions)
+        if test is not None:
+            labelled = table.has_label[self.problem.split.test]
+            rows.append(self.problem.split.test[labelled])
+            decisions.append(test.decisions[labelled])
         decided = np.vstack(decisions).astype(np.int8)
         all_rows = np.concatenate(rows)
         predictions = _described(self.problem, all_rows, decided, decided)
@@ -80,7 +81,7 @@ class Conclusion:
 def conclude(pack: Pack, index: int) -> Conclusion:
     problem, member = pack.problem, pack.members[index]
     config = member.config
-    warm = Scorer(problem, pack.layers(index, "warm"))
+    warm = pack.warm_scorer(index)
     scorer = Scorer(problem, pack.layers(index), before_penalty=warm if config.penalises else None)
     diagnosis, penalty_warnings = _diagnose(member, warm, scorer)
 

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import torch
 from filelock import FileLock, Timeout
 
@@ -48,6 +50,11 @@ def take_gpu_seat(folder: str) -> FileLock | None:
                 torch.cuda.set_device(seat % gpus)
             return lock
     return None
+
+
+def as_tensor(values: Any, device: torch.device) -> torch.Tensor:
+    with np.errstate(over="ignore"):  # a huge weight becomes infinite, and fails its own run only
+        return torch.from_numpy(np.ascontiguousarray(values, dtype=np.float32)).to(device)
 
 
 @contextmanager

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from trainables.candidates import candidates
 from trainables.config import RunConfig
-from trainables.data.group_columns import spells_out_groups
 from trainables.data.table import NO_GROUP, label_blocks
 from trainables.judging.limit_verdict import LimitVerdict
 from trainables.judging.metrics import constant_predictor, evaluate
@@ -48,10 +47,10 @@ def result_of(conclusion: Conclusion, kept_epoch: int) -> RunResult:
         _bare_result(config, problem, conclusion.diagnosis.name, warnings),
         flags=conclusion.diagnosis.flags,
         flattened_groups=conclusion.diagnosis.flattened,
-        group_use=GROUP_AS_INPUT if spells_out_groups(table) else group_use(conclusion.model),
+        group_use=GROUP_AS_INPUT if problem.spells_out_groups else group_use(conclusion.model),
         kept_epoch=kept_epoch,
         # A user's own test rows may be another population, and then only they say how the model does there.
-        estimate=conclusion.estimate(problem.split.test, pool=table.parts is None),
+        estimate=conclusion.estimate(test, pool=table.parts is None),
         test=evaluate(test, label_blocks(table.labels), small_group_rows, floors=True),
         validation=conclusion.validation,
         constant_predictor=constant_predictor(test.targets, test.label_weights),

@@ -8,8 +8,9 @@ import torch
 from trainables.data.split import halves
 from trainables.data.table import Array
 from trainables.model.layers import chances, logit
-from trainables.training.device import reproducible_cpu
-from trainables.training.network import Network, adamw_step, as_tensor
+from trainables.training.device import as_tensor, reproducible_cpu
+from trainables.training.inputs import as_inputs
+from trainables.training.network import Network, adamw_step
 from trainables.training.penalties import membership
 from trainables.training.problem import Problem
 
@@ -81,7 +82,8 @@ def _fit(problem: Problem, rows: Array, seed: int) -> list[Array]:
         state = {"parameters": network.initial_parameters(drawn[1:].clip(1e-4, 1 - 1e-4), random)}
         state |= {name: torch.zeros_like(state["parameters"]) for name in ("first_moment", "second_moment")}
         for step, batch in enumerate(batches):
-            trace = network.forward(state["parameters"], as_tensor(problem.encoder.encode(table.cells[batch]), device))
+            inputs = as_inputs(problem.encoder.entries(table.cells[batch]), device)
+            trace = network.forward(state["parameters"], inputs)
             slope = (trace.logits.sigmoid() - as_tensor(membership(table.group_codes[batch], groups), device)) / _BATCH
             gradient = network.backward(trace, slope)
             gradient.addcmul_(state["parameters"], network.matrix_mask, value=_PRIOR / len(rows))

@@ -12,8 +12,8 @@ from trainables.config import PenaltySettings
 from trainables.controllers.interface import SCALAR_SIGNALS, Signals
 from trainables.errors import InputError
 from trainables.training import penalties
+from trainables.training.device import as_tensor
 from trainables.training.monitor import validation_signals
-from trainables.training.network import as_tensor
 from trainables.training.objective import alignment, gate_signals
 from trainables.training.penalties import membership
 
@@ -89,25 +89,25 @@ class FairnessMeter:
         if self._running is not None:
             penalties.follow(self._running, found.detach(), present, self.settings)
         self._meter.add(found.detach(), present)
-        self._gates.append(self.gate(logits))
+        self._passed.append(self.gate(logits).sum(1))
         return violation, entropy
 
     def signals(self, logits: Tensor, targets: Tensor) -> Signals:
         """End the epoch, with the logits and the 0/1 labels of the validation rows."""
-        if not self._gates:
+        if not self._passed:
             raise InputError("Call penalties() on each step, before signals() ends the epoch.")
-        logits = _by_label(logits.detach())
+        logits = _by_label(logits.detach())[None]
         targets = _by_label(torch.as_tensor(targets, device=logits.device))
         positive = (targets == 1).to(logits.dtype)
         known = (targets >= 0).to(logits.dtype)
-        values = {"violation": self._meter.value(), **self._probed, **gate_signals(self._gates, "batch")}
-        values |= validation_signals(logits, logits, self.gate(logits), positive, known)
+        values = {"violation": self._meter.value(), **self._probed, **gate_signals(self._passed, len(targets), "batch")}
+        values |= validation_signals(logits, logits.sigmoid(), logits, self.gate(logits), positive, known)
         self._start_epoch()
         return Signals(**{name: values[name].item() for name in SCALAR_SIGNALS if name in values})  # type: ignore[arg-type]
 
     def _start_epoch(self) -> None:
         self._meter = penalties.ViolationMeter(self.settings)
-        self._gates: list[Tensor] = []
+        self._passed: list[Tensor] = []
         self._probed = {}
 
     def _gradient(self, loss: Tensor) -> Tensor:

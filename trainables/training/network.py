@@ -1,13 +1,13 @@
 """A pack of two-hidden-layer MLPs, held as one members × parameters tensor.
 
 The backward pass is written out, so that it can reuse its buffers: autograd allocates afresh on each step,
-which at this size costs as much as the arithmetic. Activations are members × units × rows. In that layout
+which at this size costs as much as the arithmetic. Logits are members × labels × rows. In that layout
 a member's result does not depend, even in the last bit, on the size of its pack.
 """
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -15,6 +15,8 @@ from torch import Tensor
 from torch.optim.adamw import adamw
 
 from trainables.data.table import Array
+from trainables.training.device import as_tensor
+from trainables.training.inputs import Inputs
 from trainables.training.products import product
 
 # Each member's parameters fill whole vector registers, so that no element takes a scalar code path.
@@ -22,19 +24,34 @@ _ALIGNMENT = 64
 ROW_BLOCK = 32  # rows come in multiples of this, for the same reason
 
 
+class Layers(NamedTuple):
+    """Views of the parameters. Each has an axis of members first."""
+
+    first: Tensor  # inputs × units, so that one input's weights lie together; the bias is its last row
+    second: Tensor  # units × units below
+    second_bias: Tensor
+    output: Tensor  # labels × units
+    output_bias: Tensor
+
+
 @dataclass(frozen=True)
 class Trace:
     """A forward pass. It is valid until the next pass of the same name and shape."""
 
-    layers: list[Tensor]
-    activations: list[Tensor]  # each layer's input
+    layers: Layers
+    inputs: Inputs
+    first: Tensor  # the first layer's activations: members × rows × units
+    second: Tensor  # members × units × rows
     logits: Tensor
     dropout: Tensor | None
 
     def part(self, members: slice, rows: slice) -> "Trace":
+        """Of a pass whose members share their inputs."""
         return Trace(
-            [layer[members] for layer in self.layers],
-            [activation[members, :, rows] for activation in self.activations],
+            Layers(*(layer[members] for layer in self.layers)),
+            self.inputs[rows],
+            self.first[members, rows],
+            self.second[members, :, rows],
             self.logits[members, :, rows],
             None if self.dropout is None else self.dropout[..., rows],
         )
@@ -42,65 +59,88 @@ class Trace:
 
 class Network:
     def __init__(self, inputs: int, hidden: int, labels: int, device: torch.device) -> None:
-        self.device = device
-        matrices = [(hidden, inputs), (hidden, hidden), (labels, hidden)]
-        self.shapes = [shape for matrix in matrices for shape in (matrix, (matrix[0], 1))]
+        self.inputs, self.hidden, self.device = inputs, hidden, device
+        self.shapes = [(inputs + 1, hidden), (hidden, hidden), (hidden, 1), (labels, hidden), (labels, 1)]
         self.sizes = [rows * columns for rows, columns in self.shapes]
         self.sizes.append(-sum(self.sizes) % _ALIGNMENT)
         self.matrix_mask = torch.zeros(1, sum(self.sizes), dtype=torch.float32, device=device)
-        for matrix in self.layers(self.matrix_mask)[::2]:
+        for matrix in self._as_stored(self.matrix_mask)[::2]:
             matrix.fill_(1)
         self._buffers: dict[tuple[object, ...], Tensor] = {}
 
     def initial_parameters(self, prevalence: Array, random: np.random.Generator) -> Tensor:
         """PyTorch's default for linear layers, and an output bias that predicts the prevalence."""
         parameters = torch.zeros_like(self.matrix_mask)
-        layers = self.layers(parameters)
-        for index, layer in enumerate(layers):
-            bound = 1 / math.sqrt(self.shapes[index - index % 2][1])
-            layer.copy_(torch.from_numpy(random.uniform(-bound, bound, layer.shape)))
+        layers = self._as_stored(parameters)
+        for matrix, bias in zip(layers[::2], layers[1::2], strict=True):
+            bound = 1 / math.sqrt(matrix.shape[2])
+            matrix.copy_(as_tensor(random.uniform(-bound, bound, matrix.shape), self.device))
+            bias.copy_(as_tensor(random.uniform(-bound, bound, bias.shape), self.device))
         layers[-1].copy_(torch.from_numpy(prevalence).logit()[None, :, None])
         return parameters
 
-    def layers(self, parameters: Tensor) -> list[Tensor]:
-        """Views: matrix, bias, matrix, bias, matrix, bias."""
+    def layers(self, parameters: Tensor) -> Layers:
         pieces = parameters.split_with_sizes(self.sizes, dim=1)
-        return [piece.view(-1, *shape) for piece, shape in zip(pieces, self.shapes, strict=False)]
+        return Layers(*(piece.view(-1, *shape) for piece, shape in zip(pieces, self.shapes, strict=False)))
 
     def arrays(self, parameters: Tensor) -> list[Array]:
         """One member's layers, as a model stores them."""
-        return [layer[0].cpu().numpy().copy() for layer in self.layers(parameters)]
+        return [layer[0].cpu().numpy().copy() for layer in self._as_stored(parameters)]
 
-    def forward(self, parameters: Tensor, inputs: Tensor, dropout: Tensor | None = None, name: str = "") -> Trace:
-        """`inputs` is rows × features, and `dropout` 2 × units × rows. Either may have an axis of members too."""
+    def reordered(self, parameters: Tensor) -> Tensor:
+        """From parameters whose first matrix is units × inputs."""
+        size = self.hidden * self.inputs
+        first = parameters[:, :size].view(-1, self.hidden, self.inputs)
+        return torch.cat([first.mT.flatten(1), parameters[:, size:]], dim=1)
+
+    def forward(self, parameters: Tensor, inputs: Inputs, dropout: Tensor | None = None, name: str = "") -> Trace:
+        """`dropout` is 2 × units × rows. It may have an axis of members too, after the first."""
         layers = self.layers(parameters)
-        activations = [inputs.mT.expand(parameters.shape[0], -1, -1)]
-        for depth in range(2):
-            matrix, bias = layers[2 * depth : 2 * depth + 2]
-            hidden = self._buffer((name, depth), (*matrix.shape[:2], inputs.shape[-2]))
-            product(matrix, activations[-1], out=hidden).add_(bias).relu_()
-            activations.append(hidden if dropout is None else hidden.mul_(dropout[depth]))
-        return Trace(layers, activations, product(layers[4], activations[-1]).add_(layers[5]), dropout)
+        first = inputs.times(layers.first).relu_()
+        if dropout is not None:
+            first.mul_(dropout[0].mT)
+
+        second = product(layers.second, first.mT, out=self._buffer(name, first.mT.shape))
+        second.add_(layers.second_bias).relu_()
+        if dropout is not None:
+            second.mul_(dropout[1])
+
+        logits = product(layers.output, second).add_(layers.output_bias)
+        return Trace(layers, inputs, first, second, logits, dropout)
 
     def backward(self, trace: Trace, slope: Tensor) -> Tensor:
         """The parameters' gradient, given the loss's derivative by the logits."""
-        pieces = [slope.new_zeros(slope.shape[0], self.sizes[-1])]
-        for depth in (2, 1, 0):
-            below = trace.activations[depth]
-            pieces += [slope.sum(2), product(slope, below.mT).flatten(1)]
-            if depth:
-                slope = product(trace.layers[2 * depth].mT, slope, out=self._buffer(depth, below.shape))
-                torch.ops.aten.threshold_backward.grad_input(slope, below, 0, grad_input=slope)  # through the ReLU
-                if trace.dropout is not None:
-                    slope.mul_(trace.dropout[depth - 1])
-        return torch.cat(pieces[::-1], dim=1)
+        layers, dropout = trace.layers, trace.dropout
+        of_output = [product(slope, trace.second.mT), slope.sum(2)]
 
-    def _buffer(self, name: object, shape: tuple[int, ...]) -> Tensor:
+        slope = product(layers.output.mT, slope, out=self._buffer("second slope", trace.second.shape))
+        _through_relu(slope, trace.second, None if dropout is None else dropout[1])
+        of_second = [product(slope, trace.first), slope.sum(2)]
+
+        slope = product(slope.mT, layers.second, out=self._buffer("first slope", trace.first.shape))
+        _through_relu(slope, trace.first, None if dropout is None else dropout[0].mT)
+        of_first = trace.inputs.transposed_times(slope)
+
+        padding = slope.new_zeros(len(slope), self.sizes[-1])
+        return torch.cat([each.flatten(1) for each in (of_first, *of_second, *of_output, padding)], dim=1)
+
+    def _as_stored(self, parameters: Tensor) -> list[Tensor]:
+        """Views: matrix, bias, matrix, bias, matrix, bias. Each has one row for each of its outputs."""
+        first, *others = self.layers(parameters)
+        return [first[:, :-1].mT, first[:, -1:].mT, *others]
+
+    def _buffer(self, name: str, shape: tuple[int, ...]) -> Tensor:
         key = (name, *shape[1:])
         buffer = self._buffers.get(key)
         if buffer is None or buffer.shape[0] < shape[0]:
             buffer = self._buffers[key] = self.matrix_mask.new_empty(shape)
         return buffer if buffer.shape[0] == shape[0] else buffer[: shape[0]]
+
+
+def _through_relu(slope: Tensor, activations: Tensor, dropout: Tensor | None) -> None:
+    torch.ops.aten.threshold_backward.grad_input(slope, activations, 0, grad_input=slope)
+    if dropout is not None:
+        slope.mul_(dropout)
 
 
 def adamw_step(state: dict[str, Tensor], gradient: Tensor, step: int, rate: float, decay: float) -> None:
@@ -121,8 +161,3 @@ def adamw_step(state: dict[str, Tensor], gradient: Tensor, step: int, rate: floa
         eps=1e-8,
         maximize=False,
     )
-
-
-def as_tensor(values: Any, device: torch.device) -> Tensor:
-    with np.errstate(over="ignore"):  # a huge weight becomes infinite, and fails its own run only
-        return torch.from_numpy(np.ascontiguousarray(values, dtype=np.float32)).to(device)

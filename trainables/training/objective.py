@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -16,7 +17,9 @@ from trainables.controllers.interface import Weights
 from trainables.data.table import Array
 from trainables.training import penalties
 from trainables.training.batches import Batch, Sampler
-from trainables.training.network import ROW_BLOCK, Network, Trace, as_tensor
+from trainables.training.device import as_tensor
+from trainables.training.inputs import Inputs
+from trainables.training.network import ROW_BLOCK, Network, Trace
 from trainables.training.problem import Problem
 
 Combine = Callable[[Tensor], Sequence[Any]]  # from ‖∇F‖², ∇F·∇V and ‖∇V‖² to the two gradients' coefficients
@@ -33,19 +36,22 @@ class PackWeights:
     on_decisions: dict[int, penalties.DecisionPenalty]
 
 
+UNPENALISED = PackWeights(None, None, {}, {})
+
+
 @dataclass(frozen=True)
 class Pass:
-    """One batch through the pack, as far as the derivatives by the logits."""
+    """One batch through the pack, with all that does not depend on the members' weights."""
 
+    batch: Batch
     trace: Trace
     scores: Tensor
     gate: Tensor
+    passed: Tensor  # members × rows: how many of each row's labels passed the gate
     pseudo_labels: Tensor
-    base_slope: Tensor
-    student_gradient: Tensor | None  # by the parameters, where the student has a view of its own
+    unsupervised_weight: float  # of a pseudo-label that passed
     differences: Tensor
-    violation_slope: Tensor
-    compared_rows: Array
+    pull: Tensor  # V's derivative by the differences
 
 
 class Objective:
@@ -92,39 +98,19 @@ class Objective:
             taught = self.network.forward(state["teacher"], batch.inputs[rows.weak], name="teacher").logits
         else:
             taught = trace.logits[..., rows.weak]
-        gate, pseudo_labels = (
-            self.backbone.gate(taught, self.gate_logit).to(scores.dtype),
-            self.backbone.targets(taught),
-        )
+        gate = self.backbone.gate(taught, self.gate_logit).to(scores.dtype)
+        weight = self.config.backbone.unsupervised_weight * self.backbone.ramp(epoch) / gate.shape[2]
 
-        slope, weak, student = torch.zeros_like(scores), scores[..., rows.weak], None
-        supervised = CROSS_ENTROPY.slope(scores[..., rows.labelled], batch.targets)
-        slope[..., rows.labelled] = supervised * (batch.known * (self.supervised_weight / supervised.shape[2]))
-        slope[..., rows.weak] = self.config.training.anchor * anchor_slope(weak, self.thresholds)
-        weights = gate * (self.config.backbone.unsupervised_weight * self.backbone.ramp(epoch) / gate.shape[2])
-        if batch.student is None and batch.dropout is None:
-            slope[..., rows.weak].add_(self.loss.slope(weak, pseudo_labels).mul_(weights))
-        else:
-            student = self._student_gradient(parameters, batch, pseudo_labels, weights)
-
-        compared = scores[..., rows.compared]
-        found = penalties.differences(compared, batch.contrasts)
+        found = penalties.differences(scores[..., rows.compared], batch.contrasts)
         running = state["running"].view_as(found) if "running" in state else None
         pull = penalties.direction(found, running, self.config.penalty)
-        fairness = penalties.violation_slope(compared, batch.contrasts, pull)
-        return Pass(trace, scores, gate, pseudo_labels, slope, student, found, fairness, batch.compared_rows)
+        return Pass(batch, trace, scores, gate, gate.sum(1), self.backbone.targets(taught), weight, found, pull)
 
     def gradient(self, parameters: Tensor, result: Pass, weights: PackWeights) -> Tensor:
-        rows, slope = self.sampler, result.base_slope.clone()
-        logits, scores = result.trace.logits[..., rows.weak], result.scores[..., rows.weak]
-        if weights.lambda_v is not None:
-            slope[..., rows.compared].add_(weights.lambda_v * result.violation_slope)
-        if weights.lambda_h is not None:
-            slope[..., rows.weak].add_(weights.lambda_h * penalties.entropy_slope(logits, scores))
-        for index, penalty in weights.on_decisions.items():
-            compared_logits = result.trace.logits[index, :, rows.compared]
-            slope[index, :, rows.compared] += penalty.slope(compared_logits, result.compared_rows)
-        gradient = self._base_gradient(parameters, result, slope)
+        gradient = self.network.backward(result.trace, self._slope(result, weights))
+        gradient.addcmul_(parameters, self.prior, value=2)
+        if result.batch.has_own_student:
+            self._add_student_gradient(gradient, parameters, result)
         for index, combine in weights.surgery.items():
             member = slice(index, index + 1)
             base, fairness = gradient[member], self._violation_gradient(result, member)
@@ -134,64 +120,92 @@ class Objective:
             base.mul_(of_base).add_(fairness * of_fairness)
         return gradient
 
-    def probe(self, parameters: Tensor, result: Pass, batch: Batch) -> dict[str, Tensor]:
+    def probe(self, parameters: Tensor, result: Pass) -> dict[str, Tensor]:
         """The losses and the gradients' alignment, for each member."""
-        rows, logits = self.sampler, result.trace.logits
-        weak = logits[..., rows.weak], result.scores[..., rows.weak]
-        base = self._base_gradient(parameters, result, result.base_slope)
+        rows, batch = self.sampler, result.batch
+        logits, scores = result.trace.logits[..., rows.weak], result.scores[..., rows.weak]
+        base = self.gradient(parameters, result, UNPENALISED)
         fairness = self._violation_gradient(result, ALL)
-        entropy = self.network.backward(result.trace.part(ALL, rows.weak), penalties.entropy_slope(*weak))
-        student = self.network.forward(parameters, self._student_view(batch), batch.dropout, "student").logits
-        supervised = CROSS_ENTROPY.value(logits[..., rows.labelled], batch.targets) * batch.known
+        entropy_slope = penalties.through_sigmoid(penalties.entropy_slope(logits), scores)
+        entropy = self.network.backward(result.trace.part(ALL, rows.weak), entropy_slope)
+
+        student = logits
+        if batch.has_own_student:
+            student = self.network.forward(parameters, self._student_view(batch), batch.dropout, "student").logits
+        supervised = CROSS_ENTROPY.value(result.trace.logits[..., rows.labelled], batch.targets) * batch.known
         priors = _dot(parameters * self.prior, parameters)
-        priors += self.config.training.anchor * anchor(weak[1], self.thresholds)
+        priors += self.config.training.anchor * anchor(scores, self.thresholds)
         return {
             "supervised_loss": self.supervised_weight * per_member(supervised) + priors,
             "unsupervised_loss": per_member(self.loss.value(student, result.pseudo_labels) * result.gate),
-            "entropy": penalties.entropy(*weak),
+            "entropy": penalties.entropy(logits, scores),
             **alignment(base, fairness, entropy),
         }
 
-    def _student_view(self, batch: Batch) -> Tensor:
+    def _slope(self, result: Pass, weights: PackWeights) -> Tensor:
+        """By the logits of the one pass that all terms share."""
+        rows, batch, logits, scores = self.sampler, result.batch, result.trace.logits, result.scores
+        slope = penalties.through_sigmoid(self._slope_by_scores(result, weights), scores)
+        if self.supervised_weight:
+            errors = CROSS_ENTROPY.slope(scores[..., rows.labelled], batch.targets)
+            slope[..., rows.labelled].addcmul_(errors, batch.known, value=self.supervised_weight / errors.shape[2])
+        if not batch.has_own_student:
+            errors = self.loss.slope(scores[..., rows.weak], result.pseudo_labels)
+            slope[..., rows.weak].addcmul_(errors, result.gate, value=result.unsupervised_weight)
+        for index, penalty in weights.on_decisions.items():
+            slope[index, :, rows.compared] += penalty.slope(logits[index, :, rows.compared], batch.compared_rows)
+        return slope
+
+    def _slope_by_scores(self, result: Pass, weights: PackWeights) -> Tensor:
+        """Of the anchor, V and H."""
+        rows, slope = self.sampler, torch.zeros_like(result.scores)
+        weak = slope[..., rows.weak]
+        weak.add_(anchor_slope(result.scores[..., rows.weak], self.thresholds), alpha=self.config.training.anchor)
+        if weights.lambda_v is not None:
+            pull = weights.lambda_v * result.pull
+            slope[..., rows.compared].add_(penalties.violation_slope(result.batch.contrasts, pull))
+        if weights.lambda_h is not None:
+            weak.addcmul_(weights.lambda_h, penalties.entropy_slope(result.trace.logits[..., rows.weak]))
+        return slope
+
+    def _student_view(self, batch: Batch) -> Inputs:
         return batch.inputs[self.sampler.weak] if batch.student is None else batch.student
 
-    def _student_gradient(self, parameters: Tensor, batch: Batch, targets: Tensor, weights: Tensor) -> Tensor:
+    def _add_student_gradient(self, gradient: Tensor, parameters: Tensor, result: Pass) -> None:
         """Rows that pass no gate add nothing, so a member with few that do computes one block of rows alone.
 
         Each member's path follows from its own gate. A GPU would have to wait for that count, and takes all rows.
         """
-        view = self._student_view(batch)
-        if self.device.type != "cpu" or len(view) <= ROW_BLOCK:
-            return self._learn(parameters, view, batch.dropout, targets, weights)
-        passes = weights.any(1)
-        counts = passes.sum(1).tolist()
-        if min(counts) > ROW_BLOCK:
-            return self._learn(parameters, view, batch.dropout, targets, weights)
-        gradient = torch.zeros_like(parameters)
-        if many := [index for index, count in enumerate(counts) if count > ROW_BLOCK]:
-            at = torch.tensor(many)
-            gradient[at] = self._learn(parameters[at], view, batch.dropout, targets[at], weights[at])
-        if few := [index for index, count in enumerate(counts) if 0 < count <= ROW_BLOCK]:
-            at = torch.tensor(few)
-            rows = passes[at].argsort(dim=1, descending=True, stable=True)[:, :ROW_BLOCK]
-            dropout = None if batch.dropout is None else batch.dropout[..., rows].transpose(1, 2)
-            chosen = (each[at].take_along_dim(rows[:, None], 2) for each in (targets, weights))
-            gradient[at] = self._learn(parameters[at], view[rows], dropout, *chosen)
-        return gradient
+        view, dropout = self._student_view(result.batch), result.batch.dropout
+        targets, gate, weight = result.pseudo_labels, result.gate, result.unsupervised_weight
+        can_skip = self.device.type == "cpu" and gate.shape[2] > ROW_BLOCK
+        counts = np.count_nonzero(result.passed.numpy(), axis=1) if can_skip else None
+        if counts is None or counts.min() > ROW_BLOCK:
+            gradient.add_(self._learn(parameters, view, dropout, targets, gate), alpha=weight)
+            return
+        if len(many := np.flatnonzero(counts > ROW_BLOCK)):
+            learnt = self._learn(parameters[many], view, dropout, targets[many], gate[many])
+            _add_to_members(gradient, many, learnt, weight)
+        if len(few := np.flatnonzero((counts > 0) & (counts <= ROW_BLOCK))):
+            rows = np.argsort(result.passed.numpy()[few] == 0, kind="stable")[:, :ROW_BLOCK]
+            dropout = None if dropout is None else dropout[..., rows].transpose(1, 2)
+            chosen = (each[few[:, None], :, rows].mT for each in (targets, gate))
+            _add_to_members(gradient, few, self._learn(parameters[few], view[rows], dropout, *chosen), weight)
 
-    def _learn(
-        self, parameters: Tensor, view: Tensor, dropout: Tensor | None, targets: Tensor, weights: Tensor
-    ) -> Tensor:
+    def _learn(self, parameters: Tensor, view: Inputs, dropout: Tensor | None, targets: Tensor, gate: Tensor) -> Tensor:
         trace = self.network.forward(parameters, view, dropout, "student")
-        return self.network.backward(trace, self.loss.slope(trace.logits.sigmoid(), targets).mul_(weights))
-
-    def _base_gradient(self, parameters: Tensor, result: Pass, slope: Tensor) -> Tensor:
-        gradient = self.network.backward(result.trace, slope).addcmul_(parameters, self.prior, value=2)
-        return gradient if result.student_gradient is None else gradient.add_(result.student_gradient)
+        return self.network.backward(trace, self.loss.slope(trace.logits.sigmoid_(), targets).mul_(gate))
 
     def _violation_gradient(self, result: Pass, members: slice) -> Tensor:
-        trace = result.trace.part(members, self.sampler.compared)
-        return self.network.backward(trace, result.violation_slope[members])
+        rows = self.sampler.compared
+        by_scores = penalties.violation_slope(result.batch.contrasts, result.pull[members])
+        slope = penalties.through_sigmoid(by_scores, result.scores[members, :, rows])
+        return self.network.backward(result.trace.part(members, rows), slope)
+
+
+def _add_to_members(gradient: Tensor, members: Array, addends: Tensor, weight: float) -> None:
+    for member, addend in zip(members, addends, strict=True):
+        gradient[member].add_(addend, alpha=weight)
 
 
 def alignment(base: Tensor, fairness: Tensor, entropy: Tensor) -> dict[str, Tensor]:
@@ -205,12 +219,12 @@ def alignment(base: Tensor, fairness: Tensor, entropy: Tensor) -> dict[str, Tens
     }
 
 
-def gate_signals(gates: list[Tensor], ess_span: str) -> dict[str, Tensor]:
-    """Coverage and ESS, from each batch's gate."""
-    passed = torch.stack([gate.sum(1) for gate in gates], 1)  # members × batches × rows: how many labels passed
+def gate_signals(passed_by_batch: list[Tensor], labels: int, ess_span: str) -> dict[str, Tensor]:
+    """Coverage and ESS, from how many of each row's labels passed the gate."""
+    passed = torch.stack(passed_by_batch, 1)  # members × batches × rows
     spans = passed if ess_span == "batch" else passed.flatten(1)[:, None]
     ess = spans.sum(2).square() / spans.square().sum(2).clamp_min(1e-12)
-    return {"coverage": passed.flatten(1).mean(1) / gates[0].shape[1], "ess": ess.mean(1)}
+    return {"coverage": passed.flatten(1).mean(1) / labels, "ess": ess.mean(1)}
 
 
 def _dot(left: Tensor, right: Tensor) -> Tensor:

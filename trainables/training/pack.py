@@ -23,10 +23,11 @@ from trainables.training.monitor import Monitor
 from trainables.training.network import adamw_step
 from trainables.training.objective import Objective, gate_signals
 from trainables.training.problem import Problem, prepare
+from trainables.training.scoring import Scorer
 from trainables.training.steering import Steering
 from trainables.training.teacher import with_soft_labels
 
-CHECKPOINT_FORMAT = 2
+CHECKPOINT_FORMAT = 3
 CHECKPOINT_FILE = "pack.safetensors"
 
 
@@ -43,6 +44,7 @@ class Pack:
         self.problem, self.config, self.epoch = problem, configs[0], 0
         self.members = [Member(config) for config in configs]
         self.tensors: dict[str, Tensor] = {}
+        self._warm_scorers: dict[bytes, Scorer] = {}
         with self._guarding_backbone():
             self.problem = with_soft_labels(problem, self.config, cores=self.cores)
             self.objective = Objective(self.problem, self.config, self.device)
@@ -87,14 +89,20 @@ class Pack:
         """A member's matrices and biases: those of the epoch that it keeps, or the `warm` ones."""
         return self.objective.network.arrays(self.tensors[which][index : index + 1])
 
-    def _take_steps(self) -> list[dict[str, float]]:
+    def warm_scorer(self, index: int) -> Scorer:
+        """A member's network before any penalty. Members share it, and so its calibration, if they shared a warm-up."""
+        layers = self.layers(index, "warm")
+        weights = b"".join(layer.tobytes() for layer in layers)
+        return self._warm_scorers.setdefault(weights, Scorer(self.problem, layers))
+
+    def _take_steps(self) -> dict[str, Tensor]:
         objective, training, tensors = self.objective, self.config.training, self.tensors
         parameters = tensors["parameters"]
         stacked = self.members[: len(parameters)]
         weights = objective.stack(
             [each.weights for each in stacked], [each.combine for each in stacked], self._decision_penalties()
         )
-        meter, gates = penalties.ViolationMeter(self.config.penalty), []
+        meter, passed = penalties.ViolationMeter(self.config.penalty), []
         batches = objective.sampler.epoch(self.epoch)
         for step in range((self.epoch - 1) * training.steps + 1, self.epoch * training.steps + 1):
             batch = next(batches)
@@ -104,13 +112,12 @@ class Pack:
                 found = result.differences
                 penalties.follow(tensors["running"].view_as(found), found, batch.present, self.config.penalty)
             meter.add(result.differences, batch.present)
-            gates.append(result.gate)
-        batch = next(batches)
-        measured = {"violation": meter.value(), **gate_signals(gates, training.ess_span)}
-        measured |= objective.probe(parameters, objective.forward(tensors, batch, self.epoch), batch)
+            passed.append(result.passed)
+        measured = {"violation": meter.value(), **gate_signals(passed, len(self.problem.prevalence), training.ess_span)}
+        measured |= objective.probe(parameters, objective.forward(tensors, next(batches), self.epoch))
         # An overflowing moment freezes the weights without a NaN. That is a divergence too.
         measured["supervised_loss"] += 0 * tensors["second_moment"].amax(1)
-        return [dict(zip(measured, row, strict=True)) for row in torch.stack(list(measured.values()), 1).tolist()]
+        return measured
 
     def _decision_penalties(self) -> dict[int, penalties.DecisionPenalty]:
         found = {}
@@ -136,12 +143,12 @@ class Pack:
         if "teacher" in tensors and (share := self.objective.backbone.teacher_share(step)):
             tensors["teacher"].lerp_(tensors["parameters"], share)
 
-    def _end_epoch(self, measured: list[dict[str, float]]) -> None:
-        parameters, teacher, warm = self.tensors["average"], self.tensors.get("teacher"), self.tensors["warm"][0]
+    def _end_epoch(self, signals: dict[str, Tensor]) -> None:
+        parameters = self.tensors["average"]
         warming = self.epoch <= self.config.training.warmup_epochs
-        for row, values in enumerate(measured):
-            values |= self.monitor.validate(parameters[row], None if teacher is None else teacher[row])
-            values["group_spread"] = 1.0 if warming else self.monitor.group_spread(parameters[row], warm)
+        warm = None if warming else self.tensors["warm"][:1]
+        signals |= self.monitor.signals(parameters, self.tensors.get("teacher"), warm)
+        measured = [dict(zip(signals, row, strict=True)) for row in torch.stack(list(signals.values()), 1).tolist()]
         for index, member in enumerate(self.members):
             row = min(index, len(parameters) - 1)
             decisions = None
@@ -151,8 +158,8 @@ class Pack:
                 self.tensors["kept"][row] = parameters[row]
 
     def _measure_decisions(self, index: int, group_spread: float) -> DecisionSignals:
-        layers, warm_layers = self.layers(index, "average"), self.layers(0, "warm")
-        signals, cutoffs = self.steering.measure(self.members[index].config, layers, warm_layers, group_spread)
+        scorer = Scorer(self.problem, self.layers(index, "average"), before_penalty=self.warm_scorer(0))
+        signals, cutoffs = self.steering.measure(self.members[index].config, scorer, group_spread)
         self.tensors["cutoffs"][index] = cutoffs
         return signals
 
@@ -192,12 +199,18 @@ class Pack:
             self._start(prepare(self.problem.table, earlier[0]), earlier)
         if saved["average"].shape[1] != self.tensors["average"].shape[1]:
             return  # it gave an input to a value that few people have, so the run starts afresh
-        self.tensors = {
-            "warm": saved["average"].clone()
-        } | saved  # format 1 has none, so its groups are watched from here
+        self.tensors = self._upgraded(saved, state["format"])
         self.epoch = state["epoch"]
         for member, stored in zip(self.members, state["members"], strict=True):
             member.load_state_dict(stored)
+
+    def _upgraded(self, saved: dict[str, Tensor], checkpoint_format: int) -> dict[str, Tensor]:
+        if checkpoint_format < 2:
+            saved["warm"] = saved["average"].clone()  # it has none, so its groups are watched from here
+        if checkpoint_format < 3:
+            for name in saved.keys() - {"running", "cutoffs"}:
+                saved[name] = self.objective.network.reordered(saved[name])
+        return saved
 
     def _identities(self, configs: Sequence[RunConfig]) -> list[str]:
         return [config.training_identity(self.problem.table.fingerprint) for config in configs]

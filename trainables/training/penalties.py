@@ -1,4 +1,4 @@
-"""The fairness violation V and the entropy H, with their derivatives by the logits.
+"""The fairness violation V and the entropy H, with their derivatives.
 
 Scores are members × labels × rows. A *comparison* is one group against everyone, and its *difference* is
 mean(p) − mean(p | group), one number for each label. V is the sum of the differences' norms.
@@ -14,7 +14,7 @@ from trainables.backbones.losses import CROSS_ENTROPY, per_member, sigmoid_slope
 from trainables.config import PenaltySettings
 from trainables.data.table import Array
 from trainables.limits.kinds import FALSE_POSITIVE_RATE, TRUE_POSITIVE_RATE
-from trainables.training.network import as_tensor
+from trainables.training.device import as_tensor
 
 # The label values on which each notion compares groups. Demographic parity compares all rows.
 CONDITIONS = {"dp": (), "eop": (1,), "eod": (1, 0)}
@@ -47,6 +47,11 @@ def differences(scores: Tensor, contrasts: Tensor) -> Tensor:
     return (scores[:, None] * contrasts).sum(-1)
 
 
+def violation(found: Tensor) -> Tensor:
+    """Each member's V, from its differences."""
+    return _norms(found).flatten(1).sum(1)
+
+
 def direction(found: Tensor, running: Tensor | None, settings: PenaltySettings) -> Tensor:
     """V's derivative by the differences.
 
@@ -63,10 +68,11 @@ def follow(running: Tensor, found: Tensor, present: Tensor, settings: PenaltySet
     running.add_((found - running).mul_(present * settings.direction_rate))
 
 
-def violation_slope(scores: Tensor, contrasts: Tensor, pull: Tensor) -> Tensor:
+def violation_slope(contrasts: Tensor, pull: Tensor) -> Tensor:
+    """By the scores, given the derivative by the differences."""
     if contrasts.shape[1] == 1:
-        return torch.bmm(pull.mT, contrasts[:, 0].expand(len(scores), -1, -1)).mul_(sigmoid_slope(scores))
-    return (pull[..., None] * contrasts).sum(1) * sigmoid_slope(scores)
+        return torch.bmm(pull.mT, contrasts[:, 0].expand(len(pull), -1, -1))
+    return (pull[..., None] * contrasts).sum(1)
 
 
 @dataclass(frozen=True)
@@ -121,7 +127,7 @@ class ViolationMeter:
     def value(self) -> Tensor:
         """Products of different batches alone estimate a squared norm with no bias from their noise."""
         if self.by_batch:
-            return _total([_norms(each).flatten(1).sum(1) for each in self.found]) / len(self.found)
+            return _total([violation(each) for each in self.found]) / len(self.found)
         count = _total(self.present)
         own = _total([each * each for each in self.found]) * (count > 1)
         squares = (_total(self.found).square() - own) / (count * (count - 1)).clamp_min(1)
@@ -132,8 +138,15 @@ def entropy(logits: Tensor, scores: Tensor) -> Tensor:
     return per_member(CROSS_ENTROPY.value(logits, scores))
 
 
-def entropy_slope(logits: Tensor, scores: Tensor) -> Tensor:
-    return logits * sigmoid_slope(scores) / -logits.shape[2]
+def entropy_slope(logits: Tensor) -> Tensor:
+    """By the scores."""
+    return logits * (-1 / logits.shape[2])
+
+
+def through_sigmoid(slope: Tensor, scores: Tensor) -> Tensor:
+    """From a derivative by the scores to one by the logits."""
+    by_logits: Tensor = torch.ops.aten.sigmoid_backward(slope, scores)
+    return by_logits
 
 
 def _norms(values: Tensor) -> Tensor:

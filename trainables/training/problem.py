@@ -56,6 +56,10 @@ class Problem:
         return _label_weights(self.table, self.sampling)
 
     @cached_property
+    def spells_out_groups(self) -> bool:
+        return spells_out_groups(self.table)
+
+    @cached_property
     def profile(self) -> dict[str, Any]:
         return profile_of(self.table, self.encoder, self.split.train)
 

@@ -36,14 +36,9 @@ def onednn_is_exact() -> bool:
 
 def _by_onednn(left: Tensor, right: Tensor, out: Tensor | None = None) -> Tensor:
     assert _SWITCH is not None
-    members, rows, depth = left.shape
     usual = _SWITCH.fp32_precision
     _SWITCH.fp32_precision = "bf16"
     try:
-        if right.stride(0):
-            return torch.bmm(left, right, out=out)
-        # All members share `right`, of which a batched product would make a copy for each.
-        stacked = None if out is None else out.flatten(0, 1)
-        return torch.mm(left.reshape(-1, depth), right[0], out=stacked).view(members, rows, -1)
+        return torch.bmm(left, right, out=out)
     finally:
         _SWITCH.fp32_precision = usual

@@ -15,8 +15,8 @@ from trainables.limits.kinds import Limit
 from trainables.limits.prices import group_totals, unpriced_rule
 from trainables.model.layers import logit
 from trainables.training.cutoffs import expected_accuracy, plain_cutoffs
+from trainables.training.device import as_tensor
 from trainables.training.group_network import GroupChances
-from trainables.training.network import as_tensor
 from trainables.training.penalties import DecisionPenalty
 from trainables.training.pools import Sample, build_pools, held_out_sample
 from trainables.training.problem import Problem
@@ -40,14 +40,13 @@ def steering_aims(config: RunConfig, problem: Problem) -> Aims:
 class Steering:
     def __init__(self, problem: Problem, seed: int, device: torch.device) -> None:
         self.problem, self.seed, self.device = problem, seed, device
-        self._before_penalty: Scorer | None = None
+        self._probabilities: Array | None = None  # of the sample, before any penalty
 
-    def measure(
-        self, config: RunConfig, layers: list[Array], warm_layers: list[Array], group_spread: float
-    ) -> tuple[DecisionSignals, Tensor]:
+    def measure(self, config: RunConfig, scorer: Scorer, group_spread: float) -> tuple[DecisionSignals, Tensor]:
         """One member's signals, and its cut-offs as logits."""
-        self._before_penalty = self._before_penalty or Scorer(self.problem, warm_layers)
-        scorer, aims = Scorer(self.problem, layers, self._before_penalty), steering_aims(config, self.problem)
+        if self._probabilities is None:
+            self._probabilities = scorer.probabilities(self._sample.rows)
+        aims = steering_aims(config, self.problem)
         pools = build_pools(scorer, self._sample, GroupChances(self.problem), aims.limit, shrunk=True)
         excesses, cutoffs, decisions = [], [], []
         for pool, plain_cutoff in zip(pools, plain_cutoffs(config, scorer, pools), strict=True):
@@ -84,8 +83,3 @@ class Steering:
     @cached_property
     def _sample(self) -> Sample:
         return held_out_sample(self.problem, self.seed)
-
-    @cached_property
-    def _probabilities(self) -> Array:
-        assert self._before_penalty is not None
-        return self._before_penalty.probabilities(self._sample.rows)

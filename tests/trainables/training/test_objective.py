@@ -1,18 +1,21 @@
 """The written-out gradients against autograd on the formulas, and the paper's two propositions."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 from torchjd.aggregation import PCGrad
 
-from tests.helpers import quick
+from tests.helpers import dense, quick
 from trainables.backbones import STUDY_BACKBONES as BACKBONES
 from trainables.config import PenaltySettings
 from trainables.controllers.interface import Weights
-from trainables.training import penalties
+from trainables.training import inputs, penalties
+from trainables.training.inputs import DenseInputs, SparseInputs
 from trainables.training.member import Member
-from trainables.training.objective import Objective
+from trainables.training.objective import UNPENALISED, Objective
 from trainables.training.penalties import membership
 from trainables.training.problem import prepare
 
@@ -39,11 +42,12 @@ def setting(table, **values):
 
 
 def logits_of(objective, parameters, inputs, dropout=None):
-    layers = [layer[0] for layer in objective.network.layers(parameters)]
-    for depth in range(2):
-        inputs = (inputs @ layers[2 * depth].T + layers[2 * depth + 1].T).relu()
-        inputs = inputs if dropout is None else inputs * dropout[depth].T
-    return inputs @ layers[4].T + layers[5].T
+    first, second, second_bias, output, output_bias = (layer[0] for layer in objective.network.layers(parameters))
+    hidden = (dense(inputs) @ first[:-1] + first[-1]).relu()
+    hidden = hidden if dropout is None else hidden * dropout[0].T
+    hidden = (hidden @ second.T + second_bias.T).relu()
+    hidden = hidden if dropout is None else hidden * dropout[1].T
+    return hidden @ output.T + output_bias.T
 
 
 def sex_inputs(problem):
@@ -65,7 +69,7 @@ def formulas(problem, objective, parameters, teacher, batch, name):
     logits = logits_of(objective, parameters, batch.inputs)
     weak = logits[FEW:]
     student = weak if batch.student is None else logits_of(objective, parameters, batch.student, batch.dropout)
-    groups = [batch.inputs[FEW:, at] for at in sex_inputs(problem)]
+    groups = [dense(batch.inputs)[FEW:, at] for at in sex_inputs(problem)]
     scores, prevalence = weak.sigmoid(), torch.tensor(problem.prevalence, dtype=torch.float32)
     taught = (
         (weak if teacher is None else logits_of(objective, teacher, batch.inputs[FEW : FEW + MANY])).detach().sigmoid()
@@ -77,9 +81,9 @@ def formulas(problem, objective, parameters, teacher, batch, name):
     elements = (student.sigmoid() - taught) ** 2 if name == "mean-teacher" else elements
     base = cross_entropy(logits[:FEW], batch.targets.T, batch.known.T, reduction="sum") / FEW
     base = base + (elements * gate).sum() / MANY * (1 / 20 if name == "pseudo-label" else 1)
-    base = base + 3 * sum(each.square().sum() for each in objective.network.layers(parameters)[::2]) / len(
-        problem.split.labelled
-    )
+    layers = objective.network.layers(parameters)
+    matrices = (layers.first[:, :-1], layers.second, layers.output)
+    base = base + 3 * sum(each.square().sum() for each in matrices) / len(problem.split.labelled)
     base = base + 1.5 * ((scores.mean(0) - prevalence) ** 2 / (2 * prevalence * (1 - prevalence))).sum()
     violation = sum((scores.mean(0) - scores[rows > 0].mean(0)).norm() for rows in groups)
     entropy = torch.distributions.Bernoulli(logits=weak).entropy().sum() / MANY
@@ -90,10 +94,13 @@ def gradient(loss, parameters):
     return torch.autograd.grad(loss, parameters, retain_graph=True)[0]
 
 
+@pytest.mark.parametrize("form", [DenseInputs, SparseInputs])
 @pytest.mark.parametrize("few_pass", [False, True])
 @pytest.mark.parametrize("name", BACKBONES)
-def test_gradients_and_probe_agree_with_autograd(compas, name, few_pass):
+def test_gradients_and_probe_agree_with_autograd(compas, name, few_pass, form, monkeypatch):
+    monkeypatch.setattr(inputs, "_LOOKUP_COST", 0 if form is SparseInputs else 100)
     problem, objective, parameters, teacher, batch = setting(compas, backbone=name)
+    assert isinstance(batch.inputs, form)
     teaching = parameters if teacher is None else teacher
     sizes = logits_of(objective, teaching, batch.inputs[FEW:]).abs().amax(1)
     objective.network.layers(teaching)[-2].mul_(objective.gate_logit / sizes.quantile(0.93 if few_pass else 0.4))
@@ -105,7 +112,7 @@ def test_gradients_and_probe_agree_with_autograd(compas, name, few_pass):
     expected = gradient(base + 2 * violation + 0.3 * entropy, leaf)
     torch.testing.assert_close(objective.gradient(parameters, result, weights), expected, atol=2e-5, rtol=1e-3)
 
-    probe = {key: value.item() for key, value in objective.probe(parameters, result, batch).items()}
+    probe = {key: value.item() for key, value in objective.probe(parameters, result).items()}
     assert (violation_of(result), probe["entropy"]) == pytest.approx((violation.item(), entropy.item()), rel=1e-4)
     ramp = objective.backbone.ramp(1)
     assert probe["supervised_loss"] + ramp * probe["unsupervised_loss"] == pytest.approx(base.item(), rel=1e-4)
@@ -147,7 +154,7 @@ def test_error_rate_penalties_with_label_weights(compas, notion, conditions):
 def batch_violation(scores, contrasts):
     found = penalties.differences(scores, contrasts)
     pull = penalties.direction(found, None, PenaltySettings())
-    return found.norm(dim=2).sum(), penalties.violation_slope(scores, contrasts, pull)
+    return found.norm(dim=2).sum(), penalties.violation_slope(contrasts, pull)
 
 
 def test_violation_skips_absent_groups_and_rows_without_a_group():
@@ -166,8 +173,9 @@ def test_proposition_1_near_an_unconfident_constant_the_unlabelled_loss_and_grad
     objective.network.layers(near)[-1].fill_(torch.logit(torch.tensor(constant)))
     result = objective.forward(state(near), batch, 1)
     assert violation_of(result) < 1e-3
-    assert (objective.probe(near, result, batch)["unsupervised_loss"].item() == 0) == starved
-    assert (result.student_gradient == 0).all() == starved
+    assert (objective.probe(near, result)["unsupervised_loss"].item() == 0) == starved
+    without_pseudo_labels = objective.gradient(near, replace(result, unsupervised_weight=0.0), UNPENALISED)
+    assert torch.equal(objective.gradient(near, result, UNPENALISED), without_pseudo_labels) == starved
 
 
 def test_proposition_2_fairness_and_entropy_pull_logits_in_opposite_directions():
@@ -175,14 +183,16 @@ def test_proposition_2_fairness_and_entropy_pull_logits_in_opposite_directions()
     logits = torch.tensor([[[0.3, 0.5, 1.0, 2.0, 0.8, 1.5, -0.4, -1.2]]])
     contrasts = torch.tensor(penalties.group_contrasts(membership(codes, 2)))[:, None]
     _, fairness = batch_violation(logits.sigmoid(), contrasts)
-    assert (fairness * penalties.entropy_slope(logits, logits.sigmoid()) < 0).all()
+    assert (fairness * penalties.entropy_slope(logits) < 0).all()
 
 
 def test_the_strong_view_swaps_whole_columns(compas):
     problem, objective, _, _, batch = setting(compas)
-    strong, start = batch.student, 0
+    strong, start = dense(batch.student), 0
     for feature in problem.encoder.features:
         if feature.column.kind == "category":
             assert (strong[:, start : start + feature.width].sum(1) == 1).all()
         start += feature.width
-    assert (strong[:, 0] != batch.inputs[objective.sampler.weak, 0]).float().mean() == pytest.approx(0.3, abs=0.08)
+    assert (strong[:, 0] != dense(batch.inputs)[objective.sampler.weak, 0]).float().mean() == pytest.approx(
+        0.3, abs=0.08
+    )

@@ -8,12 +8,13 @@ from sklearn.metrics import f1_score
 from tests.helpers import quick, train
 from trainables.backbones import BACKBONES
 from trainables.controllers import BUILT_IN
+from trainables.data.builtin import load_dataset
 from trainables.data.split import split_rows
 from trainables.errors import InputError
 from trainables.training.conclusion import conclude
 from trainables.training.evaluation import finish
 from trainables.training.member import Member
-from trainables.training.objective import Objective
+from trainables.training.objective import UNPENALISED, Objective
 from trainables.training.pack import Pack
 from trainables.training.problem import prepare
 from trainables.training.teacher import with_soft_labels
@@ -44,6 +45,16 @@ def test_a_run_in_a_pack_is_that_run_alone_to_the_last_bit(request, dataset, bac
     )  # --select alone has Base's weights
     for config, outcome in zip(configs, together, strict=True):
         assert train(table, config) == [outcome], config.method_name()
+
+
+@pytest.mark.parametrize("labels", [1, 23])
+def test_a_run_on_wide_categories_is_that_run_alone_too(labels):
+    """With 23 labels, the monitor takes the members a few at a time."""
+    adult = load_dataset("adult")
+    table = replace(adult, labels=adult.labels[:labels], targets=adult.targets[:, :labels])
+    controllers = ("base", "opda", {"name": "static", "lambda_v": 30}, "pcgrad")
+    configs = [quick(each, backbone={"confidence": 0.78}, training={"monitor_rows": 1001}) for each in controllers]
+    assert [train(table, config)[0] for config in configs] == train(table, *configs)
 
 
 @pytest.mark.parametrize("weight", [1e30, 1e300])
@@ -87,8 +98,7 @@ def test_one_step_is_one_step_of_pytorchs_adamw(compas):
     for epoch in (1, 2, 3):
         batch = next(objective.sampler.epoch(epoch))
         result = objective.forward({"parameters": parameters}, batch, epoch)
-        parameters.grad = objective.network.backward(result.trace, result.base_slope) + 2 * objective.prior * parameters
-        parameters.grad += result.student_gradient
+        parameters.grad = objective.gradient(parameters, result, UNPENALISED)
         optimiser.step()
         pack.train_epoch()
     torch.testing.assert_close(pack.tensors["parameters"], parameters)
@@ -133,7 +143,7 @@ def test_no_tensor_is_tied_to_the_cpu(compas, backbone):
             objective.gradient(parameters, result, objective.stack([Weights(surgery=True)], [each]))
             for each in surgeons
         ),
-        *objective.probe(parameters, result, batch).values(),
+        *objective.probe(parameters, result).values(),
     ]
     assert {tensor.device.type for tensor in outputs} == {"meta"}
 

@@ -8,7 +8,7 @@ import pytest
 import torch
 
 from opda_cli import FairSSLClassifier, make_dataset
-from tests.helpers import quick, train
+from tests.helpers import dense, quick, train
 from trainables.config import PenaltySettings, RunConfig
 from trainables.judging.diagnosis import less_equal
 from trainables.training import penalties
@@ -65,7 +65,7 @@ def test_batches_estimate_the_populations_differences_without_bias(notion, group
     problem = prepare(table, config)
     sampler = Objective(problem, config, torch.device("cpu")).sampler
     batches = list(sampler.epoch(1))
-    found = sum(each.contrasts[:, 0] @ each.inputs[sampler.compared, 0] for each in batches)
+    found = sum(each.contrasts[:, 0] @ dense(each.inputs)[sampler.compared, 0] for each in batches)
     found /= sum(each.present[:, 0] for each in batches).clamp_min(1)
 
     expected, values = [], problem.encoder.encode(table.cells)[:, 0]
@@ -94,9 +94,10 @@ def test_the_running_penalty_is_linear_in_the_batch(table):
     state = {"parameters": objective.network.initial_parameters(problem.prevalence, np.random.default_rng(0))}
     batch = next(objective.sampler.epoch(1))
     result = objective.forward(state | {"running": torch.tensor([[0.2, -0.015, 0]])}, batch, 1)
-    logits = result.trace.logits[0, 0, objective.sampler.compared].clone().requires_grad_()
-    penalty = torch.tensor([1, -0.015 / config.penalty.direction_floor, 0]) @ batch.contrasts[:, 0] @ logits.sigmoid()
-    torch.testing.assert_close(result.violation_slope[0, 0], torch.autograd.grad(penalty, logits)[0])
+    scores = result.scores[0, 0, objective.sampler.compared].clone().requires_grad_()
+    penalty = torch.tensor([1, -0.015 / config.penalty.direction_floor, 0]) @ batch.contrasts[:, 0] @ scores
+    slope = penalties.violation_slope(batch.contrasts, result.pull)
+    torch.testing.assert_close(slope[0, 0], torch.autograd.grad(penalty, scores)[0])
 
 
 @pytest.mark.parametrize("notion", ["dp", "eod"])
