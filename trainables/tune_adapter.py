@@ -110,6 +110,7 @@ class OpdaTrainable(tune.Trainable):
         if self.given_tables is not None and name not in self.given_tables:
             raise unknown_name("dataset", name, self.given_tables)
         table = self.given_tables[name] if self.given_tables else load_dataset(name)
+        vars(self).pop("pack", None)  # a reused worker would otherwise hold two
         self.pack = Pack(prepare(table, configs[0]), configs, device, cores)
         if checkpoint := self.resume.get(values.get("runs", "")):
             # Whatever is wrong with it, starting again gives the same result.

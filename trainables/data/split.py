@@ -11,6 +11,11 @@ from trainables.errors import InputError
 DEFAULT_LABEL_FRACTION = 0.05
 DEFAULT_LABELLED_ROWS = 200
 FEWEST_TRAINING_LABELS = 20
+ROW_NUMBER = np.int32  # a split lists every row, for as long as a run lasts
+
+
+def _no_rows() -> Array:
+    return np.zeros(0, ROW_NUMBER)
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +24,7 @@ class Split:
     labelled: Array
     validation: Array
     test: Array
-    hidden: Array = field(default_factory=lambda: np.zeros(0, int))  # validation rows whose labels go unused
+    hidden: Array = field(default_factory=_no_rows)  # validation rows whose labels go unused
 
 
 def split_rows(table: Table, settings: DataSettings, seed: int) -> Split:
@@ -29,7 +34,7 @@ def split_rows(table: Table, settings: DataSettings, seed: int) -> Split:
     rows = stratified_order(table, random)
     if table.parts is None:
         test, rest = take_units(table, rows, settings.test_fraction, random)
-        validation = rows[:0]
+        validation = _no_rows()
     else:
         rest, validation, test = (rows[table.parts[rows] == part] for part in range(len(PARTS)))
     if len(validation) == 0:
@@ -37,7 +42,7 @@ def split_rows(table: Table, settings: DataSettings, seed: int) -> Split:
     train = np.sort(rest)
     # A plain draw: stratifying it would leak the hidden labels' prevalence.
     candidates = random.permutation(train[has_label[train]])
-    labelled, hidden = candidates[: _labels_to_keep(table, settings, len(candidates))], rows[:0]
+    labelled, hidden = candidates[: _labels_to_keep(table, settings, len(candidates))], _no_rows()
     if settings.validation_labels == "budget" and len(labelled) < len(candidates):
         spared = round(len(labelled) * len(validation) / (len(validation) + len(train)))
         labelled, hidden = labelled[spared:], random.permutation(validation[has_label[validation]])[max(spared, 1) :]
@@ -62,27 +67,26 @@ def split_without_test(table: Table, settings: DataSettings, seed: int) -> Split
     if len(rest) < FEWEST_TRAINING_LABELS or len(validation) == 0:
         validation = rest = labelled  # too few to spare any
     kept = random.permutation(rest)[: max(_labels_to_keep(table, settings, len(rest)), 1)]
-    return Split(np.arange(len(table)), np.sort(kept), np.sort(validation), rows[:0])
+    return Split(np.arange(len(table)), np.sort(kept), np.sort(validation), _no_rows())
 
 
 def stratified_order(table: Table, random: np.random.Generator) -> Array:
     """All rows, shuffled within strata."""
-    return np.lexsort((random.random(len(table)), table.group_codes, table.targets[:, 0], table.has_label))
+    return _shuffled_within([table.has_label, table.targets[:, 0], table.group_codes], random)
 
 
 def sample_of_each_group(table: Table, rows: Array, most: int, seed: int, fewest: int = 1) -> Array:
     """Up to `most` of the rows from each group that has `fewest`, in the order of the groups."""
     rows = np.random.default_rng([seed, 4]).permutation(rows[table.group_codes[rows] >= 0])
     rows = rows[np.argsort(table.group_codes[rows], kind="stable")]
-    codes = table.group_codes[rows]
-    place = np.arange(len(rows)) - np.searchsorted(codes, codes)
-    return np.asarray(rows[(place < most) & (np.bincount(codes)[codes] >= fewest)])
+    of_groups = np.split(rows, np.flatnonzero(np.diff(table.group_codes[rows])) + 1)
+    return np.concatenate([rows[:0], *(each[:most] for each in of_groups if len(each) >= fewest)])
 
 
 def halves(table: Table, rows: Array, seed: int) -> tuple[Array, Array]:
     """Each with half of every group, and a unit's rows on one side."""
     random = np.random.default_rng([seed, 7])
-    by_group = rows[np.lexsort((random.random(len(rows)), table.group_codes[rows]))]
+    by_group = rows[_shuffled_within([table.group_codes[rows]], random)]
     return take_units(table, by_group, 0.5, random)
 
 
@@ -91,7 +95,7 @@ def take_units(table: Table, rows: Array, fraction: float, random: np.random.Gen
     if table.units is None:
         return take_evenly(rows, fraction, random)
     units = table.units[rows]
-    ranked = np.lexsort((random.random(len(rows)), ~table.has_label[rows]))
+    ranked = _shuffled_within([~table.has_label[rows]], random)
     standing = np.sort(ranked[np.unique(units[ranked], return_index=True)[1]])
     taken = np.isin(units, take_evenly(units[standing], fraction, random)[0])
     return rows[taken], rows[~taken]
@@ -101,6 +105,14 @@ def take_evenly(rows: Array, fraction: float, random: np.random.Generator) -> tu
     """Every n-th row, and the rest. Unlike scikit-learn's splitter, this copes with strata of one row."""
     taken = np.diff(np.floor(np.arange(len(rows) + 1) * fraction + random.random())) > 0
     return rows[taken], rows[~taken]
+
+
+def _shuffled_within(keys: list[Array], random: np.random.Generator) -> Array:
+    """The order that sorts by these small keys, with ties in random order. `np.lexsort` takes thrice as long."""
+    order = np.argsort(random.random(len(keys[0]))).astype(ROW_NUMBER)
+    for key in reversed(keys):
+        order = order[np.argsort(key[order], kind="stable")]
+    return order
 
 
 def _labels_to_keep(table: Table, settings: DataSettings, available: int) -> int:

@@ -13,20 +13,20 @@ from trainables.names import FLOOR
 _FEWEST_SHUFFLES = 20
 _MOST_SHUFFLES = 100
 _SHUFFLED_SCORES = 2_500_000  # in all: the more scores there are, the fewer shuffles
-_MEMBERSHIPS_AT_ONCE = 250_000
+_VALUES_AT_ONCE = 250_000
+_FEW_GROUPS = 16  # so many are summed quicker by a matrix product
 
 
 def measure_gaps(predictions: Predictions, floors: bool) -> dict[str, float]:
     """A gap's floor is its mean once the groups are shuffled: what a fair model with these scores would show."""
-    predictions = predictions.take(predictions.groups >= 0)
+    if (predictions.groups < 0).any():
+        predictions = predictions.take(predictions.groups >= 0)
     if len(predictions.groups) == 0:
         return {}
-    groupings = [predictions.groups]
-    if floors:
-        random = np.random.default_rng(0)
-        shuffles = np.clip(_SHUFFLED_SCORES // predictions.scores.size, _FEWEST_SHUFFLES, _MOST_SHUFFLES)
-        groupings += [random.permutation(predictions.groups) for _ in range(shuffles)]
-    found = _gaps(predictions, np.stack(groupings))
+    shuffles = np.clip(_SHUFFLED_SCORES // predictions.scores.size, _FEWEST_SHUFFLES, _MOST_SHUFFLES) if floors else 0
+    groupings = np.tile(predictions.groups, (1 + shuffles, 1))
+    np.random.default_rng(0).permuted(groupings[1:], axis=1, out=groupings[1:])
+    found = _gaps(predictions, groupings)
     gaps = {name: float(values[0]) for name, values in found.items()}
     if floors:
         gaps |= {name + FLOOR: mean_or_nan(values[1:]) for name, values in found.items()}
@@ -73,13 +73,14 @@ class GroupSums:
     @classmethod
     def of(cls, values: Array, groupings: Array, weights: Array | None = None) -> "GroupSums":
         """`groupings` holds a group for each row, once or more. A row with none is left out."""
-        count, groups = len(groupings), int(groupings.max(initial=0)) + 1
-        columns = np.ones((len(values), values.shape[1] + 1), order="F")
-        columns[:, :-1] = values
-        if weights is not None:
-            columns *= weights[:, None]
-        at_once = max(_MEMBERSHIPS_AT_ONCE // max(groups * len(values), 1), 1)
-        sums = np.concatenate([_sums(columns, groupings[at : at + at_once], groups) for at in range(0, count, at_once)])
+        groups = int(groupings.max(initial=0)) + 1
+        add_up = _sums_by_product if groups <= _FEW_GROUPS else _sums_by_counting
+        at_once = _VALUES_AT_ONCE // (len(groupings) * min(groups, _FEW_GROUPS) + values.shape[1]) + 1
+        sums = np.zeros((len(groupings), groups, values.shape[1] + 1))
+        for start in range(0, len(values), at_once):
+            rows = slice(start, start + at_once)
+            columns = np.column_stack([values[rows], np.ones(len(values[rows]))])
+            sums += add_up(columns if weights is None else columns * weights[rows, None], groupings[:, rows], groups)
         return cls(sums[..., :-1], sums[..., -1])
 
     def violation(self, true_sizes: Array | None = None) -> Array:
@@ -92,13 +93,17 @@ class GroupSums:
         return np.where(present.any(1), (distances * present).sum(1), np.nan)
 
 
-def _sums(columns: Array, groupings: Array, groups: int) -> Array:
-    if groups > columns.shape[1]:  # a pass over each column then beats one product
-        places = groupings.astype(np.intp) + 1  # rows with no group go to place 0
-        return np.array([[np.bincount(at, column, groups + 1)[1:] for column in columns.T] for at in places]).mT
+def _sums_by_product(columns: Array, groupings: Array, groups: int) -> Array:
     membership = groupings[:, None] == np.arange(groups, dtype=groupings.dtype)[:, None]
     sums = membership.reshape(len(groupings) * groups, -1).astype(float) @ columns
     return np.asarray(sums.reshape(len(groupings), groups, -1))
+
+
+def _sums_by_counting(columns: Array, groupings: Array, groups: int) -> Array:
+    count = len(groupings)
+    places = (groupings + np.arange(count)[:, None] * (groups + 1) + 1).ravel()  # place 0 is for rows with no group
+    sums = [np.bincount(places, np.tile(column, count), count * (groups + 1)) for column in columns.T]
+    return np.stack(sums, axis=1).reshape(count, groups + 1, -1)[:, 1:]
 
 
 def dp_gap(values: Array, groups: Array, sizes: Array | None = None, weights: Array | None = None) -> float:

@@ -83,8 +83,10 @@ def _fraction(counts: Tally | Sums, measure: str) -> Rate:
 def count(decisions: Array, targets: Array, codes: Array, groups: int, amounts: Array | None = None) -> Array:
     """(Groups, and last no group) × labels × truth (unlabelled, 0, 1) × decision. A row adds its amount, or one."""
     places = codes.astype(np.intp) % (groups + 1)
-    cells = (places[:, None] * 3 + targets + 1) * 2 + decisions
-    of_labels = [np.bincount(of_label, amounts, 6 * (groups + 1)).reshape(-1, 3, 2) for of_label in cells.T]
+    of_labels = []
+    for decided, truths in zip(decisions.T, targets.T, strict=True):
+        cells = (places * 3 + truths + 1) * 2 + decided
+        of_labels.append(np.bincount(cells, amounts, 6 * (groups + 1)).reshape(-1, 3, 2))
     return np.stack(of_labels, axis=1)
 
 

@@ -73,6 +73,7 @@ class Pool:
     chances: Array  # P(g | x), rows × groups; exact where the group is read
     selection: Counting  # its amounts are the rows' weights
     error_rates: dict[str, Counting] = field(default_factory=dict)  # those that the limit bounds
+    _products: dict[str, Array] = field(default_factory=dict, init=False)
 
     @classmethod
     def of_plain_rows(cls, scores: Array, chances: Array, codes: Array) -> "Pool":
@@ -89,6 +90,15 @@ class Pool:
 
     def counting(self, rate: str) -> Counting:
         return self.selection if rate == SELECTION_RATE else self.error_rates[rate]
+
+    def chance_products(self, rate: str) -> Array:
+        """Groups × groups: the mean product of two groups' chances, among those whom the rate counts."""
+        if rate not in self._products:
+            amounts = self.counting(rate).amounts * (self.weights > 0)
+            self._products[rate] = (
+                np.array([(each * amounts) @ self.chances for each in self.chances.T]) / amounts.sum()
+            )
+        return self._products[rate]
 
     def share_selected(self, selected: Array) -> Rates:
         """Of all rows, as one group."""

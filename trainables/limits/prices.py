@@ -129,9 +129,8 @@ def _try(pool: Pool, shortlist: Shortlist, aims: Aims, threshold: float, multipl
 
 def _first_steps(pool: Pool, bound: Bound) -> Array:
     """A pair's rates answer its multiplier in proportion to how well the features tell the two groups apart."""
-    amounts = pool.counting(bound.kind.rate).amounts * (pool.weights > 0)
-    relative_chances = pool.chances / _shares(pool, bound)
-    products = (relative_chances * amounts[:, None]).T @ relative_chances / amounts.sum()
+    shares = _shares(pool, bound)
+    products = pool.chance_products(bound.kind.rate) / np.outer(shares, shares)
     squares = np.diag(products)
     factor = _factor(bound)
     answers = np.add.outer(factor**2 * squares, squares) - 2 * factor * products

@@ -52,11 +52,11 @@ def chances(layers: list[Array], encoder: Encoder, cells: Array) -> Array:
 def chances_of_each(stacks: list[list[Array]], encoder: Encoder, cells: Array) -> list[Array]:
     """Rows × outputs for each of several networks, which share the work of encoding."""
     networks = [Network(layers, encoder) for layers in stacks]
-    logits = [np.empty((len(cells), len(layers[-1]))) for layers in stacks]
+    found = [np.empty((len(cells), len(layers[-1]))) for layers in stacks]
     for rows, inputs in blocks(encoder, cells):
-        for network, output in zip(networks, logits, strict=True):
-            output[rows] = network.forward(inputs)[-1]
-    return [settled(sigmoid(output)) for output in logits]
+        for network, output in zip(networks, found, strict=True):
+            output[rows] = settled(sigmoid(network.forward(inputs)[-1]))
+    return found
 
 
 def settled(chances: Array) -> Array:

@@ -46,15 +46,16 @@ class TopUp:
     """Further rows of the groups that a batch drawn at random would hold too few of."""
 
     def __init__(self, rows: Array, group_codes: Array, batch: int, group_rows: int, weights: Array | None) -> None:
-        amounts = np.ones(len(rows)) if weights is None else weights[rows].astype(np.float64)
-        codes = group_codes[rows]
-        by_group = np.flatnonzero(codes >= 0)[np.argsort(codes[codes >= 0], kind="stable")]
-        self.rows, self.cumulative = rows[by_group], amounts[by_group].cumsum()
-        sizes = np.bincount(codes[by_group], amounts[by_group])
+        total = len(rows) if weights is None else weights[rows].sum(dtype=np.float64)
+        rows = rows[group_codes[rows] >= 0]
+        self.rows = rows[np.argsort(group_codes[rows], kind="stable")]
+        amounts = of_rows(weights, self.rows)
+        self.cumulative = None if amounts is None else amounts.cumsum(dtype=np.float64)
+        sizes = np.bincount(group_codes[self.rows], amounts)
         groups = int(np.count_nonzero(sizes))
 
         wanted = np.clip(_FEW_GROUPS * group_rows / max(groups, 1), min(2, group_rows), group_rows)
-        expected = batch * sizes / max(amounts.sum(), 1e-12)
+        expected = batch * sizes / max(total, 1e-12)
         lacking = np.ceil(wanted - expected).clip(0).astype(int) * (sizes > 0)
         slots = np.repeat(np.arange(len(sizes)), lacking if groups > 1 else 0)
         self.count = math.ceil(len(slots) / ROW_BLOCK) * ROW_BLOCK
@@ -63,7 +64,8 @@ class TopUp:
 
     def draw(self, steps: int, random: np.random.Generator) -> Array:
         positions = self.starts + random.random((steps, self.count)) * self.sizes
-        return np.asarray(self.rows[np.searchsorted(self.cumulative, positions, "right").clip(max=len(self.rows) - 1)])
+        places = positions if self.cumulative is None else np.searchsorted(self.cumulative, positions, "right")
+        return np.asarray(self.rows[places.astype(np.intp).clip(max=len(self.rows) - 1)])
 
 
 class Sampler:

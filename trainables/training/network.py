@@ -124,6 +124,9 @@ class Network:
         padding = slope.new_zeros(len(slope), self.sizes[-1])
         return torch.cat([each.flatten(1) for each in (of_first, *of_second, *of_output, padding)], dim=1)
 
+    def free_buffers(self) -> None:
+        self._buffers.clear()
+
     def _as_stored(self, parameters: Tensor) -> list[Tensor]:
         """Views: matrix, bias, matrix, bias, matrix, bias. Each has one row for each of its outputs."""
         first, *others = self.layers(parameters)

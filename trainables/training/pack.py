@@ -84,6 +84,8 @@ class Pack:
                 self.tensors = {name: one.repeat(len(self.members), 1) for name, one in self.tensors.items()}
             self.epoch += 1
             self._end_epoch(self._take_steps())
+            if self.done:
+                self.objective.network.free_buffers()
 
     def layers(self, index: int, which: str = "kept") -> list[Array]:
         """A member's matrices and biases: those of the epoch that it keeps, or the `warm` ones."""

@@ -11,7 +11,7 @@ from trainables.config import RunConfig
 from trainables.data.encoder import Encoder, fit_encoder
 from trainables.data.group_columns import spells_out_groups, without_group_columns
 from trainables.data.profile import profile_of
-from trainables.data.split import Split, halves, split_rows
+from trainables.data.split import ROW_NUMBER, Split, halves, split_rows
 from trainables.data.table import UNLABELLED, Array, Table
 from trainables.errors import InputError
 from trainables.model.explanations import proxies
@@ -99,7 +99,7 @@ def _pool(table: Table, split: Split) -> Array:
     in_pool = np.zeros(len(table), bool)  # much quicker than `np.union1d`
     in_pool[split.train] = True
     in_pool[split.validation] = True
-    return np.flatnonzero(in_pool)
+    return np.flatnonzero(in_pool).astype(ROW_NUMBER)
 
 
 def _label_weights(table: Table, sampling: LabelSampling | None) -> Array | None:
