@@ -100,6 +100,8 @@ def _ctrl_c_held() -> Iterator[None]:
 def _local_ray(most_cpus: float, verbose: bool) -> Iterator[None]:
     # At Ray's niceness of 15, any other busy program starves the workers.
     os.environ.setdefault("RAY_worker_niceness", "0")
+    # glibc's cache of small blocks keeps it from reusing the holes that tensors leave, which doubles a pack's memory.
+    os.environ.setdefault("GLIBC_TUNABLES", "glibc.malloc.tcache_count=0")
     shortcuts = [ray_private.no_autoscaler, ray_private.no_dashboard_agent]
     if not verbose:
         shortcuts.append(ray_private.no_log_relay)

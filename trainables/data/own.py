@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from trainables.data.columns import read_features
 from trainables.data.groups import read_groups
@@ -47,6 +48,7 @@ def read_own_data(
     file = open_table(path, wanted, options, whole=True)
     _resolve(roles, file.columns)  # refuse a wrong name before the long read
     table, dropped = _read(read_all(file, on_progress), file.parser, roles, file.left_out)
+    pa.default_memory_pool().release_unused()  # it would keep the room of the file's text, for as long as a run lasts
     return Reading(replace(table, name=table_name(path), source=path.name), file.layout, dropped)
 
 

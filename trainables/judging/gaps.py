@@ -24,7 +24,8 @@ def measure_gaps(predictions: Predictions, floors: bool) -> dict[str, float]:
     if len(predictions.groups) == 0:
         return {}
     shuffles = np.clip(_SHUFFLED_SCORES // predictions.scores.size, _FEWEST_SHUFFLES, _MOST_SHUFFLES) if floors else 0
-    groupings = np.tile(predictions.groups, (1 + shuffles, 1))
+    codes = predictions.groups.astype(np.min_scalar_type(predictions.groups.max()))
+    groupings = np.tile(codes, (1 + shuffles, 1))
     np.random.default_rng(0).permuted(groupings[1:], axis=1, out=groupings[1:])
     found = _gaps(predictions, groupings)
     gaps = {name: float(values[0]) for name, values in found.items()}

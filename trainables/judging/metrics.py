@@ -22,16 +22,11 @@ class Confusion:
 
     @classmethod
     def of(cls, decisions: Array, targets: Array, weights: Array | None = None) -> "Confusion":
-        amounts = 1 if weights is None else weights[:, None]
-        positive = (targets == 1) * amounts
-        negative = (targets == 0) * amounts
-        selected = decisions == 1
-        return cls(
-            true_positive=(positive * selected).sum(0),
-            false_positive=(negative * selected).sum(0),
-            positive=positive.sum(0),
-            negative=negative.sum(0),
-        )
+        def total(cells: Array) -> Array:
+            return np.array([np.count_nonzero(each) if weights is None else weights[each].sum() for each in cells.T])
+
+        positive, negative, selected = targets == 1, targets == 0, decisions == 1
+        return cls(total(positive & selected), total(negative & selected), total(positive), total(negative))
 
     def f1(self) -> Array:
         return share(2 * self.true_positive, self.true_positive + self.false_positive + self.positive)

@@ -36,7 +36,7 @@ class Layers(NamedTuple):
 
 @dataclass(frozen=True)
 class Trace:
-    """A forward pass. It is valid until the next pass of the same name and shape."""
+    """A forward pass. It is valid until the next pass of the same name."""
 
     layers: Layers
     inputs: Inputs
@@ -66,7 +66,7 @@ class Network:
         self.matrix_mask = torch.zeros(1, sum(self.sizes), dtype=torch.float32, device=device)
         for matrix in self._as_stored(self.matrix_mask)[::2]:
             matrix.fill_(1)
-        self._buffers: dict[tuple[object, ...], Tensor] = {}
+        self._buffers: dict[str, Tensor] = {}
 
     def initial_parameters(self, prevalence: Array, random: np.random.Generator) -> Tensor:
         """PyTorch's default for linear layers, and an output bias that predicts the prevalence."""
@@ -133,11 +133,10 @@ class Network:
         return [first[:, :-1].mT, first[:, -1:].mT, *others]
 
     def _buffer(self, name: str, shape: tuple[int, ...]) -> Tensor:
-        key = (name, *shape[1:])
-        buffer = self._buffers.get(key)
-        if buffer is None or buffer.shape[0] < shape[0]:
-            buffer = self._buffers[key] = self.matrix_mask.new_empty(shape)
-        return buffer if buffer.shape[0] == shape[0] else buffer[: shape[0]]
+        size = math.prod(shape)
+        if name not in self._buffers or self._buffers[name].shape[0] < size:
+            self._buffers[name] = self.matrix_mask.new_empty(size)
+        return self._buffers[name][:size].view(shape)
 
 
 def _through_relu(slope: Tensor, activations: Tensor, dropout: Tensor | None) -> None:

@@ -124,10 +124,12 @@ class Objective:
         """The losses and the gradients' alignment, for each member."""
         rows, batch = self.sampler, result.batch
         logits, scores = result.trace.logits[..., rows.weak], result.scores[..., rows.weak]
-        base = self.gradient(parameters, result, UNPENALISED)
-        fairness = self._violation_gradient(result, ALL)
         entropy_slope = penalties.through_sigmoid(penalties.entropy_slope(logits), scores)
-        entropy = self.network.backward(result.trace.part(ALL, rows.weak), entropy_slope)
+        alignments = alignment(
+            base=self.gradient(parameters, result, UNPENALISED),
+            fairness=self._violation_gradient(result, ALL),
+            entropy=self.network.backward(result.trace.part(ALL, rows.weak), entropy_slope),
+        )
 
         student = logits
         if batch.has_own_student:
@@ -139,7 +141,7 @@ class Objective:
             "supervised_loss": self.supervised_weight * per_member(supervised) + priors,
             "unsupervised_loss": per_member(self.loss.value(student, result.pseudo_labels) * result.gate),
             "entropy": penalties.entropy(logits, scores),
-            **alignment(base, fairness, entropy),
+            **alignments,
         }
 
     def _slope(self, result: Pass, weights: PackWeights) -> Tensor:
