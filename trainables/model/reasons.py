@@ -84,15 +84,15 @@ def sensitive_reason_warnings(model: "Model", rows: int) -> list[str]:
 def _ranked(found: Array, decisions: Array, count: int) -> tuple[Array, Array]:
     """The strongest columns, and how far each moved the decision. Of two that are equal, the earlier comes first."""
     directions = np.where(decisions == 1, 1, -1).astype(found.dtype)
-    toward = np.multiply(found, directions[:, None], order="C")
-    flat = toward.reshape(-1)
-    row_starts = np.arange(0, len(flat), found.shape[1])
+    toward = np.multiply(found.T, directions, order="C")  # columns × rows, since `argmax` is slow on short rows
+    rows, last = np.arange(len(found)), len(toward) - 1
+    from_last = np.arange(last, -1, -1, dtype=np.int16)[:, None]
     columns = np.full((count, len(found)), NO_REASON, np.int16)
     sizes = np.full((count, len(found)), -np.inf, found.dtype)
-    for place in range(min(count, found.shape[1])):
-        best = toward.argmax(axis=1)
-        sizes[place] = flat[row_starts + best]
-        flat[row_starts + best] = -np.inf
+    for place in range(min(count, len(toward))):
+        sizes[place] = toward.max(axis=0)
+        best = last - ((toward == sizes[place]) * from_last).max(axis=0)
+        toward[best, rows] = -np.inf
         columns[place] = np.where(sizes[place] > 0, best, NO_REASON)
     return columns.T, sizes.T
 
