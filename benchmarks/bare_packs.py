@@ -14,12 +14,12 @@ from trainables.data.table import Table
 
 
 def train(table: Table, runs: RunPack) -> list[str]:
-    from trainables.training.evaluation import finish
+    from trainables.training.evaluation import finish_all
     from trainables.training.pack import Pack
     from trainables.training.problem import prepare
 
     pack = Pack(prepare(table, runs[0]), runs).train()
-    return [finish(pack, index).result["diagnosis"] for index in range(len(runs))]
+    return [outcome.result.diagnosis for outcome in finish_all(pack)]
 
 
 if __name__ == "__main__":

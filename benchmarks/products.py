@@ -1,4 +1,7 @@
-"""How near a pack's matrix products come to the most that one of this machine's cores can multiply."""
+"""How near a pack's matrix products come to the most that one of this machine's cores can multiply.
+
+A first layer that looks its categories up is no product, and so counts neither as time in products nor as arithmetic.
+"""
 
 import argparse
 import time
@@ -17,7 +20,7 @@ from benchmarks.results_page import Rows, add_update_option, publish
 from benchmarks.speed import DATASETS
 from sweeps.planning.plans import Choices, plan
 from trainables.data.builtin import load_dataset
-from trainables.training import network
+from trainables.training import inputs, network
 from trainables.training.device import reproducible_cpu
 from trainables.training.pack import Pack
 from trainables.training.problem import prepare
@@ -62,7 +65,8 @@ def share_of_peak() -> Rows:
         runs = plan("lambda", Choices([dataset], [0]))
         pack = Pack(prepare(load_dataset(dataset), runs[0]), runs)
         started = time.thread_time()
-        with patch.object(network, "product", CountedProducts()) as counted:
+        counted = CountedProducts()
+        with patch.object(network, "product", counted), patch.object(inputs, "product", counted):
             pack.train()
         seconds = time.thread_time() - started
         rate = counted.operations / counted.seconds

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -155,10 +155,17 @@ def _measured(part: Part, commit: str | None) -> dict[str, Figure]:
         return {figure.work: figure for figure in part(Path(folder), commit is None)}
 
 
-def _side_by_side(part: Part, commit: str) -> Rows:
-    before = _measured(part, commit)
+def _typical(rounds: Sequence[dict[str, Figure]]) -> dict[str, Figure]:
+    """For each piece of work, the figure of its median round."""
+    ranked = {work: sorted((each[work] for each in rounds), key=lambda figure: figure.value) for work in rounds[0]}
+    return {work: figures[len(figures) // 2] for work, figures in ranked.items()}
+
+
+def _side_by_side(part: Part, commit: str, rounds: int) -> Rows:
+    turns = [(_measured(part, commit), _measured(part, None)) for _ in range(rounds)]
+    before, today = map(_typical, zip(*turns, strict=True))
     yield ["", commit, "Now", "Ratio"]
-    for work, now in _measured(part, None).items():
+    for work, now in today.items():
         if then := before.get(work):
             yield [work, then, now, f"{now.value / then.value:.2f}"]
         else:
@@ -170,10 +177,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--against", default=LAST_RELEASE, help="the commit to compare with")
+    parser.add_argument("--rounds", type=int, default=1, help="how often the two take turns; the median counts")
     add_update_option(parser)
     arguments = parser.parse_args()
     for name in arguments.parts or parts:
-        publish(name, _side_by_side(parts[name], arguments.against), arguments.update)
+        publish(name, _side_by_side(parts[name], arguments.against, arguments.rounds), arguments.update)
 
 
 if __name__ == "__main__":
