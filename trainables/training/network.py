@@ -133,10 +133,9 @@ class Network:
         return [first[:, :-1].mT, first[:, -1:].mT, *others]
 
     def _buffer(self, name: str, shape: tuple[int, ...]) -> Tensor:
-        size = math.prod(shape)
-        if name not in self._buffers or self._buffers[name].shape[0] < size:
-            self._buffers[name] = self.matrix_mask.new_empty(size)
-        return self._buffers[name][:size].view(shape)
+        if name not in self._buffers:
+            self._buffers[name] = self.matrix_mask.new_empty(0)
+        return self._buffers[name].resize_(shape)  # which keeps its room when it shrinks
 
 
 def _through_relu(slope: Tensor, activations: Tensor, dropout: Tensor | None) -> None:
