@@ -85,8 +85,9 @@ def test_a_tracked_run_and_a_waiting_result(tmp_path):
     assert runs["test/macro_f1"][1] == RESULT["test"]["macro_f1"]
 
 
-def test_the_second_formats():
-    folder, rows = STORED.with_name("format-2"), pd.read_csv(STORED / "loans.csv")
+@pytest.mark.parametrize("name", ["format-2", "format-3"])
+def test_the_later_formats(name):
+    folder, rows = STORED.with_name(name), pd.read_csv(STORED / "loans.csv")
     expected = json.loads((folder / "expected.json").read_text())
     predicted = opda_cli.load_model(folder / "model").predict(rows)[:20]
     pd.testing.assert_frame_equal(predicted, pd.read_csv(folder / "predictions.csv"), check_dtype=False)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from fairlearn.metrics import demographic_parity_difference, equalized_odds_difference
 from pytest import approx
@@ -10,7 +11,7 @@ from trainables.judging import intervals
 from trainables.judging import tallies as audit
 from trainables.judging.counted_verdict import judge_limit
 from trainables.judging.diagnosis import diagnose
-from trainables.judging.gaps import dp_gap
+from trainables.judging.gaps import GroupSums, dp_gap
 from trainables.judging.intervals import Rate
 from trainables.judging.limit_sentences import describe_limit
 from trainables.judging.metrics import constant_predictor, evaluate
@@ -51,6 +52,20 @@ def test_metrics_agree_with_scikit_learn_and_fairlearn(seed):
     assert constant_predictor(truth)["macro_f1"] == approx(
         metrics.f1_score(truth, np.ones_like(truth), average="macro")
     )
+
+
+@pytest.mark.parametrize(("groups", "codes"), [(3, np.int16), (40, np.int16), (256, np.uint8)])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_group_sums_agree_with_pandas(groups, codes, weighted):
+    """On rows enough for several blocks, and with few groups and many, which are summed in different ways."""
+    random, rows = np.random.default_rng(100), 30_000
+    values, weights = random.random((rows, 2)), random.random(rows) if weighted else None
+    groupings = random.integers(max(np.iinfo(codes).min, -1), groups, (4, rows)).astype(codes)
+    found = GroupSums.of(values, groupings, weights)
+    amounts = pd.DataFrame(values).assign(size=1.0).mul(weights if weighted else 1, axis=0)
+    for grouping, sums, sizes in zip(groupings, found.sums, found.sizes, strict=True):
+        expected = amounts.groupby(grouping).sum().loc[0:]
+        np.testing.assert_allclose(np.column_stack([sums, sizes]), expected)
 
 
 def test_gaps_on_a_worked_example():
