@@ -27,6 +27,7 @@ PREDICT = ("predict", "model", "rows.csv", "--output", "decisions.csv")
 AUDIT = ("audit", "rows.csv", "--decision", "hired", "--label", "income", "--sensitive", "sex", "--sensitive", "race")
 
 _REPEATS = 3  # of the short commands; the median counts
+_TURNS = 5  # of commands that are compared with each other
 _MILLION = 1_000_000
 _TRAINING_ROWS = 20_000
 _PACKAGES = ("opda_cli", "trainables", "sweeps", "analysis")
@@ -37,11 +38,11 @@ _OPDA = ("-m", "opda_cli")
 class Figure:
     work: str
     value: float
-    baseline: float | None = None  # of other work, measured beside it
+    ratio: float | None = None  # to other work, measured beside it
 
     def __str__(self) -> str:
         shown = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.1f}"
-        return shown if self.baseline is None else f"{shown} ({self.value / self.baseline:.2f}×)"
+        return shown if self.ratio is None else f"{shown} ({self.ratio:.2f}×)"
 
 
 Figures = Iterator[Figure]
@@ -77,11 +78,11 @@ def memory(folder: Path, current: bool) -> Figures:
 
 def applying(folder: Path, current: bool) -> Figures:
     """In processor time, since each of these commands is one process."""
-    rounds = _REPEATS if current else 1  # the earlier reasons take a minute
+    rounds = _TURNS if current else 1  # the earlier reasons take a minute
     predict = (*_OPDA, *PREDICT)
     prepare_made_up(folder)
     reading = {"pandas.read_csv": ("-c", "import pandas; pandas.read_csv('rows.csv')"), "audit": (*_OPDA, *AUDIT)}
-    yield from _in_turns(folder, reading, 2 * _REPEATS + 1)
+    yield from _in_turns(folder, reading, 3 * _TURNS)
     yield from _in_turns(folder, {"predict": predict, "with --reasons 4": (*predict, "--reasons", "4")}, rounds)
 
     _prepare_census(folder)
@@ -92,11 +93,12 @@ def applying(folder: Path, current: bool) -> Figures:
 
 
 def _in_turns(folder: Path, commands: dict[str, tuple[str, ...]], rounds: int) -> Figures:
-    """The first is the others' baseline. Taking turns lets a slow spell of the machine fall on all alike."""
+    """The first is the others' baseline. Ratios are taken within a round, since the machine has slow spells."""
     turns = [[measure.python(*words, folder=folder).cpu_seconds for words in commands.values()] for _ in range(rounds)]
-    medians = np.median(turns, axis=0)
+    seconds = np.array(turns)
+    ratios = np.median(seconds / seconds[:, :1], axis=0)
     for place, work in enumerate(commands):
-        yield Figure(work, medians[place], medians[0] if place else None)
+        yield Figure(work, np.median(seconds[:, place]), ratios[place] if place else None)
 
 
 def _fit_seconds(folder: Path) -> float:
