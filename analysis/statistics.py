@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from trainables.judging.intervals import wilson
+from trainables.counts.intervals import wilson
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Difference:
 
 
 @dataclass(frozen=True)
-class Rate:
+class RunShare:
     count: int
     total: int
     rate: float
@@ -70,11 +70,11 @@ def paired(first: pd.Series, second: pd.Series) -> Difference | None:
     return Difference(mean, low=mean - half_width, high=mean + half_width, pairs=pairs)
 
 
-def rate_of(flags: pd.Series) -> Rate | None:
+def rate_of(flags: pd.Series) -> RunShare | None:
     """With Wilson's 95% interval."""
     total = len(flags)
     if total == 0:
         return None
     count = int(flags.sum())
     low, high = wilson(count, total)
-    return Rate(count, total, count / total, low, high)
+    return RunShare(count, total, count / total, low, high)

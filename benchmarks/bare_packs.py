@@ -14,9 +14,9 @@ from trainables.data.table import Table
 
 
 def train(table: Table, runs: RunPack) -> list[str]:
-    from trainables.training.evaluation import finish_all
+    from trainables.conclusions.finishing import finish_all
+    from trainables.problem.prepared import prepare
     from trainables.training.pack import Pack
-    from trainables.training.problem import prepare
 
     pack = Pack(prepare(table, runs[0]), runs).train()
     return [outcome.result.diagnosis for outcome in finish_all(pack)]

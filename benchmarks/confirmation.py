@@ -17,7 +17,7 @@ from benchmarks.confirmation_runs import FEW_LABELS, SELECTION_LIMITS, flags
 from benchmarks.measure import ROOT
 from benchmarks.release import copy_code
 from benchmarks.results_page import Rows, add_update_option, publish
-from trainables.judging.limit_verdict import MET
+from trainables.limits.verdict import MET
 
 _EARLIER = "0af7813"
 _RUN = ["table", "rows", "labels", "groups", "dropped", "seed", "sampling", "limit"]

@@ -17,12 +17,12 @@ from threadpoolctl import threadpool_limits
 from benchmarks.census_draws import RANDOM, Draw, balanced_accuracy, true_excess
 from benchmarks.public_tables import CENSUS
 from opda_cli import FairSSLClassifier, load_model
+from trainables.conclusions import pricing
+from trainables.conclusions.finishing import finish
 from trainables.config import RunConfig
 from trainables.data.table import Array
-from trainables.training import pricing
-from trainables.training.evaluation import finish
+from trainables.problem.prepared import prepare
 from trainables.training.pack import Pack
-from trainables.training.problem import prepare
 
 Limit = dict[str, float]  # as the estimator's arguments
 SELECTION_LIMITS: tuple[Limit, ...] = ({"max_dp": 0.05}, {"min_ratio": 0.8})

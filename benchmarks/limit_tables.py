@@ -7,7 +7,7 @@ import pandas as pd
 from analysis.statistics import paired
 from benchmarks.limit_cases import LABELS, LARGE, OURS, OURS_BLIND
 from benchmarks.results_page import Rows
-from trainables.judging.limit_verdict import MET
+from trainables.limits.verdict import MET
 
 _KEPT = 0.01  # a method keeps the limit if its mean excess is under this
 _CASE = ["table", "dropped", "seed"]

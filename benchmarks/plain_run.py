@@ -17,9 +17,9 @@ from trainables.controllers import build_controller
 from trainables.controllers.interface import SCALAR_SIGNALS, Signals, Weights
 from trainables.data.split import sample_of_each_group
 from trainables.data.table import Table, label_blocks
-from trainables.judging.metrics import evaluate
-from trainables.judging.predictions import Predictions
-from trainables.training.problem import prepare
+from trainables.problem.prepared import prepare
+from trainables.results.metrics import evaluate
+from trainables.results.predictions import Predictions
 
 
 class PlainRun:

@@ -20,10 +20,10 @@ from benchmarks.results_page import Rows, add_update_option, publish
 from benchmarks.speed import DATASETS
 from sweeps.planning.plans import Choices, plan
 from trainables.data.builtin import load_dataset
+from trainables.problem.prepared import prepare
 from trainables.training import inputs, network
 from trainables.training.device import reproducible_cpu
 from trainables.training.pack import Pack
-from trainables.training.problem import prepare
 from trainables.training.products import product
 
 _SIDES = (128, 256, 512, 1024, 2048)

@@ -12,10 +12,10 @@ from threadpoolctl import threadpool_limits
 from benchmarks.census_draws import Draw, balanced_accuracy, true_excess
 from benchmarks.public_tables import CENSUS
 from benchmarks.results_page import Rows, add_update_option, publish
+from trainables.conclusions.conclusion import conclude
 from trainables.config import RunConfig
-from trainables.training.conclusion import conclude
+from trainables.problem.prepared import prepare
 from trainables.training.pack import Pack
-from trainables.training.problem import prepare
 
 _CONTROLLERS = {
     "No penalty": {"name": "base"},

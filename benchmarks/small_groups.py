@@ -10,13 +10,13 @@ import pandas as pd
 from benchmarks.public_tables import census_file
 from benchmarks.results_page import Rows, add_update_option, publish
 from opda_cli import make_dataset
+from trainables.conclusions.conclusion import conclude
+from trainables.conclusions.finishing import finish
 from trainables.config import RunConfig
 from trainables.data.table import Table
-from trainables.judging.metrics import label_aucs
-from trainables.training.conclusion import conclude
-from trainables.training.evaluation import finish
+from trainables.problem.prepared import prepare
+from trainables.results.metrics import label_aucs
 from trainables.training.pack import Pack
-from trainables.training.problem import prepare
 
 _LARGE = 2000
 

@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from analysis.audit.audit import audit
+    from analysis.audit.result import Audit
     from sweeps.privacy import private_ray_start
-    from trainables.applying.audit import audit
-    from trainables.applying.result import Audit
     from trainables.backbones.interface import Backbone, BackboneSettings
     from trainables.controllers import make_controller
     from trainables.controllers.checks import check_controller
@@ -16,13 +16,13 @@ if TYPE_CHECKING:
     from trainables.errors import InputError, RunError
     from trainables.estimator import FairSSLClassifier, labelled_scorer
     from trainables.model import Model
-    from trainables.model.loading import load_model
+    from trainables.results.loading import load_model
     from trainables.settings import setting
     from trainables.training.meter import FairnessMeter
     from trainables.tune_adapter import OpdaTrainable
 
 _HOMES = {
-    "Audit": "trainables.applying.result",
+    "Audit": "analysis.audit.result",
     "Backbone": "trainables.backbones.interface",
     "BackboneSettings": "trainables.backbones.interface",
     "Controller": "trainables.controllers.interface",
@@ -35,11 +35,11 @@ _HOMES = {
     "RunError": "trainables.errors",
     "Signals": "trainables.controllers.interface",
     "Weights": "trainables.controllers.interface",
-    "audit": "trainables.applying.audit",
+    "audit": "analysis.audit.audit",
     "check_controller": "trainables.controllers.checks",
     "labelled_scorer": "trainables.estimator",
     "load_dataset": "trainables.data.builtin",
-    "load_model": "trainables.model.loading",
+    "load_model": "trainables.results.loading",
     "make_controller": "trainables.controllers",
     "make_dataset": "trainables.data.own",
     "private_ray_start": "sweeps.privacy",

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Source:
+class TableChoice:
     datasets: Sequence[str]
     built_in: opt.BuiltIn
     own: opt.Own = field(default_factory=opt.Own)

@@ -11,7 +11,7 @@ from mlflow.pyfunc import scoring_server
 
 from trainables.errors import InputError
 from trainables.model import Model
-from trainables.model.loading import load_model
+from trainables.results.loading import load_model
 
 _LOADING_PACKAGES = ("mlflow", "opda_model", "opda_cli")
 

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 import torch
 
+from trainables.conclusions.finishing import finish_all
 from trainables.config import RunConfig, flatten
 from trainables.data.own import read_own_data
 from trainables.data.roles import Roles
-from trainables.documents.card import card_files
 from trainables.files.options import FileOptions
-from trainables.model.loading import load_model
-from trainables.training.evaluation import finish_all
+from trainables.problem.prepared import prepare
+from trainables.results.card import card_files
+from trainables.results.loading import load_model
 from trainables.training.inputs import DenseInputs
 from trainables.training.pack import Pack
-from trainables.training.problem import prepare
 
 ROOT = Path(__file__).resolve().parents[1]
 QUICK = {"training.epochs": 8, "training.warmup_epochs": 3, "training.steps": 4}

@@ -14,12 +14,12 @@ from sweeps.tracking import Experiment
 from sweeps.tracking.export import read_result
 from sweeps.tracking.writer import RunWriter
 from tests.helpers import ROOT, new_store, quick, read
+from trainables.conclusions.finishing import finish
 from trainables.config import METHOD_VERSION, RunConfig
-from trainables.documents.card import card_files
-from trainables.judging.result import RunResult
-from trainables.training.evaluation import finish
+from trainables.problem.prepared import prepare
+from trainables.results.card import card_files
+from trainables.results.result import RunResult
 from trainables.training.pack import Pack
-from trainables.training.problem import prepare
 
 STORED = ROOT / "tests" / "stored" / "format-1"
 RESULT = json.loads((STORED / "model" / "result.json").read_text())

@@ -22,9 +22,9 @@ from sweeps.tracking.lookup import find_tracked
 from sweeps.tracking.store import Store
 from sweeps.tracking.writer import RunWriter
 from tests.helpers import ROOT, read
-from trainables.training.evaluation import finish
+from trainables.conclusions.finishing import finish
+from trainables.problem.prepared import prepare
 from trainables.training.pack import Pack
-from trainables.training.problem import prepare
 
 ARCHIVE = ROOT / "tests" / "stored" / "0af7813" / "folder.tar.xz"
 with tarfile.open(ARCHIVE) as _archive:

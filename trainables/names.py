@@ -32,12 +32,21 @@ TAG_WORKER = "opda.worker"
 TAG_LIMIT = "opda.limit_verdict"
 
 MODEL_ARTIFACT = "model"
+RESULT_FILE = "result.json"
 
 HEALTHY = "healthy"
 MASKING_COLLAPSE = "masking_collapse"
 TRIVIAL_SATURATION = "trivial_saturation"
 GROUP_FLATTENING = "group_flattening"
+INVERSION = "inversion"
+NEVER_LEARNT = "never_learnt"
 DIVERGED = "diverged"
+# A run can show several failures. Each has a flag, and its diagnosis names the first of these that is raised.
+FAILURES = (MASKING_COLLAPSE, TRIVIAL_SATURATION, GROUP_FLATTENING, NEVER_LEARNT, INVERSION)
+
+# The flag of a run whose gate was closed by the end of the warm-up. It was in effect supervised, and cannot collapse.
+GATE_CLOSED = "gate_closed"
+CLOSED_COVERAGE = 0.01  # a mean coverage under this, over the last five epochs of the warm-up
 
 # How a model's decisions use the group.
 GROUP_AS_INPUT = "input"

@@ -97,8 +97,8 @@ class OpdaTrainable(tune.Trainable):
     def reset_config(self, new_config: dict[str, Any]) -> bool:
         # Imported here, so that the driver starts without torch.
         from trainables.data.builtin import load_dataset
+        from trainables.problem.prepared import prepare
         from trainables.training.pack import Pack
-        from trainables.training.problem import prepare
 
         values = dict(new_config)
         device = self._device(values.pop("device", "auto"), values.pop("gpu_seats", None))
@@ -155,7 +155,7 @@ class OpdaTrainable(tune.Trainable):
         return "cuda" if name == "auto" and self.is_actor() and ray.get_gpu_ids() else name
 
     def _single_result(self, row: dict[str, float] | None) -> dict[str, Any]:
-        from trainables.training.evaluation import finish
+        from trainables.conclusions.finishing import finish
 
         if failure := self.pack.members[0].failure:
             raise RunError(f"A plug-in failed:\n{failure}")
@@ -168,7 +168,7 @@ class OpdaTrainable(tune.Trainable):
         return reported
 
     def _pack_result(self, rows: list[dict[str, float] | None]) -> dict[str, Any]:
-        from trainables.training.evaluation import finish_all
+        from trainables.conclusions.finishing import finish_all
 
         if not self.pack.done:
             return {"members": rows}

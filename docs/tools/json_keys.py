@@ -6,14 +6,14 @@ from dataclasses import fields
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
+from analysis.audit.result import Audit
 from docs.tools import plain_keys
 from docs.tools.tables import table
 from opda_cli.views.summary import PlannedRun, SweepResult
 from sweeps.tracking import ListedRun
-from trainables.applying.result import Audit
-from trainables.judging.intervals import Interval
-from trainables.judging.result import RunResult
+from trainables.counts.intervals import Interval
 from trainables.records import Record
+from trainables.results.result import RunResult
 
 PRINTED: dict[str, type[Record]] = {
     "`opda run --json`, and an export's `result.json`": RunResult,

@@ -16,7 +16,7 @@ from trainables.files.output import is_stdout
 from trainables.limits.kinds import LIMIT_FLAGS, choose_limit
 
 if TYPE_CHECKING:
-    from trainables.applying.result import Audit
+    from analysis.audit.result import Audit
 
 _STYLES = {"good": "bold green", "bad": "bold red", "unsure": "bold yellow"}
 
@@ -72,9 +72,9 @@ def audit(
     set_verbosity(False)
     limit = choose_limit(**vars(limits))
     options = file.options()
-    from trainables.applying.audit import audit_file, open_model
-    from trainables.applying.question import Question
-    from trainables.documents.audit_files import audit_paths, write_audit
+    from analysis.audit.audit import audit_file, open_model
+    from analysis.audit.pages.files import audit_paths, write_audit
+    from analysis.audit.question import Question
 
     given = {name: value for name, value in vars(asked).items() if value is not None}
     question = Question(**given, model=open_model(model), limit=limit)
@@ -102,7 +102,7 @@ def audit(
 
 
 def _show(found: "Audit") -> None:
-    from trainables.documents.audit import short_form
+    from analysis.audit.pages.document import short_form
     from trainables.documents.blocks import Bullets, Grid, Paragraph
 
     for block in short_form(found):

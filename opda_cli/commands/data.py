@@ -8,7 +8,7 @@ import typer
 from opda_cli import options as opt
 from opda_cli.console import print_table, say
 from opda_cli.help import Command, Group
-from opda_cli.inputs import Source
+from opda_cli.inputs import TableChoice
 from trainables.data.builtin import DATASETS, Selection, dataset_files
 
 app = typer.Typer(
@@ -38,7 +38,7 @@ def fetch(
     name: Annotated[str, typer.Argument(metavar="NAME", help=f"One of {', '.join(DATASETS)}.")], built_in: opt.BuiltIn
 ) -> None:
     """Download a dataset, and check it."""
-    source = Source([name], built_in)
+    source = TableChoice([name], built_in)
     table = source.load(*source.names([]))
     say(f"{table.source}: {len(table):,} rows, {len(table.labels)} labels, {len(table.groups.names)} groups.")
 

@@ -39,8 +39,8 @@ def predict(
     if reasons_for and not reasons:
         raise InputError("--reasons-for says whose reasons to give. Say how many, with --reasons N.")
     from opda_cli.views.rows_done import rows_done
-    from trainables.applying.predict import predict_file
     from trainables.files.output import is_stdout
+    from trainables.predict import predict_file
 
     with rows_done("Decided on") as on_progress:
         summary = predict_file(

@@ -11,7 +11,7 @@ import typer
 from opda_cli import options as opt
 from opda_cli.console import FAILED, complain, note, out, say, set_verbosity
 from opda_cli.hints import command
-from opda_cli.inputs import Source, collect_settings, label_weights
+from opda_cli.inputs import TableChoice, collect_settings, label_weights
 from sweeps.tracking import Experiment
 from trainables.backbones import BACKBONES
 from trainables.candidates import candidates
@@ -23,7 +23,7 @@ from trainables.names import check_device
 if TYPE_CHECKING:
     from sweeps.driver.execute import Summary
     from trainables.data.table import Table
-    from trainables.judging.result import RunResult
+    from trainables.results.result import RunResult
 
 
 _PLUGIN = "or your own as FILE.py:Name"
@@ -62,7 +62,7 @@ def run(
 ) -> None:
     """Train one model, track it in MLflow, and give a verdict."""
     set_verbosity(verbose)
-    source = Source([dataset] if dataset else [], built_in, own, file)
+    source = TableChoice([dataset] if dataset else [], built_in, own, file)
     (name,) = source.names(["compas"])
     if lambda_v is not None:
         controller = controller or "static"

@@ -10,7 +10,7 @@ import typer
 from opda_cli import options as opt
 from opda_cli.console import BAD_INPUT, FAILED, complain, note, say, set_verbosity
 from opda_cli.hints import command
-from opda_cli.inputs import Source, collect_settings, label_weights
+from opda_cli.inputs import TableChoice, collect_settings, label_weights
 from opda_cli.typed import warn_if_typed, warn_of_no_effect
 from sweeps.compute.resources import Resources
 from sweeps.planning import plans
@@ -70,7 +70,7 @@ def sweep(
     set_verbosity(verbose)
     resources = Resources(training.device, **vars(scheduling))
     file = read_grid_file(Path(name)) if name.lower().endswith(".toml") else None
-    source = Source(datasets or [], built_in, own, reading)
+    source = TableChoice(datasets or [], built_in, own, reading)
     limit = choose_limit(**vars(limits))
     # Without a limit of its own, --group-thresholds or --margin is for the limited runs of a grid.
     settings = collect_settings(training, limits, {}, limit.name if limit else "max-dp")
@@ -141,7 +141,7 @@ def _warn_of_idle_choices(choices: Choices, runs: list[RunConfig]) -> None:
         warn_of_no_effect(option, "this sweep holds no such run")
 
 
-def _load_available(source: Source, names: list[str]) -> dict[str, "Table"]:
+def _load_available(source: TableChoice, names: list[str]) -> dict[str, "Table"]:
     tables = {}
     for name in names:
         try:

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 from opda_cli.console import paragraph, print_table, say
-from trainables.documents.result_tables import alternatives_table, fairness_table, groups_table, utility_table
-from trainables.judging import verdict
-from trainables.judging.limit_sentences import describe_limit
-from trainables.judging.limit_verdict import MET
-from trainables.judging.result import RunResult
-from trainables.judging.tallies import LabelSummary, Tally, by_label, with_interval
+from trainables.counts.tallies import LabelSummary, Tally, by_label, with_interval
+from trainables.limits.sentences import describe_limit
+from trainables.limits.verdict import MET
 from trainables.names import HEALTHY
+from trainables.results import sentences as verdict
+from trainables.results.result import RunResult
+from trainables.results.tables import alternatives_table, fairness_table, groups_table, utility_table
 
 _LABELS_SHOWN = 4
 _GROUPS_SHOWN = 10

@@ -4,7 +4,7 @@ import gc
 from importlib import import_module
 
 gc.disable()  # searching a million lasting objects for cycles takes a quarter of the time
-for name in ("trainables.tune_adapter", "trainables.training.pack", "trainables.training.evaluation"):
+for name in ("trainables.tune_adapter", "trainables.training.pack", "trainables.conclusions.finishing"):
     import_module(name)
 gc.freeze()
 gc.enable()

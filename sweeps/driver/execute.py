@@ -19,7 +19,7 @@ from sweeps.tracking.writer import RunWriter
 from trainables.config import RunConfig, digest
 from trainables.data.table import Table
 from trainables.errors import InputError, RunError
-from trainables.training.problem import prepare
+from trainables.problem.prepared import prepare
 
 
 @dataclass

@@ -15,7 +15,7 @@ from sweeps.tracking.writer import Epoch, RunWriter, now
 from trainables import names
 from trainables.config import RunConfig
 from trainables.data.table import Table
-from trainables.judging.outcome import Outcome
+from trainables.results.outcome import Outcome
 
 _LIVE_SECONDS = 30  # how often the curves of a pack that is still training are updated
 

@@ -22,7 +22,7 @@ from sweeps.passwords import has_password, without_password
 from sweeps.tracking.job import Job
 from sweeps.tracking.writer import RunWriter
 from trainables.errors import InputError
-from trainables.judging.outcome import Outcome
+from trainables.results.outcome import Outcome
 
 SPOOL_FORMAT = 1
 STORAGE_FORMAT = 2

@@ -18,7 +18,7 @@ from trainables.records import Record, key
 from trainables.tracked import TrackedRun
 
 if TYPE_CHECKING:
-    from trainables.judging.result import RunResult
+    from trainables.results.result import RunResult
 
 
 @dataclass(frozen=True)

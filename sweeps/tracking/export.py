@@ -10,16 +10,15 @@ from typing import Any
 from sweeps.tracking.faults import cause_of, explained
 from sweeps.tracking.mlflow_model import add_mlflow_files, may_replace
 from sweeps.tracking.store import Store
-from trainables.documents.card import PLOT_FILES, card_files
 from trainables.errors import InputError
 from trainables.files.output import keep_permissions, require_writable
-from trainables.judging.outcome import RESULT_FILE
-from trainables.judging.result import RESULT_FORMAT, RunResult
-from trainables.judging.verdict import sentences
 from trainables.model import Model
-from trainables.model.loading import load_model
 from trainables.model.storage import MODEL_FILE, WEIGHTS_FILE, add_checksums
-from trainables.names import MODEL_ARTIFACT
+from trainables.names import MODEL_ARTIFACT, RESULT_FILE
+from trainables.results.card import PLOT_FILES, card_files
+from trainables.results.loading import load_model
+from trainables.results.result import RESULT_FORMAT, RunResult
+from trainables.results.sentences import sentences
 
 
 def read_result(store: Store, run_id: str) -> RunResult:

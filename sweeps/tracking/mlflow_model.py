@@ -22,7 +22,7 @@ _EXAMPLE = "input_example.json"
 _BODY = "serving_input_example.json"
 _ENVIRONMENTS = {"conda": "conda.yaml", "virtualenv": "python_env.yaml"}
 _REQUIRED = ("mlflow", "narwhals", "numpy", "pandas", "pyarrow", "python-calamine", "safetensors")
-_NEEDS_TORCH = ("training", "estimator", "tune_adapter.py")
+_NEEDS_TORCH = ("training", "conclusions", "estimator", "tune_adapter.py")
 _OUTPUT_TYPES = {"f": "double", "i": "integer"}
 _MADE_UP = {"number": 1.0, "date": "2000-01-01", "time": "12:00:00"}
 

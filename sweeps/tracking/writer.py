@@ -17,9 +17,10 @@ from sweeps.tracking.sqlite_direct import Point, write_batch
 from sweeps.tracking.store import RUN_ID, STATUS, Store
 from trainables import names
 from trainables.files.markdown import escape
-from trainables.judging.outcome import RESULT_FILE, Outcome
-from trainables.judging.verdict import sentences
 from trainables.model.storage import MODEL_FILE, add_checksums
+from trainables.names import RESULT_FILE
+from trainables.results.outcome import Outcome
+from trainables.results.sentences import sentences
 
 _LONGEST_TAG = 4000
 

@@ -21,7 +21,7 @@ from sweeps.tracking.sqlite_direct import read_whole_runs
 from sweeps.tracking.writer import RunWriter
 from tests.helpers import loans, new_store, quick, read_frame, track, train
 from tests.processes import browser_page, in_process, need
-from trainables.judging.result import RunResult
+from trainables.results.result import RunResult
 
 HOSTILE = ["<script>", "=1+1", "[red]", "a_b%", "$x^{$|\\ é 名"]
 

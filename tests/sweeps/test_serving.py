@@ -22,9 +22,9 @@ from sweeps.tracking.export import export_run
 from sweeps.tracking.writer import RunWriter
 from tests.helpers import ROOT, loans, new_store, quick, read_frame, track
 from tests.processes import free_port, mlflow_server
-from trainables.applying.predict import predict_file
 from trainables.errors import InputError
 from trainables.files.options import FileOptions
+from trainables.predict import predict_file
 
 STORED = ROOT / "tests" / "stored" / "format-1"
 # 1730 and 01730 are different codes, and "None" is a category that pandas would take for a missing cell.

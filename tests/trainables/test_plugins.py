@@ -29,8 +29,8 @@ from trainables.config import RunConfig
 from trainables.controllers import build_controller
 from trainables.controllers.interface import SCALAR_SIGNALS
 from trainables.plugins import bundle, importing
+from trainables.problem.prepared import prepare
 from trainables.training.pack import Pack
-from trainables.training.problem import prepare
 from trainables.tune_adapter import carried_plugins, decode_pack, encode_pack
 
 EXAMPLE = f"{ROOT / 'examples' / 'own_controller.py'}:Mgda"

@@ -139,7 +139,7 @@ def build_table(
     groups: tuple[Groups, Array],
     said: Sequence[str],
     prune: bool = True,
-    **given: Array | MissingValues | None,
+    **given: Array | MissingValues | str | None,
 ) -> tuple[Table, dict[str, str]]:
     """Every door builds its table here, so all of them give the same notices. `given` holds further fields of it."""
     columns, cells, dropped = read_features(features, parser, categorical, prune)
@@ -220,6 +220,8 @@ def _read(
         parts=read_parts(frame[roles.split]) if roles.split else None,
         teacher_scores=scores,
         weights=weights,
+        weight_column=roles.weight,
+        unit_column=roles.unit,
         missing=missing | unlabelled,
     )
     if not table.columns:

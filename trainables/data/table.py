@@ -72,6 +72,8 @@ class Table:
     teacher_scores: Array | None = None  # rows × labels, from a model that the user already has
     weights: Array | None = None  # how much each row counts, as in a survey; their mean is 1
     missing: MissingValues = NO_MISSING_VALUES  # already applied here; a model applies them to new rows
+    weight_column: str | None = None  # the columns that `weights` and `units` were read from
+    unit_column: str | None = None
     notices: tuple[str, ...] = ()  # what the user should know of how it was read
     warnings: tuple[str, ...] = ()  # and what they should check
 

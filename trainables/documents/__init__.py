@@ -1,1 +1,1 @@
-"""The model card and the audit, for people to read: one list of blocks, written as Markdown or as a page."""
+"""What the model card and the audit are made of: one list of blocks, written as Markdown or as a page."""

@@ -1,14 +1,14 @@
 """The parts that the model card and the audit share."""
 
 from collections.abc import Sequence
+from typing import Protocol
 
+from trainables.counts.breakdown import IMPACT_RATIO, GroupFigures
+from trainables.counts.tallies import PRECISION, with_interval
 from trainables.documents.blocks import Block, Grid, Paragraph, RateLine, RatePicture
-from trainables.judging.limit_sentences import describe_limit
-from trainables.judging.limit_verdict import MET, UNDETERMINED, LimitVerdict
-from trainables.judging.rates import IMPACT_RATIO, GroupRates
-from trainables.judging.scores import GroupScores
-from trainables.judging.tallies import PRECISION, with_interval
 from trainables.limits.kinds import FALSE_POSITIVE_RATE, SELECTION_RATE, TRUE_POSITIVE_RATE
+from trainables.limits.sentences import describe_limit
+from trainables.limits.verdict import MET, UNDETERMINED, LimitVerdict
 
 TITLES = {
     SELECTION_RATE: "Selection rate",
@@ -44,7 +44,7 @@ def limit_blocks(judged: LimitVerdict, rows: str) -> list[Block]:
     return [Paragraph(first, tone), *([Paragraph(" ".join(rest))] if rest else [])]
 
 
-def rate_picture(title: str, rates: Sequence[GroupRates], measure: str = SELECTION_RATE) -> list[Block]:
+def rate_picture(title: str, rates: Sequence[GroupFigures], measure: str = SELECTION_RATE) -> list[Block]:
     lines = []
     for each in rates:
         if interval := each.intervals[measure]:
@@ -57,7 +57,7 @@ def rate_picture(title: str, rates: Sequence[GroupRates], measure: str = SELECTI
     return [RatePicture(f"{TITLES[measure]}: {title}", lines, top)]
 
 
-def rate_table(heading: str, rates: Sequence[GroupRates]) -> Grid:
+def rate_table(heading: str, rates: Sequence[GroupFigures]) -> Grid:
     """Without labels, it ends after the ratio."""
     has_labels = any(each.labelled_rows for each in rates)
     measures = list(TITLES) if has_labels else [SELECTION_RATE, IMPACT_RATIO]
@@ -69,7 +69,7 @@ def rate_table(heading: str, rates: Sequence[GroupRates]) -> Grid:
     return Grid([heading, *count_titles, *(TITLES[measure] for measure in measures)], rows)
 
 
-def rate_text(rates: GroupRates, measure: str) -> str:
+def rate_text(rates: GroupFigures, measure: str) -> str:
     if measure == IMPACT_RATIO and rates.is_reference:
         return "reference"
     if rates[measure] is None:
@@ -78,6 +78,14 @@ def rate_text(rates: GroupRates, measure: str) -> str:
     return with_interval((rates[measure], interval)) if interval else f"{rates[measure]:.3f}"
 
 
-def group_name(group: GroupRates | GroupScores) -> str:
+class _Group(Protocol):
+    @property
+    def name(self) -> str | None: ...
+
+    @property
+    def small(self) -> bool: ...
+
+
+def group_name(group: _Group) -> str:
     name = "(no group)" if group.name is None else group.name
     return f"{name} (small)" if group.small else name

@@ -13,6 +13,8 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from trainables.candidates import candidates
+from trainables.conclusions.conclusion import Conclusion, conclude, failure
+from trainables.conclusions.search import search
 from trainables.config import RunConfig, flatten, limit_settings
 from trainables.data.split import split_without_test
 from trainables.data.table import UNLABELLED, Array
@@ -21,19 +23,17 @@ from trainables.estimator import inputs
 from trainables.estimator.own_teacher import OwnTeacher
 from trainables.estimator.table import table_for_fit
 from trainables.files.frames import to_pandas
-from trainables.judging.diagnosis import EXPLANATIONS
-from trainables.judging.limit_sentences import describe_limit
-from trainables.judging.limit_verdict import MISSED, TRIVIAL
-from trainables.judging.verdict import decision_warnings
 from trainables.limits.kinds import choose_limit
+from trainables.limits.sentences import describe_limit
+from trainables.limits.verdict import MISSED, TRIVIAL
 from trainables.model.layers import logit
 from trainables.model.trained import Decided
 from trainables.names import HEALTHY
-from trainables.training.conclusion import Conclusion, conclude, failure
+from trainables.problem.prepared import prepare
+from trainables.problem.teaching import with_soft_labels
+from trainables.results.diagnosis import EXPLANATIONS
+from trainables.results.sentences import decision_warnings
 from trainables.training.pack import Pack
-from trainables.training.problem import prepare
-from trainables.training.search import search
-from trainables.training.teacher import with_soft_labels
 
 
 class FairSSLClassifier(ClassifierMixin, BaseEstimator):

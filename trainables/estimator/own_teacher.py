@@ -14,7 +14,7 @@ from trainables.data.weighting import relative_weights
 from trainables.errors import InputError, listing
 from trainables.estimator.inputs import Targets
 from trainables.model.layers import logit
-from trainables.training.teacher import Fitted
+from trainables.teachers.soft_labels import Fitted
 
 _LEAST_DOUBT = 1e-3
 

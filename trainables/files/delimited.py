@@ -16,7 +16,7 @@ import pandas as pd
 from trainables.errors import InputError
 from trainables.files.delimited_blocks import count_lines, parse_block
 from trainables.files.header import HEAD_ROWS, Row, find_header
-from trainables.files.source import Source
+from trainables.files.source import InputFile
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,7 +29,7 @@ FALLBACK_ENCODING = "cp1252"
 _LONGEST_LINE = 2**26
 
 
-def detect_encoding(source: Source) -> str:
+def detect_encoding(source: InputFile) -> str:
     head = source.head(4096)
     for mark, encoding in _MARKS:
         if head.startswith(mark):
@@ -55,7 +55,7 @@ def detect_encoding(source: Source) -> str:
     return FALLBACK_ENCODING if invalid > 20 * valid else "utf-8"
 
 
-def detect_separator(source: Source, encoding: str, wanted: Sequence[str]) -> str:
+def detect_separator(source: InputFile, encoding: str, wanted: Sequence[str]) -> str:
     """The separator that reveals most of the wanted columns, and then the widest header that the rows match."""
 
     def merit(separator: str) -> tuple[int, bool, int]:
@@ -69,7 +69,7 @@ def detect_separator(source: Source, encoding: str, wanted: Sequence[str]) -> st
 
 @dataclass(frozen=True)
 class TextFile:
-    source: Source
+    source: InputFile
     encoding: str
     separator: str
 
@@ -108,7 +108,7 @@ class TextFile:
 class _Lines:
     """Keeps count of an open file's lines, so that a message can name its row."""
 
-    def __init__(self, path: Source, file: TextIO, separator: str) -> None:
+    def __init__(self, path: InputFile, file: TextIO, separator: str) -> None:
         self.path = path
         self.file = file
         self.separator = separator
@@ -155,7 +155,7 @@ class _Lines:
             ) from None
 
 
-def _refuse_runaway_quote(path: Source, row: int, cells: list[str], separator: str) -> None:
+def _refuse_runaway_quote(path: InputFile, row: int, cells: list[str], separator: str) -> None:
     """A quote that is never closed swallows the rows after it into one cell."""
     for cell in cells:
         later_lines = cell.splitlines()[1:]

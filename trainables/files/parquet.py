@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from trainables.errors import InputError, listing
-from trainables.files.source import Source
+from trainables.files.source import InputFile
 
 MARK = b"PAR1"
 
@@ -26,7 +26,7 @@ class Part:
     path: Path
     name: str  # for messages
     partition: dict[str, str | None]  # from folders such as sex=F. Text, so that 01730 stays as it was written
-    source: Source | None = None  # keeps an unpacked copy alive
+    source: InputFile | None = None  # keeps an unpacked copy alive
 
 
 class ParquetTable:

@@ -17,7 +17,7 @@ from trainables.files.header import REPEATED, Row, column_names
 from trainables.files.leftovers import LeftOut, find_leftovers
 from trainables.files.options import MAX_CELLS, MAX_ROWS, FileOptions
 from trainables.files.rows import as_frames, split_at_header
-from trainables.files.source import Source, open_source
+from trainables.files.source import InputFile, open_source
 from trainables.files.text import cell_text, name_key, stored_text
 from trainables.files.values import ValueParser
 
@@ -118,7 +118,7 @@ def read_all(file: TableFile, on_progress: Callable[[int], None] | None = None) 
     return pd.concat(chunks, join="inner")
 
 
-def _open_file(source: Source, request: _Request) -> _Opened:
+def _open_file(source: InputFile, request: _Request) -> _Opened:
     mark = source.head(4)
     if mark == parquet.MARK:
         plain = source.unpacked()
@@ -128,7 +128,7 @@ def _open_file(source: Source, request: _Request) -> _Opened:
     return _open_text(source, request)
 
 
-def _open_text(source: Source, request: _Request) -> _Opened:
+def _open_text(source: InputFile, request: _Request) -> _Opened:
     options = request.options
     options.refuse("sheet", f"{source} is a text file")
     encoding = options.encoding or delimited.detect_encoding(source)
@@ -143,7 +143,7 @@ def _open_text(source: Source, request: _Request) -> _Opened:
     return _Opened(columns, chunks, layout, usual_decimal="point" if text.separator == "," else None)
 
 
-def _open_workbook(source: Source, request: _Request) -> _Opened:
+def _open_workbook(source: InputFile, request: _Request) -> _Opened:
     request.options.refuse("encoding", f"{source} is a workbook")
     sheet = workbook.open_sheet(source, request.wanted, request.options.sheet)
     as_text = workbook.with_decimal_comma if request.options.decimal == "comma" else cell_text

@@ -8,11 +8,11 @@ import pandas as pd
 from trainables.errors import InputError
 from trainables.files.header import HEAD_ROWS, Row, find_header
 from trainables.files.leftovers import LeftOut, odd_line
-from trainables.files.source import Source
+from trainables.files.source import InputFile
 from trainables.files.text import TEXT, name_key
 
 
-def split_at_header(source: Source, rows: Iterator[Row], wanted: Sequence[str]) -> tuple[Row, Iterator[Row]]:
+def split_at_header(source: InputFile, rows: Iterator[Row], wanted: Sequence[str]) -> tuple[Row, Iterator[Row]]:
     head = list(islice((row for row in rows if _has_text(row[1])), HEAD_ROWS))
     if not head:
         raise InputError(f"{source} is empty.")
@@ -21,7 +21,7 @@ def split_at_header(source: Source, rows: Iterator[Row], wanted: Sequence[str]) 
 
 
 def as_frames(
-    source: Source, parts: Iterable[pd.DataFrame | list[Row]], header: Row, columns: list[str], left_out: LeftOut
+    source: InputFile, parts: Iterable[pd.DataFrame | list[Row]], header: Row, columns: list[str], left_out: LeftOut
 ) -> Iterator[pd.DataFrame]:
     """Without the rows that are empty or repeat the header. A part that is a frame already passes through."""
     titles = list(map(name_key, header[1]))
@@ -44,7 +44,7 @@ def _repeats(cells: Sequence[str], titles: Sequence[str]) -> bool:
     return len(cells) == len(titles) and all(name_key(cell) == title for cell, title in zip(cells, titles, strict=True))
 
 
-def _records(source: Source, rows: list[Row], width: int, left_out: LeftOut) -> list[Row]:
+def _records(source: InputFile, rows: list[Row], width: int, left_out: LeftOut) -> list[Row]:
     """The rows that have a cell for each column. Any other is a note or the like, or else an error."""
     records, misfits = [], []
     for number, cells in rows:

@@ -37,7 +37,7 @@ ZIP_MARK = b"PK\x03\x04"
 
 
 @dataclass(frozen=True)
-class Source:
+class InputFile:
     """It can be opened as often as needed, each time from the start."""
 
     path: Path
@@ -69,7 +69,7 @@ class Source:
         with self.open() as file:
             return file.read(size)
 
-    def unpacked(self) -> "Source":
+    def unpacked(self) -> "InputFile":
         """As a plain file, for the formats that are not read from start to end."""
         return self._copied() if self.steps else self
 
@@ -81,7 +81,7 @@ class Source:
         for _ in self._limited_blocks():
             pass
 
-    def _copied(self) -> "Source":
+    def _copied(self) -> "InputFile":
         copy = tempfile.NamedTemporaryFile(prefix="opda-")  # noqa: SIM115 (removed when the source is dropped)
         copy.writelines(self._limited_blocks())
         copy.flush()
@@ -95,14 +95,14 @@ class Source:
                 _check_size(self, size, packed=bool(self.steps))
                 yield block
 
-    def _inside(self, step: Step, words: str) -> "Source":
+    def _inside(self, step: Step, words: str) -> "InputFile":
         return replace(self, steps=(*self.steps, step), packing=(*self.packing, words))
 
 
-def open_source(path: Path) -> Source:
+def open_source(path: Path) -> InputFile:
     if not (path.is_file() or path.is_fifo()):
         raise InputError(f"There is no file at {path}. Check the path.")
-    source = Source(path)
+    source = InputFile(path)
     if path.is_fifo():  # a pipe can be read only once
         source = source._copied()
     for _ in range(_MOST_LAYERS + 1):
@@ -113,13 +113,13 @@ def open_source(path: Path) -> Source:
     raise InputError(f"{path} is packed more than {_MOST_LAYERS} times over. Unpack it first.")
 
 
-def _check_size(source: Source, size: int, packed: bool) -> None:
+def _check_size(source: InputFile, size: int, packed: bool) -> None:
     if size > MAX_BYTES:
         state = ", once unpacked" if packed else ""
         raise InputError(f"{source} is larger than the limit of {MAX_BYTES // 2**30} GiB{state}. Use a sample of it.")
 
 
-def _one_layer_in(source: Source) -> Source | None:
+def _one_layer_in(source: InputFile) -> InputFile | None:
     head = source.head(512)
     for name, (mark, step) in _COMPRESSIONS.items():
         if re.match(mark, head):
@@ -135,7 +135,7 @@ def _zstd(file: IO[bytes]) -> IO[bytes]:
     return io.BufferedReader(pa.CompressedInputStream(file, "zstd"))
 
 
-def _zip_member(source: Source) -> Source | None:
+def _zip_member(source: InputFile) -> InputFile | None:
     """None for a workbook, which is a zip file too."""
     try:
         with zipfile.ZipFile(source.location) as archive:
@@ -152,7 +152,7 @@ def _zip_member(source: Source) -> Source | None:
     return source._inside(lambda file, stack: stack.enter_context(zipfile.ZipFile(file)).open(name), f"zip: {name}")
 
 
-def _tar_member(source: Source) -> Source:
+def _tar_member(source: InputFile) -> InputFile:
     try:
         with tarfile.TarFile(source.location) as archive:
             name = _only_table(source, [member.name for member in archive if member.isfile()])
@@ -163,7 +163,7 @@ def _tar_member(source: Source) -> Source:
     )
 
 
-def _only_table(source: Source, names: list[str]) -> str:
+def _only_table(source: InputFile, names: list[str]) -> str:
     """An archive may also hold a read-me, and what an operating system hides in it."""
     visible = [name for name in names if not re.search(r"(^|/)(\.[^./]|__MACOSX/)", name)]
     tables = [name for name in visible if PurePosixPath(name).suffix.lower() in _TABLE_ENDINGS] or visible

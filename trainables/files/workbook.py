@@ -8,7 +8,7 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
 from trainables.errors import InputError, unknown_name
 from trainables.files.header import HEAD_ROWS, Row, find_header
-from trainables.files.source import ZIP_MARK, Source
+from trainables.files.source import ZIP_MARK, InputFile
 from trainables.files.text import cell_text
 
 MARKS = (ZIP_MARK, b"\xd0\xcf\x11\xe0")
@@ -25,7 +25,7 @@ class Sheet:
                 yield number, list(map(as_text, cells))
 
 
-def open_sheet(source: Source, wanted: Sequence[str], name: str | None) -> Sheet:
+def open_sheet(source: InputFile, wanted: Sequence[str], name: str | None) -> Sheet:
     """The sheet of that name, or else the one that has most of the wanted columns."""
     try:
         with source.open() as file:

@@ -1,1 +1,1 @@
-"""From decisions to metrics, intervals, a diagnosis, a verdict and a card, with no torch."""
+"""Pickles of version 0.3 name these modules. Their classes are defined elsewhere."""

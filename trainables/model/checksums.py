@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from trainables.errors import InputError
-from trainables.judging.outcome import RESULT_FILE
+from trainables.names import RESULT_FILE
 
 MODEL_FILE = "model.json"
 WEIGHTS_FILE = "weights.safetensors"

@@ -13,12 +13,12 @@ from trainables.data.encoder import Encoder, Feature
 from trainables.data.missing import MissingValues
 from trainables.data.table import Array, Column, Groups, Label
 from trainables.errors import InputError
-from trainables.judging.outcome import RESULT_FILE
 from trainables.model import checksums
 from trainables.model.checksums import MODEL_FILE as MODEL_FILE
 from trainables.model.checksums import WEIGHTS_FILE as WEIGHTS_FILE
 from trainables.model.checksums import damaged
 from trainables.model.trained import Model, Prices
+from trainables.names import RESULT_FILE
 
 MODEL_FORMAT = 3  # format 1 lacks the keys that are optional here, and format 2 the checksums and missing values
 
@@ -79,6 +79,8 @@ def model_files(model: Model) -> dict[str, bytes]:
         "prices": _as_list(model.prices.per_group) if model.prices else None,
         "profile": model.profile,
         "missing": model.missing.markers,
+        "weight_column": model.weight_column,
+        "unit_column": model.unit_column,
     }
     arrays = dict(zip(_LAYERS, model.layers, strict=True))
     if model.prices:
@@ -122,6 +124,8 @@ def _from_json(description: dict[str, Any], weights: dict[str, Array]) -> Model:
         calibration=_as_array(description.get("calibration")),
         profile=description.get("profile"),
         missing=MissingValues(tuple((column, value) for column, value in description.get("missing", ()))),
+        weight_column=description.get("weight_column"),
+        unit_column=description.get("unit_column"),
     )
 
 

@@ -77,6 +77,8 @@ class Model:
     cautions: tuple[str, ...] = ()  # what its verdict held against it
     limit: Limit | None = None  # what it was trained to keep
     missing: MissingValues = NO_MISSING_VALUES  # what `--missing` and `--unlabelled` declared in training
+    weight_column: str | None = None  # what `--weight` and `--unit` named in training; no decision reads them
+    unit_column: str | None = None
 
     def __getstate__(self) -> dict[str, object]:
         """A pickle, like an export, leaves out the categories that only a few people have."""

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 
-class Source(NamedTuple):
+class ModuleText(NamedTuple):
     module: str
     path: str
     text: str
@@ -36,7 +36,7 @@ class Plugin:
     name: str
     module: str
     attribute: str
-    sources: tuple[Source, ...]
+    sources: tuple[ModuleText, ...]
     data_files: tuple[DataFile, ...] = ()
     working_folder: str | None = None  # the user's, if the plug-in may open a data file relative to it
 
@@ -46,7 +46,7 @@ class Plugin:
             name=saved["name"],
             module=saved["module"],
             attribute=saved["attribute"],
-            sources=tuple(map(Source._make, saved["sources"])),
+            sources=tuple(map(ModuleText._make, saved["sources"])),
             data_files=tuple(map(DataFile._make, saved.get("data_files", ()))),
             working_folder=saved.get("working_folder"),
         )

@@ -9,7 +9,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 
 from trainables.errors import InputError, listing
-from trainables.plugins.bundle import DataFile, Source
+from trainables.plugins.bundle import DataFile, ModuleText
 
 LIST_NAME = "DATA_FILES"
 MOST_BYTES = 100 * 2**20
@@ -19,7 +19,7 @@ _WRITING_CALLS = {"write_text", "write_bytes", "to_csv", "save", "savetxt", "tou
 _CODE_ENDINGS = {".py", ".pyc"}
 
 
-def find_data_files(sources: Iterable[Source], working_folder: Path | None) -> tuple[DataFile, ...]:
+def find_data_files(sources: Iterable[ModuleText], working_folder: Path | None) -> tuple[DataFile, ...]:
     """Beside each module, and relative to `working_folder`."""
     paths: set[Path] = set()
     for source in sources:
@@ -33,7 +33,7 @@ def find_data_files(sources: Iterable[Source], working_folder: Path | None) -> t
     return tuple(map(DataFile.read, kept))
 
 
-def _paths_of(source: Source, working_folder: Path | None) -> set[Path]:
+def _paths_of(source: ModuleText, working_folder: Path | None) -> set[Path]:
     tree, folder = ast.parse(source.text), Path(source.path).parent
     if (listed := _listed_patterns(tree, source.path)) is not None:
         return {path for pattern in listed for path in _listed_files(folder, pattern, source.path)}

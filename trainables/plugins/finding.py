@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from trainables.errors import InputError, unknown_name
-from trainables.plugins.bundle import Plugin, Source, digest_of
+from trainables.plugins.bundle import ModuleText, Plugin, digest_of
 from trainables.plugins.data_files import find_data_files
 from trainables.plugins.importing import Origin, load
 
@@ -91,10 +91,10 @@ def _holds_installed_packages(folder: Path) -> bool:
     return folder.name in ("site-packages", "dist-packages")
 
 
-def _gather(module: str, path: Path, root: Path) -> tuple[Source, ...]:
+def _gather(module: str, path: Path, root: Path) -> tuple[ModuleText, ...]:
     """The neighbours of an installed package are other people's libraries, which stay out."""
     only = module.partition(".")[0] if _holds_installed_packages(root) else None
-    sources: dict[str, Source] = {}
+    sources: dict[str, ModuleText] = {}
     waiting = [(module, path)]
     while waiting:
         name, path = waiting.pop()
@@ -103,7 +103,7 @@ def _gather(module: str, path: Path, root: Path) -> tuple[Source, ...]:
             tree = ast.parse(text, path)
         except (SyntaxError, ValueError) as error:
             raise InputError(f"{path} is not valid Python: {error}.") from None
-        sources[name] = Source(name, str(path), text)
+        sources[name] = ModuleText(name, str(path), text)
         parent = name.rpartition(".")[0]
         package = name if path.stem == "__init__" else parent
         for other in {parent, *_imports(tree, package)} - {"", *sources}:

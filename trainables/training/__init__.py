@@ -1,1 +1,1 @@
-"""One pack of runs: from a table to models and their signals."""
+"""The paper's loop."""

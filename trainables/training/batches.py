@@ -13,11 +13,11 @@ from trainables.config import RunConfig
 from trainables.data.encoder import Entries
 from trainables.data.table import UNLABELLED, Array
 from trainables.data.weighting import chances_of, of_rows
+from trainables.problem.prepared import Problem
 from trainables.training.device import as_tensor
 from trainables.training.inputs import DenseInputs, Inputs, as_inputs
 from trainables.training.network import ROW_BLOCK
 from trainables.training.penalties import CONDITIONS, group_contrasts, membership
-from trainables.training.problem import Problem
 
 # Encoding several steps at once saves calls; this bounds the memory that it takes.
 _VALUES_AT_ONCE = 4_000_000

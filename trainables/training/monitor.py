@@ -10,12 +10,12 @@ from trainables.backbones.losses import CROSS_ENTROPY
 from trainables.data.split import sample_of_each_group
 from trainables.data.table import UNLABELLED, Array
 from trainables.data.weighting import relative_weights
-from trainables.judging.diagnosis import FEWEST_GROUP_ROWS, spread_shares
+from trainables.problem.prepared import Problem
+from trainables.results.diagnosis import FEWEST_GROUP_ROWS, spread_shares
 from trainables.training.device import as_tensor
 from trainables.training.inputs import as_inputs
 from trainables.training.objective import Objective
 from trainables.training.penalties import differences, group_contrasts, membership, violation
-from trainables.training.problem import Problem
 
 _WATCHED_ROWS = 1024  # in all, unless that leaves a group too few
 _MOST_OF_A_GROUP = 128

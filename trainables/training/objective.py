@@ -15,12 +15,12 @@ from trainables.backbones.losses import CROSS_ENTROPY, anchor, anchor_slope, per
 from trainables.config import RunConfig
 from trainables.controllers.interface import Weights
 from trainables.data.table import Array
+from trainables.problem.prepared import Problem
 from trainables.training import penalties
 from trainables.training.batches import Batch, Sampler
 from trainables.training.device import as_tensor
 from trainables.training.inputs import Inputs
 from trainables.training.network import ROW_BLOCK, Network, Trace
-from trainables.training.problem import Problem
 
 Combine = Callable[[Tensor], Sequence[Any]]  # from ‖∇F‖², ∇F·∇V and ‖∇V‖² to the two gradients' coefficients
 ALL = slice(None)

@@ -16,16 +16,16 @@ from trainables.config import METHOD_VERSION, RunConfig
 from trainables.controllers.interface import DecisionSignals
 from trainables.data.table import Array
 from trainables.errors import InputError
+from trainables.problem.prepared import Problem, prepare
+from trainables.problem.scoring import Scorer
+from trainables.problem.teaching import with_soft_labels
 from trainables.training import penalties
 from trainables.training.device import reproducible_cpu, resolve_device
 from trainables.training.member import Member
 from trainables.training.monitor import Monitor
 from trainables.training.network import adamw_step
 from trainables.training.objective import Objective, gate_signals
-from trainables.training.problem import Problem, prepare
-from trainables.training.scoring import Scorer
 from trainables.training.steering import Steering
-from trainables.training.teacher import with_soft_labels
 
 CHECKPOINT_FORMAT = 3
 CHECKPOINT_FILE = "pack.safetensors"

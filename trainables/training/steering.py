@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from trainables.conclusions.group_network import GroupChances
 from trainables.config import RunConfig
 from trainables.controllers.interface import DecisionSignals
 from trainables.data.table import Array
@@ -14,13 +15,12 @@ from trainables.limits.aims import Aims, margin_for_all_pairs
 from trainables.limits.kinds import Limit
 from trainables.limits.prices import group_totals, unpriced_rule
 from trainables.model.layers import logit
-from trainables.training.cutoffs import expected_accuracy, plain_cutoffs
+from trainables.problem.cutoffs import expected_accuracy, plain_cutoffs
+from trainables.problem.prepared import Problem
+from trainables.problem.samples import Sample, build_pools, held_out_sample
+from trainables.problem.scoring import Scorer
 from trainables.training.device import as_tensor
-from trainables.training.group_network import GroupChances
 from trainables.training.penalties import DecisionPenalty
-from trainables.training.pools import Sample, build_pools, held_out_sample
-from trainables.training.problem import Problem
-from trainables.training.scoring import Scorer
 
 _WITHOUT_A_LIMIT = Limit(max_dp=0.05, margin=0)
 # The best of many epochs is partly the luckiest on these rows, so steering aims this much further inside.

@@ -135,7 +135,7 @@ NO_RECORDS = [
     (200, "Total,9000000,102,,,,"),
     (200, "Total,9000000"),
     (200, "Overall,45000,0.5,,,,\nStd. dev,9000,0.3,,,,\nMax,80000,1,,,,"),
-    (200, "Source: the loan book,,,,,,"),
+    (200, "InputFile: the loan book,,,,,,"),
     (200, "Acme Bank,,,,,,"),
     (200, "Acme Bank, all rights reserved"),
     (200, "(200 rows affected)"),
@@ -203,7 +203,7 @@ def test_many_such_lines_are_counted_and_a_repeated_header_is_none(tmp_path):
 )
 def test_arrow_reads_a_block_as_the_csv_module_does(tmp_path_factory, rows, end, size):
     path = written(tmp_path_factory.getbasetemp() / "block.csv", end.join(["x,y,z", *map(",".join, rows)]))
-    text = delimited.TextFile(source.Source(path), "utf-8", ",")
+    text = delimited.TextFile(source.InputFile(path), "utf-8", ",")
     header, *expected = text.rows()
     found = []
     for part in text.chunks(header, header[1], header[1], size):

@@ -3,8 +3,8 @@ import pytest
 from scipy.stats import norm
 from statsmodels.stats.proportion import confint_proportions_2indep
 
-from trainables.judging.evidence import Measurement, weigh
 from trainables.limits import confidence
+from trainables.limits.judge import Measurement, weigh
 from trainables.limits.kinds import KINDS, Bound, Limit
 from trainables.limits.pool import Counting, Pool
 from trainables.limits.prices import fit_rule

@@ -8,9 +8,9 @@ import pytest
 from opda_cli import InputError, audit, load_model
 from opda_cli.pyfunc import _load_pyfunc
 from tests.helpers import ROOT, loans
-from trainables.applying.predict import predict_file
 from trainables.files.options import FileOptions
 from trainables.model.storage import add_checksums
+from trainables.predict import predict_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -12,12 +12,12 @@ from tests.helpers import dense, quick
 from trainables.backbones import STUDY_BACKBONES as BACKBONES
 from trainables.config import PenaltySettings
 from trainables.controllers.interface import Weights
+from trainables.problem.prepared import prepare
 from trainables.training import inputs, penalties
 from trainables.training.inputs import DenseInputs, SparseInputs
 from trainables.training.member import Member
 from trainables.training.objective import UNPENALISED, Objective
 from trainables.training.penalties import membership
-from trainables.training.problem import prepare
 
 FEW, MANY = 64, 256
 

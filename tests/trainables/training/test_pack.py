@@ -7,17 +7,17 @@ from sklearn.metrics import f1_score
 
 from tests.helpers import quick, train
 from trainables.backbones import BACKBONES
+from trainables.conclusions.conclusion import conclude
+from trainables.conclusions.finishing import finish
 from trainables.controllers import BUILT_IN
 from trainables.data.builtin import load_dataset
 from trainables.data.split import split_rows
 from trainables.errors import InputError
-from trainables.training.conclusion import conclude
-from trainables.training.evaluation import finish
+from trainables.problem.prepared import prepare
+from trainables.problem.teaching import with_soft_labels
 from trainables.training.member import Member
 from trainables.training.objective import UNPENALISED, Objective
 from trainables.training.pack import Pack
-from trainables.training.problem import prepare
-from trainables.training.teacher import with_soft_labels
 
 # A low gate opens within the few steps that these runs take.
 OPEN_GATE = {"confidence": 0.6, "round_epochs": 2}

@@ -9,13 +9,13 @@ import torch
 
 from opda_cli import FairSSLClassifier, make_dataset
 from tests.helpers import dense, quick, train
+from trainables.conclusions.conclusion import conclude
 from trainables.config import PenaltySettings, RunConfig
-from trainables.judging.diagnosis import less_equal
+from trainables.problem.prepared import prepare
+from trainables.results.diagnosis import less_equal
 from trainables.training import penalties
-from trainables.training.conclusion import conclude
 from trainables.training.objective import Objective
 from trainables.training.pack import Pack
-from trainables.training.problem import prepare
 
 
 def people(shares, rows=20_000):

@@ -1,0 +1,267 @@
+"""An audit of anyone's decisions. The command and the Python function are two doors to `_audit`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from analysis.audit import notices
+from analysis.audit.comparing import (
+    Comparison,
+    compare,
+    compare_within,
+    count_comparisons,
+    standard_tables,
+    verdict_on,
+)
+from analysis.audit.pages.findings import score_text
+from analysis.audit.question import Columns, Question, find_columns
+from analysis.audit.record import AUDIT_FORMAT
+from analysis.audit.result import Audit
+from analysis.audit.rows import AuditRows, file_source, frame_source
+from analysis.audit.score_report import report_scores
+from analysis.audit.spool import Spool
+from analysis.audit.stream import Stream
+from trainables.errors import InputError, listing, python_door, warn
+from trainables.files.options import FileOptions
+from trainables.files.text import cell_text
+from trainables.limits.kinds import choose_limit
+from trainables.limits.verdict import LimitVerdict
+
+if TYPE_CHECKING:
+    from trainables.model.trained import Model
+
+Pairs = str | Sequence[str] | Mapping[str, Any]
+
+
+def audit(
+    frame: Any,
+    *,
+    decision: str | None = None,
+    score: str | None = None,
+    threshold: float | None = None,
+    lower_is_better: bool = False,
+    model: "str | Path | Model | None" = None,
+    label: str | None = None,
+    sensitive: str | Sequence[str] = (),
+    reference: Pairs = (),
+    within: str | None = None,
+    missing: Pairs = (),
+    unlabelled: Any = (),
+    categorical: str | Sequence[str] = (),
+    count: str | None = None,
+    weight: str | None = None,
+    standard: str | None = None,
+    max_dp: float | None = None,
+    min_ratio: float | None = None,
+    max_eo: float | None = None,
+    max_fpr: float | None = None,
+    select: float | None = None,
+) -> Audit:
+    """Compare groups' rates in anyone's decisions, as `opda audit` does for a file.
+
+    Parameters
+    ----------
+    frame
+        A pandas, Polars or Arrow table, a dict of columns, or a list of records.
+    decision
+        The column of decisions, as `"hired"` or with its positive value as `"status=offer"`.
+    score
+        Or a column of scores. It needs `threshold` or `standard`.
+    threshold
+        Scores of this and better are selected.
+    lower_is_better
+        For a risk score: those of `threshold` and below are selected.
+    model
+        Or an exported model or its folder. It brings its groups, limit, labels and missing values.
+    label
+        The column of true outcomes, named as `decision` is. It may be partly blank.
+    sensitive
+        The columns that make the groups. Several add their intersections.
+    reference
+        The group to compare with, as `{"sex": "male"}` or `"sex=male"`. By default it is the most selected group
+        that is not small.
+    within
+        A column of jobs, offices or products. Each is audited, and they are pooled by Mantel and Haenszel's method.
+    missing
+        Values that mean "nothing here", as `{"race": ["Unknown", "Declined"]}` or `["race=Unknown"]`.
+    unlabelled
+        Further values of `label` that mean: no outcome.
+    categorical
+        Sensitive columns whose many numbers are codes of groups.
+    count
+        A column that says how many people each row stands for.
+    weight
+        A column of survey or sampling weights.
+    standard
+        `"nyc-144"` adds the tables of New York City's Local Law 144.
+    max_dp, min_ratio, max_eo, max_fpr
+        A limit to judge: the largest gap between selection rates, their least ratio, or the largest gap between
+        true- or false-positive rates. Only the last two go together.
+    select
+        A quota to judge: the largest share that may be selected.
+
+    Returns
+    -------
+    Audit
+        It also reads as the mapping that `opda audit --json` prints. Its warnings are raised as `UserWarning` too.
+
+    Examples
+    --------
+    >>> from opda_cli import audit
+    >>> table = {"sex": ["F", "F", "M", "M"], "hired": [1, 0, 1, 0], "people": [30, 70, 50, 50]}
+    >>> found = audit(table, decision="hired", sensitive="sex", count="people")
+    >>> found.to_frame()[["name", "selection_rate", "impact_ratio", "p_value", "shortfall"]].round(3)
+      name  selection_rate  impact_ratio  p_value  shortfall
+    0    F             0.3           0.6    0.006       20.0
+    1    M             0.5           1.0      NaN        NaN
+    """
+    with python_door():
+        question = Question(
+            decision=_name("--decision", decision),
+            score=_name("--score", score),
+            threshold=threshold,
+            lower_is_better=lower_is_better,
+            model=open_model(model),
+            label=_name("--label", label),
+            sensitive=_names("--sensitive", sensitive),
+            reference=_pairs(reference),
+            within=_name("--within", within),
+            missing=_pairs(missing),
+            unlabelled=[cell_text(value) for value in _several(unlabelled)],
+            categorical=_names("--categorical", categorical),
+            count=_name("--count", count),
+            weight=_name("--weight", weight),
+            standard=standard,
+            limit=choose_limit(max_dp=max_dp, min_ratio=min_ratio, max_eo=max_eo, max_fpr=max_fpr, select=select),
+        )
+        found = _audit(frame_source(frame), question)
+    for text in found.warnings:
+        warn(text)
+    return found
+
+
+def audit_file(path: Path, question: Question, options: FileOptions, on_progress: Callable[[int], None]) -> Audit:
+    return _audit(file_source(path, question.wanted, options, on_progress), question)
+
+
+def _audit(source: AuditRows, question: Question) -> Audit:
+    columns = find_columns(question, source.columns)
+    with closing(Spool()) as spool:
+        stream = Stream(question, columns, source, spool)
+        for chunk in source.chunks:
+            stream.add(chunk)
+        labels = stream.counted()
+        whole = compare(labels, columns)
+        scores = report_scores(question, spool, whole.of_first_label()) if spool.people else None
+        standard = standard_tables(question, whole, spool) if question.standard else None
+        decisions = _what_a_yes_is(question, columns, spool)
+    first = labels[0]
+    rates = whole.rates(whole.possible_comparisons)
+    return Audit(
+        format=AUDIT_FORMAT,
+        source=source.name,
+        decisions=decisions,
+        sensitive=columns.sensitive,
+        weight=columns.weight,
+        rows=int(first.people.sum()) + first.undecided,
+        rows_without_decision=first.undecided,
+        rows_without_group=sum(tally.rows for tally in whole.finest[0].tallies if tally.group is None),
+        groups=tuple(each for each in rates if each.name is not None),
+        without_group=tuple(each for each in rates if each.name is None),
+        comparisons=count_comparisons(rates),
+        possible_comparisons=whole.possible_comparisons,
+        limit=verdict_on(whole.finest, question.limit),
+        limit_by_column=_verdicts_by_column(question, columns, whole),
+        within=compare_within(whole, columns.within, question.limit) if columns.within else None,
+        scores=scores,
+        standard=standard,
+        drift=stream.drift.result(first) if stream.drift else None,
+        warnings=tuple(_warnings(question, columns, source, stream, whole)),
+    )
+
+
+def _verdicts_by_column(question: Question, columns: Columns, whole: Comparison) -> dict[str, LimitVerdict]:
+    if len(columns.sensitive) == 1:
+        return {}
+    verdicts = {name: verdict_on(whole.by((name,)), question.limit) for name in columns.sensitive}
+    return {name: verdict for name, verdict in verdicts.items() if verdict}
+
+
+def _what_a_yes_is(question: Question, columns: Columns, spool: Spool) -> str:
+    subject = columns.subjects[0]
+    if question.model:
+        return f"the model's decisions on {listing(repr(each.name) for each in columns.subjects)}"
+    if question.threshold is not None:
+        return f"'{subject.name}' of {question.threshold:.15g} or {'less' if question.lower_is_better else 'more'}"
+    if question.score is not None:
+        median = score_text(question.direction * spool.median)
+        return f"'{subject.name}' {'below' if question.lower_is_better else 'above'} its median of {median}"
+    if subject.positive is not None:
+        return f"'{subject.name}' equal to '{subject.positive}'"
+    return f"'{subject.name}' equal to 1, yes or true"
+
+
+def _warnings(question: Question, columns: Columns, source: AuditRows, stream: Stream, whole: Comparison) -> list[str]:
+    first = whole.groupings[0].counted
+    warnings = list(question.model.cautions) if question.model else []
+    warnings += source.left_out
+    warnings += stream.warnings()
+    if first.undecided:
+        warnings.append(f"{first.undecided:,} rows have no decision, and are left out.")
+    if question.model and not question.model.profile:
+        warnings.append("This older model stores no summary of its training rows, so drift cannot be checked.")
+    warnings += notices.count_warnings(question, source, stream.rows, whole.finest[0])
+    warnings += notices.unknown_group_warnings(first)
+    for _, breakdown in whole.of_first_label():
+        warnings += notices.reference_warnings(breakdown)
+    warnings += notices.direction_warnings(question, columns, whole.breakdowns[0])
+    warnings += notices.standard_warnings(question, columns)
+    warnings += notices.idle_option_warnings(question, columns, stream.blanked)
+    return warnings
+
+
+def open_model(model: Any) -> "Model | None":
+    if model is None:
+        return None
+    # Most audits have no model, and start sooner without these.
+    from trainables.model.trained import Model
+    from trainables.results.loading import load_model
+
+    if isinstance(model, str | Path):
+        return load_model(model)
+    if not isinstance(model, Model):
+        raise InputError(
+            f"--model takes an exported model or its folder, not a {type(model).__name__}. Add its predictions "
+            "to the table, and name them with --decision COL or --score COL."
+        )
+    return model
+
+
+def _several(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if pd.api.types.is_list_like(given) else [given]
+
+
+def _name(flag: str, given: Any) -> str | None:
+    if pd.api.types.is_list_like(given):
+        raise InputError(
+            f"{flag} takes the name of one column, not a {type(given).__name__}. Put the values in the table."
+        )
+    return None if given is None else str(given)
+
+
+def _names(flag: str, given: Any) -> list[str]:
+    if isinstance(given, pd.Series | pd.DataFrame):
+        raise InputError(f"{flag} takes names of columns, not their values. Put the values in the table.")
+    return [str(name) for name in _several(given)]
+
+
+def _pairs(given: Pairs) -> list[str]:
+    """As the flags take them: `COL=VALUE`."""
+    if not isinstance(given, Mapping):
+        return [str(text) for text in _several(given)]
+    return [f"{column}={cell_text(value)}" for column, values in given.items() for value in _several(values)]

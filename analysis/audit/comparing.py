@@ -1,0 +1,185 @@
+"""From counted cells to comparisons: of the whole table, of each stratum, and as a standard lays them out."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from analysis.audit.counting import Counted, Grouping
+from analysis.audit.question import Columns, Question
+from analysis.audit.spool import Spool
+from analysis.audit.standards import CITATION, SCORING_RATE, Standard, standard_table
+from analysis.audit.strata import Pooled, Stratum, Within, across_strata
+from trainables.counts.breakdown import Breakdown, GroupFigures
+from trainables.data.settings import DataSettings
+from trainables.data.table import Array, Groups
+from trainables.errors import InputError, listing, unknown_name
+from trainables.files.text import distinct, match_keys, value_key
+from trainables.limits.counted import judge_limit
+from trainables.limits.kinds import SELECTION_RATE, Limit
+from trainables.limits.verdict import LimitVerdict
+
+_SMALL_GROUP_ROWS = DataSettings().small_group_rows
+_EVERY_INTERSECTION_UP_TO = 3  # sensitive columns
+_MOST_STRATA = 2_000
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Some rows, broken down for every label by each sensitive column, and last by all of them together."""
+
+    groupings: Sequence[Grouping]
+    breakdowns: Sequence[Breakdown]
+
+    @property
+    def finest(self) -> list[Breakdown]:
+        return self.by(self.breakdowns[-1].columns)
+
+    @property
+    def possible_comparisons(self) -> int:
+        return sum(each.possible_comparisons for each in self.breakdowns)
+
+    def by(self, columns: tuple[str, ...]) -> list[Breakdown]:
+        return [each for each in self.breakdowns if each.columns == columns]
+
+    def rates(self, comparisons: int) -> list[GroupFigures]:
+        return [rates for each in self.breakdowns for rates in each.rates(comparisons)]
+
+    def of_first_label(self) -> list[tuple[Grouping, Breakdown]]:
+        pairs = zip(self.groupings, self.breakdowns, strict=True)
+        return [(grouping, each) for grouping, each in pairs if grouping.counted is self.groupings[0].counted]
+
+
+def compare(labels: Sequence[Counted], columns: Columns) -> Comparison:
+    groupings = [counted.grouping(view) for view in _views(columns.sensitive) for counted in labels]
+    if len(groupings[-1].groups.names) < 2:
+        raise InputError(
+            f"Rows with a decision hold fewer than two groups of '{listing(columns.sensitive)}'. "
+            "There is nothing to compare."
+        )
+    reference = {name: _reference_key(labels[0], name, value) for name, value in columns.reference.items()}
+    breakdowns = [
+        Breakdown(
+            tallies=each.tallies(each.counted.sums),
+            small_group_rows=_SMALL_GROUP_ROWS,
+            columns=each.groups.columns,
+            named=_fitting(each.groups, reference),
+        )
+        for each in groupings
+    ]
+    return Comparison(groupings, breakdowns)
+
+
+def verdict_on(breakdowns: Sequence[Breakdown], limit: Limit | None) -> LimitVerdict | None:
+    """`breakdowns` has one for each label."""
+    if limit is None:
+        return None
+    return judge_limit([tally for each in breakdowns for tally in each.tallies], limit, _SMALL_GROUP_ROWS)
+
+
+def count_comparisons(rates: Sequence[GroupFigures]) -> int:
+    return sum(each.p_value is not None for each in rates)
+
+
+def compare_within(whole: Comparison, column: str, limit: Limit | None) -> Within:
+    first = whole.groupings[0].counted
+    parts = _strata(whole, column)
+    possible = sum(part.possible_comparisons for part in parts.values())
+    strata = []
+    for name, part in parts.items():
+        rates = part.rates(possible)
+        strata.append(
+            Stratum(
+                name=name,
+                rows=sum(tally.rows for tally in part.breakdowns[0].tallies),
+                groups=tuple(each for each in rates if each.name is not None),
+                without_group=tuple(each for each in rates if each.name is None),
+                limit=verdict_on(part.finest, limit) if len(part.finest[0].groups) > 1 else None,
+            )
+        )
+    pooled: list[Pooled] = []
+    pooled_groups = sum(len(each.groups) - 1 for each in whole.breakdowns)
+    for place, breakdown in enumerate(whole.breakdowns):
+        in_strata = [part.breakdowns[place] for part in parts.values()]
+        pooled += across_strata(breakdown, in_strata, whole.possible_comparisons, pooled_groups)
+    return Within(
+        column=column,
+        rows_without_stratum=int(first.people.sum()) - sum(stratum.rows for stratum in strata),
+        comparisons=sum(count_comparisons(stratum.groups) for stratum in strata),
+        possible_comparisons=possible,
+        strata=tuple(strata),
+        pooled=tuple(pooled),
+    )
+
+
+def standard_tables(question: Question, whole: Comparison, spool: Spool) -> Standard:
+    """A score gets scoring rates. Decisions get selection rates, also those that a threshold makes of a score."""
+    tables = []
+    median = None
+    if question.score is not None:
+        median = question.direction * spool.median + 0.0
+        sums = spool.sums_around_median(len(whole.groupings[0].places))
+        for grouping, breakdown in whole.of_first_label():
+            tables.append(standard_table(replace(breakdown, tallies=grouping.tallies(sums)), SCORING_RATE))
+    if question.score is None or question.threshold is not None:
+        tables += [standard_table(breakdown, SELECTION_RATE) for breakdown in whole.breakdowns]
+    return Standard(
+        name=str(question.standard), citation=CITATION, median=median, unknown=tables[-1].unknown, tables=tuple(tables)
+    )
+
+
+def _views(sensitive: tuple[str, ...]) -> list[tuple[str, ...]]:
+    """Each column alone, the intersections of some, and last that of all."""
+    sizes = range(1, len(sensitive)) if len(sensitive) <= _EVERY_INTERSECTION_UP_TO else [1]
+    partial = [view for size in sizes for view in combinations(sensitive, size)]
+    return [*partial, sensitive]
+
+
+def _reference_key(counted: Counted, column: str, value: str) -> str:
+    _, keys, shown = distinct(counted.sensitive[column][counted.people > 0])
+    (place,) = match_keys([value_key(value)], keys)
+    if place < 0:
+        raise unknown_name(f"group of '{column}' for --reference:", value, shown)
+    return keys[place]
+
+
+def _fitting(groups: Groups, reference: dict[str, str]) -> set[str] | None:
+    """The groups that hold every named value. None if no value of their columns is named."""
+    named = {place: reference[column] for place, column in enumerate(groups.columns) if column in reference}
+    if not named:
+        return None
+    fitting = set()
+    for name, keys in zip(groups.names, groups.keys, strict=True):
+        if all(keys[place] == key for place, key in named.items()):
+            fitting.add(name)
+    return fitting
+
+
+def _strata(whole: Comparison, column: str) -> dict[str, Comparison]:
+    """The same breakdowns for each stratum in which someone has a decision."""
+    codes = []
+    for grouping in whole.groupings:
+        of_cells, _, names = distinct(grouping.counted.strata)  # every label's cells hold the same strata
+        codes.append(of_cells)
+    decided: Array = codes[0][whole.groupings[0].counted.people > 0]
+    occurring = np.unique(decided[decided >= 0]).tolist()
+    if not 0 < len(occurring) <= _MOST_STRATA:
+        raise InputError(
+            f"--within '{column}' has {len(occurring):,} values among the rows with a decision, and takes 1 to "
+            f"{_MOST_STRATA:,}. Name a column of jobs, offices or products."
+        )
+    strata = {}
+    for code in sorted(occurring, key=lambda code: _in_natural_order(names[code])):
+        breakdowns = [
+            replace(breakdown, tallies=grouping.tallies(grouping.counted.sums, of_cells == code))
+            for grouping, breakdown, of_cells in zip(whole.groupings, whole.breakdowns, codes, strict=True)
+        ]
+        strata[names[code]] = Comparison(whole.groupings, breakdowns)
+    return strata
+
+
+def _in_natural_order(name: str) -> str:
+    """Office 2 comes before office 10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name.casefold())

@@ -1,0 +1,126 @@
+"""Counting a stream of rows. Memory holds a *cell* for each distinct combination of values, never the rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from trainables.counts.tallies import Tally, from_counts
+from trainables.data.groups import read_groups
+from trainables.data.table import Array, Groups
+from trainables.errors import InputError, listing
+
+# Along the last axis of all sums. Scores add the last two.
+PEOPLE, WEIGHT, SQUARED_WEIGHT, SCORE, SQUARED_SCORE = range(5)
+_MOST_CELLS = 200_000
+
+
+def amounts(counts: Array, weights: Array) -> list[Array]:
+    """What each row adds to the sums of people, of weights and of squared weights."""
+    weighted = counts * weights
+    return [counts, weighted, weighted * weights]
+
+
+class Cells:
+    """Each is kept as the first row that showed it, so that a message can name that row."""
+
+    def __init__(self) -> None:
+        self._first_rows = pd.DataFrame()
+        self._names: list[str] = []
+        self.sums = np.zeros((0, 3))
+
+    def add(self, columns: Sequence[pd.Series], row_amounts: Sequence[Array]) -> Array:
+        """Returns each row's cell. A cell keeps its number from chunk to chunk."""
+        self._names = [str(column.name) for column in columns]
+        chunk = pd.DataFrame(
+            {place: column.array for place, column in enumerate(columns)}, columns[0].index, copy=False
+        )
+        first_rows, cells = _distinct(chunk)
+        if known := len(self._first_rows):
+            first_rows, renumbered = _distinct(pd.concat([self._first_rows, first_rows]))
+            cells = renumbered[known:][cells]
+        if len(first_rows) > _MOST_CELLS:
+            raise InputError(
+                f"{listing(map(repr, self._names))} hold too many different values to be groups and yes/no "
+                "decisions. Check the names."
+            )
+        sums: Array = np.column_stack([np.bincount(cells, each, len(first_rows)) for each in row_amounts])
+        sums[:known] += self.sums
+        self._first_rows = first_rows
+        self.sums = sums
+        return cells
+
+    def columns(self) -> list[pd.Series]:
+        """Those that were added, with one row for each cell."""
+        return [self._first_rows[place].rename(name) for place, name in enumerate(self._names)]
+
+
+@dataclass(frozen=True, eq=False)
+class Counted:
+    """One label's cells, understood."""
+
+    label: str
+    sensitive: pd.DataFrame  # a row for each cell
+    strata: pd.Series | None
+    targets: Array  # each cell's outcome: 0, 1 or UNLABELLED
+    sums: Array  # cells × decision (no, yes) × amounts
+    undecided: int  # people who are in no sum
+    weighted: bool
+
+    @property
+    def people(self) -> Array:
+        """Those with a decision, in each cell."""
+        return np.asarray(self.sums[:, :, PEOPLE].sum(axis=1))
+
+    def grouping(self, columns: Sequence[str]) -> "Grouping":
+        """A group in which nobody has a decision is none."""
+        decided = self.people > 0
+        groups, codes = read_groups(self.sensitive.loc[decided, list(columns)], columns)
+        places = np.full(len(decided), len(groups.names))
+        places[decided] = codes.astype(np.intp) % (len(groups.names) + 1)
+        return Grouping(self, groups, places)
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """Cells by some of the sensitive columns."""
+
+    counted: Counted
+    groups: Groups
+    places: Array  # each cell's group; the place after the last is for no group
+
+    def add_up(self, sums: Array, cells: Array | slice = slice(None)) -> Array:
+        """Sums for each cell become sums for each group × outcome (unlabelled, negative, positive)."""
+        totals = np.zeros((len(self.groups.names) + 1, 3, *sums.shape[1:]))
+        np.add.at(totals, (self.places[cells], self.counted.targets[cells] + 1), sums[cells])
+        return totals
+
+    def tallies(self, sums: Array, cells: Array | slice = slice(None)) -> list[Tally]:
+        """From `sums` in the shape of `Counted.sums`, for the groups that occur in these cells."""
+        totals = self.add_up(sums, cells)[:, None]  # there is one label
+        weights = squares = None
+        if self.counted.weighted:
+            weights = totals[..., WEIGHT]
+            squares = totals[..., SQUARED_WEIGHT]
+        tallies = from_counts(totals[..., PEOPLE], [self.counted.label], self.groups.names, weights, squares)
+        return [each for each in tallies if each.rows]
+
+
+def _distinct(frame: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
+    """The first row of each combination, and every row's position among those."""
+    joint = np.zeros(len(frame), np.int64)
+    combinations = 1
+    for _, column in frame.items():
+        codes, values = pd.factorize(column)
+        if combinations * (len(values) + 1) >= 2**62:
+            joint, seen = pd.factorize(joint)
+            combinations = len(seen)
+        joint *= len(values) + 1
+        joint += codes  # a missing value's is -1
+        combinations *= len(values) + 1
+    positions, _ = pd.factorize(joint, size_hint=min(combinations, len(joint)))
+    # Positions are given in order of appearance, so a combination first shows where the running maximum rises.
+    highest = np.maximum.accumulate(positions)
+    first_rows = np.searchsorted(highest, np.arange(highest[-1] + 1))
+    return frame.iloc[first_rows], positions

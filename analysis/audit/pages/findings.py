@@ -1,0 +1,254 @@
+"""What an audit found, in a few sentences: the same in the terminal, on the page and in the workbook."""
+
+from collections.abc import Sequence
+
+from analysis.audit.drift import ChangedCodes, Drift
+from analysis.audit.record import AuditRecord
+from analysis.audit.scores import GroupScores, Scores
+from analysis.audit.standards import Standard
+from analysis.audit.strata import Pooled, Within
+from trainables.counts.breakdown import GroupFigures
+from trainables.counts.significance import SIGNIFICANT
+from trainables.documents.blocks import Block, Bullets, Paragraph
+from trainables.documents.sections import limit_blocks
+from trainables.errors import listing
+from trainables.limits.sentences import describe_limit
+from trainables.limits.verdict import MISSED
+
+_MOST_NAMED = 3
+_NARROW = 0.5  # of the reference's standard deviation
+
+
+def findings(audit: AuditRecord) -> list[Block]:
+    """The verdict first, and then what qualifies it."""
+    blocks: list[Block] = limit_blocks(audit.limit, "") if audit.limit else [Paragraph(_spread(audit), "unsure")]
+    if audit.limit_by_column:
+        alone = [f"{column}: {describe_limit(verdict, '')[0]}" for column, verdict in audit.limit_by_column.items()]
+        blocks.append(Paragraph(f"That is over all combinations of {listing(audit.sensitive)}. For each alone:"))
+        blocks.append(Bullets(alone))
+    if audit.comparisons:
+        blocks.append(Paragraph(_chance(audit)))
+    if audit.within:
+        blocks += _within(audit, audit.within)
+    if audit.scores:
+        blocks += map(Paragraph, _scores(audit.scores))
+    if audit.standard:
+        blocks.append(Paragraph(_standard(audit.standard)))
+    blocks.append(Paragraph(_basis(audit)))
+    if audit.drift:
+        blocks += map(Paragraph, _drift(audit.drift))
+    return blocks
+
+
+def number_text(value: float | None, layout: str) -> str:
+    return "n/a" if value is None else format(value, layout)
+
+
+def score_text(value: float | None) -> str:
+    return number_text(value, ",.0f" if abs(value or 0) >= 1e5 else ",.6g")
+
+
+def p_text(p_value: float | None) -> str:
+    if p_value is not None and p_value < 0.001:
+        return "<0.001"
+    return number_text(p_value, ".3f")
+
+
+def people_text(people: float) -> str:
+    return "1 person" if round(people) == 1 else f"{people:,.0f} people"
+
+
+def by_ratio(rates: Sequence[GroupFigures]) -> list[GroupFigures]:
+    """The lowest ratio first, and small groups after all the others."""
+    with_ratio = [each for each in rates if each.impact_ratio is not None and each.name is not None]
+    return sorted(with_ratio, key=lambda each: (each.small, each.impact_ratio))
+
+
+def has_several_labels(audit: AuditRecord) -> bool:
+    return audit.groups[0].label != audit.groups[-1].label
+
+
+def _name(audit: AuditRecord, group: GroupFigures | Pooled) -> str:
+    return f"{group.name} on {group.label}" if has_several_labels(audit) else str(group.name)
+
+
+def _spread(audit: AuditRecord) -> str:
+    finest = [each for each in audit.groups if each.columns == audit.sensitive and each.label == audit.groups[0].label]
+    large = [each for each in finest if not each.small]
+    shown = sorted(large if len(large) > 1 else finest, key=lambda each: each.selection_rate or 0)
+    aside = ", small groups aside" if len(shown) < len(finest) else ""
+    return (
+        f"Selection rates run from {shown[0].selection_rate:.1%} ({shown[0].name}) to {shown[-1].selection_rate:.1%} "
+        f"({shown[-1].name}){aside}. No limit was given to judge that by."
+    )
+
+
+def _chance(audit: AuditRecord) -> str:
+    """A group that is ahead is named too, since a named reference may be the one that is harmed."""
+    made = "1 comparison was made."
+    if audit.comparisons > 1:
+        made = f"{audit.comparisons:,} comparisons were made, and allowed for."
+    differing = [each for each in audit.groups if each.differs]
+    differing.sort(key=lambda each: (len(each.columns), each.impact_ratio or 0))
+    behind = []
+    ahead = []
+    for each in differing:
+        name = _name(audit, each)
+        ratio = f"ratio {number_text(each.impact_ratio, '.2f')}"
+        if each.shortfall:
+            behind.append(f"{name} ({ratio}, short by {people_text(each.shortfall)})")
+        else:
+            ahead.append(f"{name} ({ratio})")
+    return f"{made} Over all rows, {_beyond_chance(behind, ahead, _reference(audit))}"
+
+
+def _reference(audit: AuditRecord) -> str:
+    """By its name, where the whole audit has only one."""
+    names = {each.name for each in audit.groups if each.is_reference}
+    return f"the reference ({names.pop()})" if len(names) == 1 else "their reference"
+
+
+def _beyond_chance(behind: list[str], ahead: list[str], reference: str) -> str:
+    trailing = f"these trail {reference} by more than chance can explain: {listing(behind, _MOST_NAMED)}."
+    if behind and ahead:
+        return f"{trailing} These lead it: {listing(ahead, _MOST_NAMED)}."
+    if behind:
+        return trailing
+    if ahead:
+        return f"these lead {reference} by more than chance can explain: {listing(ahead, _MOST_NAMED)}."
+    return "chance could explain every difference. That does not show parity."
+
+
+def _within(audit: AuditRecord, within: Within) -> list[Block]:
+    blocks: list[Block] = []
+    if turned := [_both_odds(audit, each) for each in within.pooled if each.reversed]:
+        named = "; ".join(turned[:_MOST_NAMED])
+        more = f" So it is for {len(turned) - _MOST_NAMED} more." if len(turned) > _MOST_NAMED else ""
+        blocks.append(Paragraph(f"Pooling by '{within.column}' reverses the overall picture. {named}.{more}", "unsure"))
+    sentences = [_pooled(audit, within)]
+    if differing := [_name(audit, each) for each in within.pooled if each.strata_disagree]:
+        named = listing(differing, _MOST_NAMED)
+        sentences.append(f"The strata disagree with each other on how {named} fared, so one pooled figure hides much.")
+    behind: list[str] = []
+    ahead: list[str] = []
+    for stratum in within.strata:
+        for each in stratum.groups:
+            if each.differs:
+                side = behind if each.is_behind else ahead
+                side.append(f"{_name(audit, each)} in {stratum.name}")
+    if behind or ahead:
+        found = _beyond_chance(behind, ahead, "their stratum's reference")
+        sentences.append(f"In single strata ({within.comparisons:,} comparisons), {found}")
+    blocks.append(Paragraph(" ".join(sentences)))
+    if missed := [stratum.name for stratum in within.strata if stratum.limit and stratum.limit.worst == MISSED]:
+        share = f"{len(missed):,} of {len(within.strata):,} strata"
+        blocks.append(Paragraph(f"The limit was missed in {share}: {listing(missed)}.", "bad"))
+    return blocks
+
+
+def _pooled(audit: AuditRecord, within: Within) -> str:
+    opening = f"Pooled by '{within.column}'"
+    tested = [each for each in within.pooled if each.adjusted_p_value is not None]
+    if not tested:
+        return f"{opening}, nothing can be compared: no stratum holds two groups and both decisions."
+    differing = [each for each in tested if (each.adjusted_p_value or 0) < SIGNIFICANT]
+    differing.sort(key=lambda each: (len(each.columns), each.odds_ratio or 0))
+    behind: list[str] = []
+    ahead: list[str] = []
+    for each in differing:
+        side = behind if each.odds_ratio is not None and each.odds_ratio < 1 else ahead
+        side.append(f"{_name(audit, each)} (odds ratio {_odds_text(each.odds_ratio)})")
+    return f"{opening}, {_beyond_chance(behind, ahead, _reference(audit))}"
+
+
+def _both_odds(audit: AuditRecord, pooled: Pooled) -> str:
+    interval = f" ({pooled.interval[0]:.2f} to {pooled.interval[1]:.2f})" if pooled.interval else ""
+    return (
+        f"{_name(audit, pooled)} against {pooled.reference}: an odds ratio of {_odds_text(pooled.overall_odds_ratio)} "
+        f"over all rows, but {_odds_text(pooled.odds_ratio)}{interval} within the strata"
+    )
+
+
+def _odds_text(odds_ratio: float | None) -> str:
+    return "∞" if odds_ratio is None else f"{odds_ratio:.3f}"
+
+
+def _scores(scores: Scores) -> list[str]:
+    """One cut-off can look fair where another would not, or where a group's scores tell its people apart poorly."""
+    compared = [each for each in scores.groups if not each.small and each.reference not in (None, each.name)]
+    ratios = [
+        (ratio, each.name, cutoff)
+        for each in compared
+        for ratio, cutoff in zip(each.impact_ratios, scores.cutoffs, strict=True)
+        if ratio is not None and len(each.columns) == 1
+    ]
+    sentences = []
+    if differences := [each for each in compared if each.standardised_mean_difference is not None]:
+        furthest = max(differences, key=lambda each: abs(each.standardised_mean_difference or 0))
+        sentences.append(
+            f"The largest standardised mean difference in scores is {furthest.standardised_mean_difference:+.2f}, "
+            f"for {furthest.name}."
+        )
+    if ratios:
+        ratio, name, cutoff = min(ratios)
+        where = f"for {name} at a cut-off of {score_text(cutoff)}"
+        sentences.append(f"Over all cut-offs, the lowest ratio is {ratio:.2f}, {where}.")
+    if narrow := [each.name for each in compared if _is_narrow(each, scores)]:
+        sentences.append(
+            f"Scores spread less than half as widely as the reference's for {listing(narrow, _MOST_NAMED)}."
+        )
+    return [" ".join(sentences)] if sentences else []
+
+
+def _is_narrow(group: GroupScores, scores: Scores) -> bool:
+    reference = next(each for each in scores.groups if (each.name, each.columns) == (group.reference, group.columns))
+    return (group.standard_deviation or 0) < _NARROW * (reference.standard_deviation or 0)
+
+
+def _standard(standard: Standard) -> str:
+    lowest = ""
+    categories = [each for table in standard.tables for each in table.categories if each.impact_ratio is not None]
+    if categories:
+        category = min(categories, key=lambda each: each.impact_ratio or 0)
+        optional = ", under 2% of the people" if category.under_two_percent else ""
+        lowest = f"the lowest impact ratio is {category.impact_ratio:.3f} ({category.name}{optional}), and "
+    return (
+        f"In the tables of Local Law 144, {lowest}the number of people of unknown category is {standard.unknown:,}. "
+        "The law also requires an independent auditor."
+    )
+
+
+def _basis(audit: AuditRecord) -> str:
+    weighted = f", weighted by '{audit.weight}'" if audit.weight else ""
+    sentences = [f"Measured on {people_text(audit.rows - audit.rows_without_decision)} in {audit.source}{weighted}."]
+    if audit.rows_without_group:
+        sentences.append(f"{audit.rows_without_group:,} have no group.")
+    if audit.within and audit.within.rows_without_stratum:
+        sentences.append(f"{audit.within.rows_without_stratum:,} are in no stratum.")
+    return " ".join([*sentences, f"A yes is: {audit.decisions}."])
+
+
+def _drift(drift: Drift) -> list[str]:
+    sentences = []
+    if features := [f"{each.name} ({each.index:.2f})" for each in drift.features]:
+        sentences.append(
+            f"Features that have moved since training, with their stability index: {listing(features, 20)}."
+        )
+    sentences += map(_changed_codes, drift.codes or ())
+    groups = [
+        f"{each.name or 'no known group'} ({each.training_share:.1%} to {each.share:.1%})" for each in drift.groups
+    ]
+    if groups:
+        sentences.append(f"Groups whose share has moved since training: {listing(groups, 20)}.")
+    return sentences or ["No feature and no group's share has moved since training, beyond what sampling explains."]
+
+
+def _changed_codes(codes: ChangedCodes) -> str:
+    changes = []
+    if codes.gone:
+        changes.append(f"no longer holds {listing(codes.gone)}")
+    if codes.new:
+        changes.append(f"now holds {listing(codes.new)}")
+    return (
+        f"A code may have changed: '{codes.name}' {', and '.join(changes)}. Recode it as in training, or train again."
+    )

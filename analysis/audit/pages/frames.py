@@ -1,0 +1,95 @@
+"""An audit's figures as data frames, unrounded, with the JSON keys as their columns."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from analysis.audit.record import AuditRecord
+from analysis.audit.scores import Scores
+from analysis.audit.standards import Standard
+from trainables.limits.verdict import LimitVerdict
+
+Row = dict[str, Any]
+
+_WORDS = {"stratum", "name", "label", "columns", "reference", "measure", "kind", "verdict"}
+
+
+def audit_frames(audit: AuditRecord) -> dict[str, pd.DataFrame]:
+    """Those that the audit has, by name."""
+    tables: dict[str, list[Row]] = {}
+    tables["groups"] = [_flat(each) for each in (*audit.groups, *audit.without_group)]
+    tables["limits"] = list(_limits(audit))
+    if audit.standard:
+        tables["standard"] = list(_categories(audit.standard))
+    if audit.within:
+        tables["pooled"] = [_flat(each) for each in audit.within.pooled]
+        tables["strata"] = [
+            {"stratum": stratum.name} | _flat(each)
+            for stratum in audit.within.strata
+            for each in (*stratum.groups, *stratum.without_group)
+        ]
+    if audit.scores:
+        tables["scores"] = [_flat(each) for each in audit.scores.groups]
+        tables["cutoffs"] = list(_cutoffs(audit.scores))
+        tables["bands"] = list(_bands(audit.scores))
+    return {name: _frame(rows) for name, rows in tables.items() if rows}
+
+
+def _frame(rows: list[Row]) -> pd.DataFrame:
+    frame = pd.DataFrame(rows)
+    undefined = [name for name in frame.columns if name not in _WORDS and frame[name].isna().all()]
+    return frame.astype(dict.fromkeys(undefined, float))
+
+
+def _flat(record: Mapping[str, Any]) -> Row:
+    """An interval becomes two columns. Other lists have a table of their own."""
+    row: Row = {}
+    for name, value in record.items():
+        if name == "columns":
+            row[name] = " & ".join(value)
+        elif name == "interval":
+            row["low"], row["high"] = value or (None, None)
+        elif name == "intervals":
+            for measure, ends in value.items():
+                row[f"{measure}_low"], row[f"{measure}_high"] = ends or (None, None)
+        elif not isinstance(value, list):
+            row[name] = value
+    return row
+
+
+def _limits(audit: AuditRecord) -> Iterator[Row]:
+    yield from _verdicts(None, audit.sensitive, audit.limit)
+    for column, verdict in audit.limit_by_column.items():
+        yield from _verdicts(None, (column,), verdict)
+    for stratum in audit.within.strata if audit.within else ():
+        yield from _verdicts(stratum.name, audit.sensitive, stratum.limit)
+
+
+def _verdicts(stratum: str | None, columns: tuple[str, ...], verdict: LimitVerdict | None) -> Iterator[Row]:
+    for part in (verdict, verdict.max_fpr, verdict.quota) if verdict else ():
+        if part:
+            figures = {name: part[name] for name in ("kind", "limit", "verdict", "gap", "interval")}
+            yield _flat({"stratum": stratum, "columns": columns, **figures})
+
+
+def _categories(standard: Standard) -> Iterator[Row]:
+    """After each table's categories, a row without a name counts the unknown."""
+    for table in standard.tables:
+        heading = _flat({"columns": table.columns, "label": table.label, "measure": table.measure})
+        for category in table.categories:
+            yield heading | _flat(category)
+        yield heading | {"name": None, "applicants": table.unknown}
+
+
+def _cutoffs(scores: Scores) -> Iterator[Row]:
+    for group in scores.groups:
+        heading = _flat({"name": group.name, "columns": group.columns, "reference": group.reference})
+        for cutoff, ratio in zip(scores.cutoffs, group.impact_ratios, strict=True):
+            yield heading | {"cutoff": cutoff, "impact_ratio": ratio}
+
+
+def _bands(scores: Scores) -> Iterator[Row]:
+    for group in scores.groups:
+        for edge, band in zip((None, *scores.band_edges), group.bands, strict=True):
+            yield _flat({"name": group.name, "columns": group.columns, "band_edge": edge, **band})

@@ -1,0 +1,210 @@
+"""What an audit is asked, and the columns of a table that answer it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from analysis.audit.standards import STANDARDS
+from trainables.data.labels import candidate_columns, parse_label
+from trainables.data.missing import MissingValues
+from trainables.errors import InputError, listing, unknown_name
+from trainables.files.text import find_column, name_key
+from trainables.limits.kinds import Limit
+from trainables.settings import number
+
+if TYPE_CHECKING:
+    from trainables.model.trained import Model
+
+
+@dataclass(frozen=True, kw_only=True)
+class Question:
+    """Each field is the flag of that name. The decisions come from a column, from a score, or from a model."""
+
+    decision: str | None = None
+    score: str | None = None
+    threshold: float | None = None
+    lower_is_better: bool = False
+    model: "Model | None" = None
+    label: str | None = None
+    sensitive: Sequence[str] = ()
+    reference: Sequence[str] = ()
+    within: str | None = None
+    missing: Sequence[str] = ()
+    unlabelled: Sequence[str] = ()
+    categorical: Sequence[str] = ()
+    count: str | None = None
+    weight: str | None = None
+    standard: str | None = None
+    limit: Limit | None = None
+
+    def __post_init__(self) -> None:
+        self._check_decisions()
+        self._check_standard()
+        if self.threshold is not None:
+            object.__setattr__(self, "threshold", number("--threshold", self.threshold, float))
+        if self.limit and self.limit.needs_labels and not (self.label or self.model):
+            raise needs_label(self.limit)
+        if self.model:
+            if self.label and len(self.model.labels) > 1:
+                raise InputError("This model has several labels. Leave --label out, and their own columns are used.")
+            object.__setattr__(self, "sensitive", self.sensitive or self.model.groups.columns)
+            object.__setattr__(self, "limit", self.limit or self.model.limit)
+        if not self.sensitive:
+            raise InputError("Name the groups to compare, with --sensitive COL.")
+
+    @property
+    def direction(self) -> int:
+        """Scores times this rise from worst to best."""
+        return -1 if self.lower_is_better else 1
+
+    @property
+    def wanted(self) -> list[str]:
+        """The columns to read. `COL=VALUE` may be split at any equals sign."""
+        names = []
+        for text in filter(None, (self.decision, self.label)):
+            names += candidate_columns(text)
+        names += self.sensitive
+        names += filter(None, (self.score, self.within, self.count, self.weight))
+        if self.model:
+            names += self.model.columns
+            names += [label.block for label in self.model.labels]
+        return names
+
+    def _check_decisions(self) -> None:
+        if sum(each is not None for each in (self.decision, self.score, self.model)) != 1:
+            raise InputError(
+                "Say where the decisions come from, with one of --decision COL, --score COL or --model DIR."
+            )
+        lacks_score = self.score is None and self.threshold is not None
+        lacks_threshold = self.score is not None and self.threshold is None and self.standard is None
+        if lacks_score or lacks_threshold:
+            raise InputError("--score and --threshold go together: scores of the threshold and better are selected.")
+        if self.lower_is_better and self.score is None:
+            raise InputError("--lower-is-better applies only to --score COL. Leave it out, or name the score.")
+
+    def _check_standard(self) -> None:
+        if self.standard is None:
+            return
+        if self.standard not in STANDARDS:
+            raise unknown_name("standard", self.standard, STANDARDS)
+        if self.weight is not None:
+            raise InputError(
+                "The tables of --standard count people, so they take no weights. Leave --weight out. "
+                "If each row stands for several people, use --count COL."
+            )
+
+
+def needs_label(limit: Limit) -> InputError:
+    return InputError(f"--{limit.name} compares error rates, which need the outcomes. Add --label COL.")
+
+
+@dataclass(frozen=True)
+class YesNoColumn:
+    name: str
+    positive: str | None
+    unlabelled: tuple[str, ...] = ()
+    from_model: bool = False  # the positive value is then known to be right, even if no row holds it
+
+
+@dataclass(frozen=True)
+class Subject:
+    """One set of decisions. A model has one for each of its labels."""
+
+    name: str  # the column of decisions or scores, or the model's label
+    positive: str | None = None
+    outcome: YesNoColumn | None = None
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A question's names, as the table spells them."""
+
+    subjects: tuple[Subject, ...]
+    sensitive: tuple[str, ...]
+    coded: tuple[str, ...]  # sensitive columns whose many numbers are known to be codes
+    reference: dict[str, str]  # a sensitive column, and its value in the reference group
+    within: str | None
+    count: str | None
+    weight: str | None
+    missing: MissingValues  # what the user declared, without the model's
+
+
+def find_columns(question: Question, table: Sequence[str]) -> Columns:
+    def optional(name: str | None) -> str | None:
+        return None if name is None else find_column(name, table)
+
+    sensitive = tuple(dict.fromkeys(find_column(name, table) for name in question.sensitive))
+    coded = [*question.categorical, *(question.model.groups.columns if question.model else ())]
+    missing = MissingValues.parse(question.missing, table)
+    columns = Columns(
+        subjects=_subjects(question, table, missing),
+        sensitive=sensitive,
+        coded=tuple(name for name in sensitive if name_key(name) in map(name_key, coded)),
+        reference=_reference(question.reference, sensitive),
+        within=optional(question.within),
+        count=optional(question.count),
+        weight=optional(question.weight),
+        missing=missing,
+    )
+    _check_roles(question, columns)
+    return columns
+
+
+def _subjects(question: Question, table: Sequence[str], missing: MissingValues) -> tuple[Subject, ...]:
+    if question.model:
+        return _subjects_of_model(question.model, question, table, missing | question.model.missing)
+    outcome = None
+    if question.label:
+        name, positive = parse_label(question.label, table)
+        outcome = YesNoColumn(name, positive, (*question.unlabelled, *missing.of(name)))
+    if question.decision is not None:
+        name, positive = parse_label(question.decision, table)
+        return (Subject(name, positive, outcome),)
+    return (Subject(find_column(str(question.score), table), None, outcome),)
+
+
+def _subjects_of_model(
+    model: "Model", question: Question, table: Sequence[str], missing: MissingValues
+) -> tuple[Subject, ...]:
+    """What meant "no label" in training still does, also in a column of another name."""
+    present = {name_key(name): name for name in table}
+    subjects = []
+    for label in model.labels:
+        own = present.get(name_key(label.block))
+        name, positive = parse_label(question.label, table) if question.label else (own, None)
+        outcome = None
+        if name is not None:
+            unlabelled = (*question.unlabelled, *missing.of(name), *missing.of(label.block))
+            from_model = name == own and positive is None
+            outcome = YesNoColumn(name, label.positive if from_model else positive, unlabelled, from_model)
+        subjects.append(Subject(label.name, None, outcome))
+    return tuple(subjects)
+
+
+def _reference(texts: Sequence[str], sensitive: Sequence[str]) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for text in texts:
+        if not set(map(name_key, candidate_columns(text)[1:])) & set(map(name_key, sensitive)):
+            raise InputError(
+                f"--reference takes COL=VALUE, not '{text}', and its column must be a sensitive one: "
+                f"{listing(map(repr, sensitive))}."
+            )
+        column, value = parse_label(text, sensitive)
+        if values.setdefault(column, value or "") != (value or ""):
+            raise InputError(f"--reference names two groups of '{column}'. Give one for each sensitive column.")
+    return values
+
+
+def _check_roles(question: Question, columns: Columns) -> None:
+    """A column in two of these roles would give figures that look sound and mean nothing."""
+    roles = [("--sensitive", name) for name in columns.sensitive]
+    if question.model is None:
+        roles.append(("--decision" if question.decision else "--score", columns.subjects[0].name))
+    taken = {name: flag for flag, name in roles}
+    for flag, name in (("--within", columns.within), ("--count", columns.count), ("--weight", columns.weight)):
+        if name is not None and taken.setdefault(name, flag) != flag:
+            raise InputError(f"'{name}' is given as both {taken[name]} and {flag}. Name another column for {flag}.")
+    limit = question.limit
+    has_outcomes = all(subject.outcome for subject in columns.subjects)
+    if limit and limit.needs_labels and not has_outcomes and not (question.model and limit == question.model.limit):
+        raise needs_label(limit)

@@ -1,0 +1,46 @@
+"""What an audit found. As JSON it is what `opda audit --json` prints."""
+
+from dataclasses import dataclass
+
+from analysis.audit.drift import Drift
+from analysis.audit.scores import Scores
+from analysis.audit.standards import Standard
+from analysis.audit.strata import Within
+from trainables.counts.breakdown import GroupFigures
+from trainables.limits.verdict import MET, MISSED, LimitVerdict
+from trainables.records import Record, key, optional_key
+
+AUDIT_FORMAT = 1
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class AuditRecord(Record):
+    format: int = key("The version of this layout: 1.")
+    source: str = key("The file's name, or 'data frame'.")
+    decisions: str = key("What counts as a yes, in words.")
+    sensitive: tuple[str, ...] = key("The sensitive columns.")
+    weight: str | None = optional_key("The column of --weight.")
+    rows: int = key("The people in the table: its rows, or with --count their sum. A weight of 0 leaves a row out.")
+    rows_without_decision: int = key("Those with no decision or score, who are in no other figure.")
+    rows_without_group: int = key("Those with a decision for whom a sensitive column is unknown.")
+    groups: tuple[GroupFigures, ...] = key("Each group of each sensitive column, and of their intersections.")
+    without_group: tuple[GroupFigures, ...] = key("The people of unknown group. They set no reference and no verdict.")
+    comparisons: int = key("The p-values in `groups`.")
+    possible_comparisons: int = key("The number that those are adjusted for: all pairs with a possible reference.")
+    limit: LimitVerdict | None = key(
+        "The verdict over the intersection of all sensitive columns. Null without a limit."
+    )
+    limit_by_column: dict[str, LimitVerdict] = key("With a limit and several sensitive columns: the verdict on each.")
+    within: Within | None = optional_key("With --within: each stratum, and the groups pooled over them.")
+    scores: Scores | None = optional_key("With --score or --model: each group's scores.")
+    standard: Standard | None = optional_key("With --standard: the tables that it asks for.")
+    drift: Drift | None = key("With --model: what has moved since training. Null if the model stores no summary.")
+    warnings: tuple[str, ...] = key("What to check before relying on the figures.")
+
+    @property
+    def passes(self) -> bool:
+        """What `--strict` asks: the limit is met over all rows, and missed in no stratum."""
+        strata = self.within.strata if self.within else ()
+        if any(stratum.limit and stratum.limit.worst == MISSED for stratum in strata):
+            return False
+        return self.limit is not None and self.limit.worst == MET

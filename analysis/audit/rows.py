@@ -1,0 +1,67 @@
+"""The rows of an audit, from a file or from a data frame."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from trainables.errors import InputError
+from trainables.files.frames import as_frame
+from trainables.files.leftovers import without_leftovers
+from trainables.files.options import FileOptions
+from trainables.files.reader import open_table
+from trainables.files.values import ValueParser
+
+_CHUNK_ROWS = 100_000
+_HEAD_ROWS = 5_000
+
+
+@dataclass(frozen=True)
+class AuditRows:
+    name: str
+    columns: Sequence[str]
+    chunks: Iterable[pd.DataFrame]  # they may hold only the wanted columns
+    parser: ValueParser
+    left_out: list[str]  # a sentence on each row that is no person; it fills as the chunks are read
+    head: Callable[[], pd.DataFrame]  # the first rows, with all their columns
+
+
+def file_source(
+    path: Path, wanted: Sequence[str], options: FileOptions, on_progress: Callable[[int], None]
+) -> AuditRows:
+    file = open_table(path, wanted, options, narrow=True)
+    first = next(file.chunks)
+
+    def head() -> pd.DataFrame:
+        has_all = len(first.columns) == len(file.columns)
+        return (first if has_all else next(open_table(path, wanted, options).chunks)).head(_HEAD_ROWS)
+
+    chunks = _reporting(chain([first], file.chunks), on_progress)
+    return AuditRows(
+        name=path.name, columns=file.columns, chunks=chunks, parser=file.parser, left_out=file.left_out, head=head
+    )
+
+
+def frame_source(frame: Any) -> AuditRows:
+    rows, left_out = without_leftovers(as_frame(frame))
+    if rows.empty:
+        raise InputError("The table has no rows, so there is nothing to audit.")
+    return AuditRows(
+        name="data frame",
+        columns=list(rows.columns),
+        chunks=(rows.iloc[start : start + _CHUNK_ROWS] for start in range(0, len(rows), _CHUNK_ROWS)),
+        parser=ValueParser(rows, FileOptions()),
+        left_out=left_out,
+        head=lambda: rows.head(_HEAD_ROWS),
+    )
+
+
+def _reporting(chunks: Iterable[pd.DataFrame], on_progress: Callable[[int], None]) -> Iterator[pd.DataFrame]:
+    rows = 0
+    for chunk in chunks:
+        yield chunk
+        rows += len(chunk)
+        on_progress(rows)

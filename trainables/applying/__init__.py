@@ -1,1 +1,0 @@
-"""Streaming a user's file through a model or an audit, with no torch."""

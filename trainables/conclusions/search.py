@@ -1,0 +1,148 @@
+"""The search for a less discriminatory alternative: which blind candidate to return, and the record of why."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trainables.candidates import candidate_name
+from trainables.conclusions.conclusion import Conclusion
+from trainables.conclusions.confirmation import Confirmation
+from trainables.config import RunConfig
+from trainables.counts import intervals
+from trainables.counts.intervals import Proportion
+from trainables.limits.aims import aimed_risk
+from trainables.limits.judge import Measurement
+from trainables.limits.kinds import Bound
+from trainables.limits.verdict import MET, Evidence
+from trainables.names import DIVERGED, HEALTHY
+from trainables.problem.cutoffs import expected_accuracy
+from trainables.results.explanations import influence
+from trainables.results.result import Alternative, ChangedDecisions, Choice, Figure
+from trainables.training.steering import steering_aims
+
+_MOST_COMPARED_ROWS = 100_000
+_COLUMNS_LISTED = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    chosen: int
+    alternatives: tuple[Alternative, ...]
+    choice: Choice | None  # None if the unconstrained candidate failed
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    conclusion: Conclusion
+    confirmation: Confirmation
+    expected_accuracy: float
+    accuracy: Figure | None
+    excess: float  # the largest of any pair over its aim
+
+    @property
+    def rank(self) -> tuple[int, float]:
+        """Lower is better.
+
+        Each candidate within 5% risk is another chance to be lucky, so accuracy only decides among those that keep the
+        whole margin. Of the others, the safest or nearest comes first, and a degenerate model last.
+        """
+        confirmation = self.confirmation
+        if confirmation.trivial_because or self.conclusion.diagnosis.name != HEALTHY:
+            return 4, self.excess
+        if confirmation.verdict == MET and confirmation.risk <= aimed_risk(confirmation.limit.margin):
+            return 0, -self.expected_accuracy
+        if confirmation.verdict == MET:
+            return 1, confirmation.risk
+        if self.excess <= 0:  # too few rows to confirm the limit, but it keeps every aim
+            return 2, -self.expected_accuracy
+        return 3, self.excess
+
+
+def search(configs: Sequence[RunConfig], conclusions: Sequence[Conclusion | None]) -> Search | None:
+    """The unconstrained candidate comes first, and a failed one has no conclusion. No test row is read."""
+    candidates = {index: _candidate(each) for index, each in enumerate(conclusions) if each}
+    if not candidates:
+        return None
+    chosen = min(candidates, key=lambda index: candidates[index].rank)
+    alternatives = tuple(
+        _alternative(config, candidates.get(index), chosen=index == chosen) for index, config in enumerate(configs)
+    )
+    choice = _compare(candidates[chosen], candidates[0]) if 0 in candidates else None
+    return Search(chosen, alternatives, choice)
+
+
+def _candidate(conclusion: Conclusion) -> _Candidate:
+    pricer, confirmation = conclusion.pricer, conclusion.confirmation
+    assert pricer and confirmation  # every candidate has a limit
+    rows = pricer.sample.rows
+    probabilities = conclusion.scorer.probabilities(rows)
+    expected = expected_accuracy(conclusion.config, pricer.selected[: len(rows)], probabilities, pricer.sample.weights)
+    estimate = conclusion.estimate()
+    aims = replace(steering_aims(conclusion.config, conclusion.problem), room_used=1.0)
+    excess = max(aims.excesses(pool, pricer.selected[:, label]).max() for label, pool in enumerate(pricer.pools))
+    return _Candidate(
+        conclusion=conclusion,
+        confirmation=confirmation,
+        expected_accuracy=expected,
+        accuracy=estimate.balanced_accuracy if estimate else None,
+        excess=float(excess),
+    )
+
+
+def _alternative(config: RunConfig, candidate: _Candidate | None, chosen: bool) -> Alternative:
+    name, run, unconstrained = candidate_name(config), config.run_name(), not config.penalises
+    if candidate is None:
+        return Alternative(name=name, run=run, chosen=False, unconstrained=unconstrained, diagnosis=DIVERGED)
+    confirmation = candidate.confirmation
+    gaps = list(map(_gap, confirmation.limit.bounds, confirmation.measurements, confirmation.parts))
+    return Alternative(
+        name=name,
+        run=run,
+        chosen=chosen,
+        unconstrained=unconstrained,
+        diagnosis=candidate.conclusion.diagnosis.name,
+        verdict=confirmation.verdict,
+        gap=gaps[0],
+        max_fpr_gap=gaps[1] if len(gaps) > 1 else None,
+        balanced_accuracy=candidate.accuracy,
+        expected_accuracy=candidate.expected_accuracy,
+    )
+
+
+def _gap(bound: Bound, measurement: Measurement, evidence: Evidence) -> Figure:
+    """With a two-sided interval, from plain samples whose rates would vary as much."""
+    labels = []
+    for rates in measurement.rates.values():
+        trials = (rates.values * (1 - rates.values)).clip(1e-4) / rates.variances
+        labels.append(list(map(Proportion, (rates.values * trials).tolist(), trials.tolist())))
+    estimate = intervals.smallest_ratio(labels) if bound.kind.is_ratio else intervals.largest_gap(labels)
+    return Figure(evidence.gap, estimate.interval)
+
+
+def _compare(chosen: _Candidate, unconstrained: _Candidate) -> Choice:
+    problem = chosen.conclusion.problem
+    table, rows = problem.table, problem.pool[:: len(problem.pool) // _MOST_COMPARED_ROWS + 1]
+    before = unconstrained.conclusion.predictions(rows).decisions
+    after = chosen.conclusion.predictions(rows).decisions
+    gained = np.asarray((after > before).any(1))
+    lost = np.asarray((after < before).any(1))
+    changed = []
+    for group, name in enumerate(table.groups.names):
+        members = table.group_codes[rows] == group
+        changed.append(ChangedDecisions(name, int(members.sum()), int(gained[members].sum()), int(lost[members].sum())))
+
+    influence_before = influence(unconstrained.conclusion.model, table, rows)
+    influence_after = influence(chosen.conclusion.model, table, rows)
+    shifts = {column: round(influence_after[column] - share, 3) for column, share in influence_before.items()}
+    largest_first = sorted(shifts, key=lambda column: -np.abs(shifts[column]))[:_COLUMNS_LISTED]
+
+    accuracy_cost = None
+    if chosen.accuracy and unconstrained.accuracy:
+        accuracy_cost = unconstrained.accuracy.value - chosen.accuracy.value
+    return Choice(
+        accuracy_cost=accuracy_cost,
+        expected_accuracy_cost=unconstrained.expected_accuracy - chosen.expected_accuracy,
+        changed=tuple(changed),
+        influence={column: shifts[column] for column in largest_first if shifts[column]},
+    )

@@ -1,0 +1,112 @@
+"""Streaming a file through an exported model."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from trainables.data.codes import code_warnings
+from trainables.data.missing import Marker, MissingValues
+from trainables.data.table import Array
+from trainables.errors import InputError
+from trainables.files.options import FileOptions
+from trainables.files.output import replacing
+from trainables.files.reader import open_table
+from trainables.files.text import find_column
+from trainables.files.writer import OutputFormat
+from trainables.model.reasons import NO_REASON, ReasonFinder, sensitive_columns, sensitive_reason_warnings
+from trainables.model.trained import Model
+from trainables.results.loading import load_model
+
+
+@dataclass(frozen=True)
+class PredictionSummary:
+    rows: int
+    warnings: list[str]
+
+
+def predict_file(
+    folder: Path,
+    path: Path,
+    output: Path,
+    keep: Sequence[str],
+    options: FileOptions,
+    reasons: int = 0,
+    *,
+    only_rejected: bool = False,
+    missing: Sequence[str] = (),
+    on_progress: Callable[[int], None] | None = None,
+) -> PredictionSummary:
+    """The arguments mean what the flags of `opda predict` do. `on_progress` hears how many rows are done."""
+    output_format = OutputFormat.of(output)
+    model = load_model(folder)
+    file = open_table(path, [*model.columns, *keep], options, narrow=True)
+    reader = model.reader(file.columns)
+    declared = MissingValues.parse(missing, file.columns)
+    for name in declared.columns:
+        if name not in reader.found.values():
+            raise InputError(f"--missing names '{name}', a column that this model does not read. Leave it out.")
+    copy_kept = file.copier(list(dict.fromkeys(find_column(name, file.columns) for name in keep)))
+    decider = _Decider(model, reasons, only_rejected)
+    blanked: Counter[Marker] = Counter()
+
+    def blocks() -> Iterator[pa.Table]:
+        for chunk in file.chunks:
+            cells, group_codes = reader.read(declared.blank(chunk, file.parser, blanked), file.parser)
+            yield _side_by_side(copy_kept(chunk), decider.columns_for(cells, group_codes))
+            if on_progress:
+                on_progress(decider.rows)
+
+    with replacing(output, [path, *(each for each in folder.iterdir() if each.is_file())]) as draft:
+        escaped = output_format.write(blocks(), draft)
+    warnings = [*model.cautions, *file.left_out, *reader.notices(), *file.parser.notices()]
+    for name, codes in reader.new_codes().items():
+        warnings += code_warnings(name, codes)
+    warnings += [*declared.unmet_warnings(blanked), *decider.warnings()]
+    if escaped:
+        warnings.append(
+            f"{escaped:,} cells got a leading apostrophe, as a spreadsheet would run them as formulas. "
+            "Write a .parquet file to keep them as they are."
+        )
+    return PredictionSummary(decider.rows, warnings)
+
+
+class _Decider:
+    """Makes each chunk's output columns, and counts what the user should hear of."""
+
+    def __init__(self, model: Model, reasons: int, only_rejected: bool) -> None:
+        self.rows = 0
+        self._model = model
+        self._finder = ReasonFinder(model, reasons, only_rejected) if reasons else None
+        self._rows_with_sensitive_reason = 0
+
+    def columns_for(self, cells: Array, group_codes: Array | None) -> dict[str, Array | pa.Array]:
+        model = self._model
+        self.rows += len(cells)
+        if self._finder is None:
+            return model.outputs(model.decide(cells, group_codes))
+        found = self._finder.find(cells, group_codes)
+        is_sensitive = np.isin(found.reasons, sensitive_columns(model))
+        self._rows_with_sensitive_reason += int(is_sensitive.any(axis=(0, 2)).sum())
+        columns = model.outputs(found.decided)
+        names = pa.array(model.columns, pa.large_string())
+        for label, reasons in zip(model.labels, found.reasons, strict=True):
+            for place, positions in enumerate(reasons.T, 1):
+                columns[f"{label.name}_reason_{place}"] = names.take(pa.array(positions, mask=positions == NO_REASON))
+        return columns
+
+    def warnings(self) -> list[str]:
+        found = sensitive_reason_warnings(self._model, self._rows_with_sensitive_reason)
+        if self._finder and self._model.profile is None:
+            found.append("This older model stores no shares, so its reference counts a column's values alike.")
+        return found
+
+
+def _side_by_side(kept: pa.Table, decided: dict[str, Array | pa.Array]) -> pa.Table:
+    for name in kept.column_names:
+        if name in decided:
+            raise InputError(f"--keep '{name}' has the name of a column that is written. Rename it first.")
+    return pa.table(dict(zip(kept.column_names, kept.columns, strict=True)) | decided)

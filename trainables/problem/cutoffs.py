@@ -1,0 +1,33 @@
+"""Where scores are cut before a limit moves anything, and what that cut-off makes the most of."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from trainables.config import RunConfig
+from trainables.data.table import Array
+from trainables.limits.pool import Pool
+from trainables.problem.scoring import Scorer
+
+
+def plain_cutoffs(config: RunConfig, scorer: Scorer, pools: Sequence[Pool] = ()) -> Array:
+    """For each label. `pools` are needed under a limit."""
+    if config.decision.threshold:
+        return scorer.score_at(config.decision.threshold).clip(1e-9, 1 - 1e-9)
+    if config.limit:
+        # Selecting above the mean score is best for balanced accuracy, and cannot leave every row on one side.
+        return np.array([pool.mean_score for pool in pools])
+    return scorer.problem.prevalence
+
+
+def expected_accuracy(config: RunConfig, decisions: Array, probabilities: Array, weights: Array) -> float:
+    """The share of right decisions, if the probabilities are true, with each error weighted by its cost.
+
+    Under a threshold t, a false yes costs t and a false no 1 − t. With the prevalence as t, this is balanced accuracy.
+    """
+    threshold = config.decision.threshold or np.average(probabilities, axis=0, weights=weights)
+    worth_of_yes = probabilities * (1 - threshold)
+    worth_of_no = (1 - probabilities) * threshold
+    earned = weights @ np.where(decisions, worth_of_yes, worth_of_no)
+    possible = weights @ (worth_of_yes + worth_of_no)
+    return float((earned / possible.clip(1e-12)).mean())

@@ -1,0 +1,135 @@
+"""A trained network's scores: on any rows, calibrated, and on labelled rows as if it had not seen their labels."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from trainables.data.table import UNLABELLED, Array
+from trainables.data.weighting import relative_weights
+from trainables.model.calibration import fit_logistic
+from trainables.model.layers import chances, logit, sigmoid
+from trainables.model.trained import Model
+from trainables.problem.prepared import Problem
+from trainables.results.metrics import label_aucs
+
+_CALIBRATION_ROWS = 2000
+_IDENTITY = np.array([1.0, 0.0])  # the slope and the intercept of scores that are calibrated already
+_CALIBRATION_PRECISION = np.array([2.0, 2.0])
+_MOST_CHECKED_ROWS = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    """Labelled pool rows, with figures that have not seen their labels. Both are rows × labels."""
+
+    rows: Array
+    scores: Array  # on the network's scale
+    probabilities: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    problem: Problem
+    layers: list[Array]
+    before_penalty: "Scorer | None" = None  # of a penalised network: itself at the end of the warm-up
+
+    def scores(self, rows: Array) -> Array:
+        return chances(self.layers, self.problem.encoder, self.problem.table.cells[rows])
+
+    def model(self) -> Model:
+        """With no limit, and the prevalence as its cut-off."""
+        problem, table = self.problem, self.problem.table
+        return Model(
+            encoder=problem.encoder,
+            layers=self.layers,
+            labels=table.labels,
+            groups=table.groups,
+            thresholds=problem.prevalence,
+            calibration=self.calibration,
+            profile=problem.profile,
+            missing=table.missing,
+            weight_column=table.weight_column,
+            unit_column=table.unit_column,
+        )
+
+    @cached_property
+    def calibration(self) -> Array:
+        """2 × labels. It follows a teacher, which cross-fitting has calibrated on every label, or else validation."""
+        problem, soft_labels = self.problem, self.problem.soft_labels
+        rows = soft_labels.rows if soft_labels else self._labelled_validation_rows()
+        spaced = slice(None, None, len(rows) // _CALIBRATION_ROWS + 1)
+        rows = rows[spaced]
+        if soft_labels:
+            targets, weights = sigmoid(soft_labels.logits[spaced].astype(float)), problem.table.weights
+        else:
+            targets, weights = problem.table.targets[rows], problem.label_weights
+        fitted = []
+        for logits, of_label in zip(logit(self.scores(rows)).T, targets.T, strict=True):
+            known = of_label != UNLABELLED
+            amounts = relative_weights(weights, rows[known])
+            fitted.append(fit_logistic(logits[known], of_label[known], _IDENTITY, _CALIBRATION_PRECISION, amounts))
+        return np.stack(fitted, axis=1)
+
+    def calibrated(self, scores: Array) -> Array:
+        slope, intercept = self.calibration
+        return sigmoid(slope * logit(scores) + intercept)
+
+    def score_at(self, probability: float) -> Array:
+        """For each label, the score whose calibrated probability this is."""
+        slope, intercept = self.calibration
+        return sigmoid((logit(np.array(probability)) - intercept) / slope.clip(1e-3))
+
+    def probabilities(self, rows: Array) -> Array:
+        """The best that we know of each row's outcome: the teacher's view, or else the network's before any penalty."""
+        soft_labels, unpenalised = self.problem.soft_labels, self.before_penalty or self
+        taught = np.isin(rows, soft_labels.rows) if soft_labels else np.zeros(len(rows), bool)
+        found = np.empty((len(rows), len(self.problem.prevalence)))
+        found[~taught] = unpenalised.calibrated(unpenalised.scores(rows[~taught]))
+        if soft_labels:
+            found[taught] = sigmoid(soft_labels.logits[np.searchsorted(soft_labels.rows, rows[taught])].astype(float))
+        return found
+
+    @cached_property
+    def checked(self) -> Checked:
+        """The labels that only taught the teacher count too, through its cross-fitted scores."""
+        soft_labels, table = self.problem.soft_labels, self.problem.table
+        unpenalised = self.before_penalty or self
+        unseen = self._labelled_validation_rows()
+        if soft_labels:
+            unseen = np.setdiff1d(unseen, soft_labels.cross_fitted_rows)
+        unseen = unseen[:: len(unseen) // _MOST_CHECKED_ROWS + 1]
+        scores = self.scores(unseen)
+        probabilities = unpenalised.calibrated(unpenalised.scores(unseen))
+        if not soft_labels:
+            return Checked(unseen, scores, probabilities)
+
+        spaced = slice(None, None, len(soft_labels.cross_fitted_rows) // _MOST_CHECKED_ROWS + 1)
+        rows, cross_fitted = soft_labels.cross_fitted_rows[spaced], soft_labels.cross_fitted_scores[spaced]
+        # A user's own scores never learnt from these labels here, so neither did the network.
+        honest = self.scores(rows) if table.teacher_scores is not None else self._without_own_labels(rows, cross_fitted)
+        return Checked(
+            rows=np.concatenate([unseen, rows]),
+            scores=np.vstack([scores, honest]),
+            probabilities=np.vstack([probabilities, cross_fitted]),
+        )
+
+    def _without_own_labels(self, rows: Array, cross_fitted: Array) -> Array:
+        """The network's scores, with what it learnt from the teacher exchanged for the cross-fitted teacher's.
+
+        Without a penalty that gives the cross-fitted scores themselves. With one, they keep the penalty's shift.
+        """
+        unpenalised = self.before_penalty or self
+        own = logit(self.scores(rows))
+        learnt = logit(unpenalised.calibrated(unpenalised.scores(rows)))
+        centred = learnt - learnt.mean(0)
+        slope = (centred * own).sum(0) / (centred**2).sum(0).clip(1e-12)
+        exchanged = own + slope * (logit(cross_fitted) - learnt)
+        # A network that does worse even on labels that it has seen falls short of its teacher, and speaks for itself.
+        targets = self.problem.table.targets[rows]
+        falls_short = label_aucs(own, targets) < label_aucs(exchanged, targets)
+        return sigmoid(np.where(falls_short, own, exchanged))
+
+    def _labelled_validation_rows(self) -> Array:
+        rows = self.problem.split.validation
+        return np.asarray(rows[self.problem.table.has_label[rows]])

@@ -1,0 +1,1 @@
+"""A trained model's figures, diagnosis, record and card, with no torch."""

@@ -1,0 +1,169 @@
+"""The model card: what the model is, how it did on held-out rows, and what those figures cannot say."""
+
+from trainables.config import RunConfig
+from trainables.counts.breakdown import group_rates
+from trainables.counts.tallies import LabelSummary, Tally, by_label, with_interval
+from trainables.documents.blocks import Block, Bullets, Grid, Heading, Paragraph, to_markdown, to_page, to_svg
+from trainables.documents.plots import Plot
+from trainables.documents.sections import CAVEATS, HOW_TO_READ, limit_blocks, rate_picture, rate_table
+from trainables.limits.kinds import SELECTION_RATE
+from trainables.model.trained import Model
+from trainables.names import HEALTHY
+from trainables.results import sentences as verdict
+from trainables.results.card_limit import ALTERNATIVES_FILE, CURVE_FILE, cost_blocks, evidence_blocks, search_blocks
+from trainables.results.explanations import group_use
+from trainables.results.result import RunResult
+from trainables.results.tables import fairness_table, groups_table, utility_table
+
+CARD_FILE = "MODEL_CARD.md"
+PAGE_FILE = "MODEL_CARD.html"
+PLOT_FILES = (CURVE_FILE, ALTERNATIVES_FILE)  # only some cards have them
+
+_LABELS_DRAWN = 4
+_NOISE_FLOOR = (
+    "The noise floor is the gap that a perfectly fair model with these scores would show on these rows. "
+    "On small groups, a score gap far below it is a sign of flattening, not a success."
+)
+_OF_A_MODEL = (
+    "Intervals cover the sampling of the rows for this one model. Choosing among many models by them voids them.",
+    "A penalty or a limit bends the scores. For the chance of an outcome, use the probability.",
+    "Reasons say what moved the model's decision. They are not causes, and other columns can stand in for a "
+    "sensitive one.",
+)
+
+
+def card_files(model: Model, result: RunResult, run_id: str) -> dict[str, bytes]:
+    blocks = _document(model, result, run_id)
+    texts = {CARD_FILE: to_markdown(blocks), PAGE_FILE: to_page(blocks)}
+    texts |= {block.name: to_svg(block) for block in blocks if isinstance(block, Plot)}
+    return {name: text.encode() for name, text in texts.items()}
+
+
+def _document(model: Model, result: RunResult, run_id: str) -> list[Block]:
+    return [
+        Heading(f"Model card: {result.data.source}", 1),
+        *_verdict(model, result),
+        *evidence_blocks(result.limit),
+        *search_blocks(result),
+        *_held_out_results(model, result),
+        *cost_blocks(result, model.labels[0].name),
+        *_reasons(model, result),
+        Heading("Model and data"),
+        _facts(model, result, run_id),
+        *(Paragraph(text) for text in result.notices or ()),
+        Heading("What these figures cannot say"),
+        Bullets([*_OF_A_MODEL, *CAVEATS]),
+    ]
+
+
+def _verdict(model: Model, result: RunResult) -> list[Block]:
+    blocks = limit_blocks(result.limit, "held-out") if result.limit else []
+    if result.limit and result.limit.to_limit().bounds:
+        blocks.append(Paragraph(f"The limit covers the groups of {' × '.join(model.groups.columns)}, and no others."))
+    tone = "" if result.limit else "good"
+    if result.diagnosis != HEALTHY:
+        tone = "bad"
+    blocks += [Paragraph(text, tone) for text in verdict.diagnosis_sentences(result)]
+    blocks += map(Paragraph, verdict.accuracy_sentences(result))
+    blocks += map(Paragraph, verdict.group_use_sentences(result, result.group_use or group_use(model)))
+    return blocks + [Paragraph(f"Warning: {text}") for text in result.warnings]
+
+
+def _held_out_results(model: Model, result: RunResult) -> list[Block]:
+    tallies = by_label(result.tallies or ())
+    small_group_rows = result.config["data"]["small_group_rows"]
+    rates = {label: group_rates(groups, small_group_rows) for label, groups in tallies.items()}
+    bounds = result.limit.to_limit().bounds if result.limit else ()
+    measures = dict.fromkeys([SELECTION_RATE, *(bound.kind.rate for bound in bounds)])
+
+    blocks: list[Block] = [Heading("Held-out results")]
+    for name in list(rates)[:_LABELS_DRAWN]:
+        for measure in measures:
+            blocks += rate_picture(name, rates[name], measure)
+    blocks += [HOW_TO_READ, utility_table(result), fairness_table(result), Paragraph(_NOISE_FLOOR, "note")]
+    if groups := groups_table(result):
+        blocks.append(groups)
+    for index, label in enumerate(model.labels):
+        blocks.append(Heading(f"Label {label.name} (positive: {label.positive})", 3))
+        blocks.append(Paragraph(f"{_label_figures(tallies[label.name])} {_label_rule(model, index)}"))
+        blocks.append(rate_table("Group", rates[label.name]))
+    return blocks
+
+
+def _label_figures(groups: list[Tally]) -> str:
+    summary = LabelSummary.of(groups)
+    return (
+        f"F1 {with_interval(summary.f1)}. Balanced accuracy {with_interval(summary.balanced_accuracy)}. "
+        f"Selection-rate gap {with_interval(summary.selection_gap)}. "
+        f"Ratio of the lowest rate to the highest {with_interval(summary.selection_ratio)}."
+    )
+
+
+def _label_rule(model: Model, index: int) -> str:
+    if model.group_thresholds is not None:
+        thresholds = zip(model.groups.names, model.group_thresholds[:, index], strict=True)
+        return f"Threshold: {', '.join(f'{name} {threshold:.4f}' for name, threshold in thresholds)}."
+    rule = f"Threshold: {model.thresholds[index]:.4f}."
+    if model.prices is None:
+        return rule
+    prices = zip(model.groups.names, model.prices.per_group[:, index], strict=True)
+    named = ", ".join(f"{name} {price:+.3f}" for name, price in prices)
+    return f"{rule} Each group's price, times a row's chance of being in that group, is added to it: {named}."
+
+
+def _reasons(model: Model, result: RunResult) -> list[Block]:
+    if not result.reasons:
+        return []
+
+    def named(shares: dict[str, float]) -> str:
+        marks = dict.fromkeys(model.groups.columns, " (sensitive)")
+        written = {name: f"{share:.0%}" if share >= 0.01 else "under 1%" for name, share in shares.items()}
+        return ", ".join(f"{name}{marks.get(name, '')} {share}" for name, share in written.items())
+
+    rows = [[each.group, ("no", "yes")[each.decision], each.rows, named(each.columns)] for each in result.reasons]
+    proxies = "No single feature reveals the group."
+    if result.proxies:
+        proxies = (
+            "Possible proxies are the features that best predict the group. With the share of the doubt about it that "
+            f"each removes, they are: {named(result.proxies)}."
+        )
+    label = model.labels[0].name
+    return [
+        Heading("Reasons"),
+        Paragraph(f"The columns that were most often the strongest reason on {label}, in a sample of test rows."),
+        Grid(["Group", "Decision", "Rows", "Strongest reason"], rows),
+        Paragraph(proxies),
+    ]
+
+
+def _facts(model: Model, result: RunResult, run_id: str) -> Grid:
+    data = result.data
+    features = list(dict.fromkeys(feature.column.name for feature in model.encoder.features))
+    sensitive_features = [name for name in model.groups.columns if name in features]
+    name = result.name or RunConfig.from_flat(result.config, version=1).run_name()
+    rows = [
+        ["Run", f"{name} ({run_id}), epoch {result.kept_epoch}"],
+        ["Data", f"{data.rows:,} rows, {data.rows_without_group:,} without a group; fingerprint {data.fingerprint}"],
+        ["Train", f"{data.train_rows:,} rows, {data.labelled_train_rows:,} labelled"],
+        ["Validation", f"{data.validation_rows:,} rows, {data.labelled_validation_rows:,} labelled"],
+        ["Test", f"{data.test_rows:,} rows, {data.labelled_test_rows:,} labelled"],
+        ["Features", ", ".join(features)],
+        ["Sensitive columns", ", ".join(model.groups.columns)],
+        ["Sensitive columns that are features", ", ".join(sensitive_features) or "none"],
+        ["Thresholds", _thresholds(model, len(sensitive_features) == len(model.groups.columns))],
+    ]
+    if threshold := result.config.get("decision", {}).get("threshold"):
+        rows.append(["Cut-off", f"a calibrated probability of {threshold:g}, before any prices"])
+    if data.weighted:
+        rows.append(["Weights", "Rates are weighted, and intervals use the effective sample size. Counts are of rows."])
+    return Grid(["", ""], rows)
+
+
+def _thresholds(model: Model, groups_are_features: bool) -> str:
+    if model.group_thresholds is not None:
+        return "one per group, which some laws forbid"
+    if model.prices is None:
+        return "shared by all groups"
+    if groups_are_features:
+        return "The sensitive columns are features, so prices act like one threshold per group. Some laws forbid that."
+    return "The prices act like thresholds on a group that is inferred from the features. Some laws forbid that."

@@ -1,0 +1,115 @@
+"""A run's verdict in sentences, the same in the terminal, the card, MLflow and Python's warnings."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+
+from trainables.config import RunConfig
+from trainables.counts.tallies import Tally, near_constant_labels
+from trainables.errors import listing
+from trainables.limits.kinds import Limit
+from trainables.limits.sentences import describe_limit
+from trainables.limits.verdict import MET, MISSED, TRIVIAL
+from trainables.names import GROUP_AS_INPUT, GROUP_INFERRED, HEALTHY
+from trainables.results.diagnosis import EXPLANATIONS, Diagnosis, describe_flattened
+from trainables.results.result import RunResult
+from trainables.settings import RETIRED
+
+
+def sentences(result: RunResult) -> list[str]:
+    verdict = diagnosis_sentences(result) + accuracy_sentences(result)
+    if result.limit:
+        verdict += describe_limit(result.limit)
+    verdict += choice_sentences(result)
+    return verdict + [f"Warning: {warning}" for warning in result.warnings]
+
+
+def diagnosis_sentences(result: RunResult) -> list[str]:
+    if result.diagnosis == HEALTHY and result.flattened_groups is None:
+        return ["Healthy: no masking collapse and no trivial saturation. This older run's groups were not checked."]
+    if result.diagnosis == HEALTHY:
+        return [EXPLANATIONS[HEALTHY]]
+    raised = [name for name, flag in (result.flags or {}).items() if flag]
+    return [EXPLANATIONS[name] for name in dict.fromkeys([result.diagnosis, *raised]) if name in EXPLANATIONS]
+
+
+def group_use_sentences(result: RunResult, group_use: str | None) -> list[str]:
+    """Which model this is, for those who may not decide by group."""
+    if result.config.get("decision", {}).get("blind"):
+        return ["This model is blind: it has no sensitive input, and one cut-off for everyone."]
+    how = {GROUP_AS_INPUT: "a sensitive column is an input", GROUP_INFERRED: "prices infer it from other columns"}
+    if group_use not in how:
+        return []
+    return [f"The decision uses the group: {how[group_use]}. Some laws forbid that; --blind avoids it."]
+
+
+def accuracy_sentences(result: RunResult) -> list[str]:
+    if result.estimate is None:
+        return []
+    accuracy, rows = result.estimate.balanced_accuracy, result.estimate.labelled_rows
+    low, high = accuracy.interval
+    whose = "new people"
+    if result.label_sample and result.label_sample.lacks_overlap:
+        whose = "new people like the labelled ones"
+    return [
+        f"Balanced accuracy on {whose}: {accuracy.value:.3f} (95% interval {low:.3f} to {high:.3f}), "
+        f"from {rows:,} labelled rows."
+    ]
+
+
+def choice_sentences(result: RunResult) -> list[str]:
+    """What a blind search came to."""
+    chosen = next((each for each in result.alternatives or () if each.chosen), None)
+    if chosen is None or result.alternatives is None:
+        return []
+    count = len(result.alternatives)
+    if chosen.run != result.name:
+        return [f"This is one of {count} blind candidates. The search chose another: {chosen.name}."]
+    if chosen.verdict == MET:
+        best = "expected to be the most accurate of those that safely confirm the limit"
+        sentences = [f"Of {count} blind candidates, the one {best} is: {chosen.name}."]
+    else:
+        sentences = [f"None of the {count} blind candidates confirms the limit. The nearest is: {chosen.name}."]
+    if result.choice and not chosen.unconstrained:
+        changed = sum(group.gained + group.lost for group in result.choice.changed)
+        rows = sum(group.rows for group in result.choice.changed)
+        sentences.append(
+            f"Against the model with no penalty, it changes {changed / max(rows, 1):.0%} of the decisions, and is "
+            f"expected to lose {100 * result.choice.expected_accuracy_cost:.1f} points of accuracy."
+        )
+    return sentences
+
+
+def training_warnings(config: RunConfig, diagnosis: Diagnosis, validation_auc: float) -> list[str]:
+    warnings = []
+    if diagnosis.flattened:
+        warnings.append(describe_flattened(diagnosis.flattened))
+    if diagnosis.gate_never_opened:
+        warnings.append("The confidence gate never opened: no pseudo-label was ever used.")
+    if validation_auc <= 0.5:
+        warnings.append(f"Validation AUC is {validation_auc:.3f}, which is no better than chance.")
+    retired = {f"controller.{spec.name}" for spec in fields(config.controller) if spec.metadata.get("doc") == RETIRED}
+    if given := sorted(retired & config.changes().keys()):
+        warnings.append(f"These settings no longer have any effect, as prices now meet the limit: {listing(given)}.")
+    return warnings
+
+
+def decision_warnings(tallies: Sequence[Tally], fewest: int, part: str, limit: Limit | None) -> list[str]:
+    warnings = []
+    if constant := near_constant_labels(tallies, limit):
+        warnings.append(f"All or nearly all {part} rows get the same decision on: {listing(constant)}.")
+    if small := {each.group: each.rows for each in tallies if each.group is not None and each.rows < fewest}:
+        named = listing((f"{group} ({rows})" for group, rows in small.items()), 20)
+        warnings.append(f"These groups have fewer than {fewest} {part} rows, so their gaps are mostly noise: {named}.")
+    return warnings
+
+
+def cautions(result: RunResult) -> tuple[str, ...]:
+    """What a run's verdict held against its model. Every prediction repeats it."""
+    found = []
+    if result.diagnosis != HEALTHY:
+        found += diagnosis_sentences(result)
+    if result.flattened_groups:
+        found.append(describe_flattened(result.flattened_groups))
+    if result.limit and result.limit.worst in (MISSED, TRIVIAL):
+        found.append(" ".join(describe_limit(result.limit)))
+    return tuple(found)

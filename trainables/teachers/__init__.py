@@ -1,0 +1,1 @@
+"""Soft labels from few labels, and how those labels were chosen."""
