@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from trainables.data.table import Array, Column, Kind
+from trainables.data.yes_no import SPELLINGS, pair_in, truths
 from trainables.errors import InputError
 from trainables.files.header import UNNAMED
 from trainables.files.text import LARGEST_EXACT, distinct, first_row, match_keys, name_key
@@ -43,7 +44,10 @@ def read_features(
 
 
 def cells_for(columns: Sequence[Column], data: Sequence[pd.Series], parser: ValueParser) -> Array:
-    """New rows in known columns, in double precision. An unseen category gets the code after the last known one."""
+    """New rows in known columns, in double precision.
+
+    An unseen category gets the code after the last known one. In a yes/no column, an unseen word counts as missing.
+    """
     cells = np.empty((len(columns), len(data[0])))
     with_words = {column.name for column in columns if column.kind == "status"}
     words = np.zeros(0, bool)
@@ -52,6 +56,9 @@ def cells_for(columns: Sequence[Column], data: Sequence[pd.Series], parser: Valu
             codes, keys, _ = distinct(series.where(words) if column.kind == "status" else series)
             known = np.array(match_keys(keys, column.categories, column.zeros_matter))
             cells[index] = np.append(np.where(known < 0, len(column.categories), known), np.nan)[codes]
+        elif column.notation in SPELLINGS:
+            cells[index] = _yes_no_cells(series, parser, column.notation)
+            words = np.isnan(cells[index])
         else:
             parsed = parser.parse(_widened(series), column.kind, column.notation)
             words = parsed.unreadable & (column.name in with_words)  # for its status column, which comes next
@@ -60,12 +67,23 @@ def cells_for(columns: Sequence[Column], data: Sequence[pd.Series], parser: Valu
 
 
 def read_numbers(series: pd.Series, parser: ValueParser) -> Array:
+    if pair := pair_in(series):
+        return truths(series, pair)
     return _checked(series, parser.parse(series, "number"), "number", "")
+
+
+def _yes_no_cells(series: pd.Series, parser: ValueParser, pair: str) -> Array:
+    """A number still counts as itself, since training may have seen only the 0 and 1 of a count."""
+    parsed = parser.parse(_widened(series), "number", "point")
+    numbers = _checked(series, Parsed(parsed.values, np.zeros(len(series), bool)), "number", "")
+    return np.where(parsed.unreadable, truths(series, pair), numbers) if parsed.unreadable.any() else numbers
 
 
 def _read(series: pd.Series, parser: ValueParser, categorical: bool) -> list[tuple[Column, Array]]:
     """A column of numbers or dates is followed by one of its status words, if it has any."""
     name = str(series.name)
+    if not categorical and (pair := pair_in(series)):
+        return [(Column(name, "number", notation=pair), truths(series, pair))]
     if kind := None if categorical else _kind(series, parser):
         parsed = parser.parse(_widened(series), kind)
         words = _status_words(series, parsed.unreadable)

@@ -10,7 +10,7 @@ from trainables.data.rarity import people_in
 from trainables.data.table import UNLABELLED, Array, Label, label_blocks
 from trainables.data.unlabelled import label_values
 from trainables.errors import InputError, listing, unknown_name
-from trainables.files.text import TRUTH, find_column, first_row, name_key, value_key
+from trainables.files.text import PAIRS, find_column, first_row, name_key, value_key
 
 MAX_CLASSES = 50
 MAX_LABELS = 200
@@ -82,15 +82,16 @@ def _positive_classes(
         )
     if positive is not None and value_key(positive) not in keys:
         raise unknown_name(f"value of the label '{name}':", positive, shown)
-    truth = np.array([TRUTH.get(key, -1) for key in keys])
     if positive is not None:
         return [keys.index(value_key(positive))]
-    if (truth == 1).sum() == (truth == 0).sum() == 1 and len(keys) == 2:
+    whole_pairs = [pair for pair in PAIRS.values() if {pair.get(key) for key in keys} >= {0, 1}]
+    truth = np.array([whole_pairs[0].get(key, -1) if whole_pairs else -1 for key in keys])
+    if whole_pairs and len(keys) == 2:
         return [int(np.argmax(truth))]
     stray = np.append(truth < 0, False)[codes]
     counted = all(key.isdigit() for key in keys) and stray.sum() >= 0.02 * (codes >= 0).sum()
-    if (truth == 1).any() and (truth == 0).any() and not counted:
-        if not stray.any():
+    if whole_pairs and not counted:
+        if not stray.any() or len(whole_pairs) > 1:
             raise InputError(f"The label '{name}' mixes the spellings {listing(shown)}. Use one pair of them.")
         raise InputError(
             f"{first_row(series, stray)}, among yes/no values. Correct it if it is a mistake. If it means "

@@ -11,8 +11,9 @@ from trainables.data.columns import cells_for
 from trainables.data.encoder import Encoder, Feature
 from trainables.data.groups import codes_for
 from trainables.data.missing import MissingValues
-from trainables.data.table import NO_GROUP, Array, Groups
-from trainables.files.text import first_row
+from trainables.data.table import NO_GROUP, Array, Column, Groups
+from trainables.data.yes_no import SPELLINGS, declared_column
+from trainables.files.text import distinct, first_row
 from trainables.files.values import ValueParser
 
 
@@ -21,6 +22,7 @@ class _Surprises:
     """The rows in which one feature holds what training did not."""
 
     feature: Feature
+    column: Column
     unseen: int = 0
     missing: int = 0
     wild: int = 0
@@ -30,6 +32,10 @@ class _Surprises:
     def add(self, given: pd.Series, exact: Array, cells: Array) -> None:
         feature = self.feature
         missing = np.isnan(cells)
+        if self.column.notation in SPELLINGS and missing.any():
+            unseen = missing & (distinct(given)[0] >= 0)
+            self.unseen += int(unseen.sum())
+            missing &= ~unseen
         if not feature.marks_missing:
             self.missing += int(missing.sum())
         if feature.column.is_coded:
@@ -69,7 +75,7 @@ class RowReader:
         self.found = found
         self._groups = groups
         self._missing = missing
-        self._surprises = [_Surprises(feature) for feature in encoder.features]
+        self._surprises = [_Surprises(feature, declared_column(feature)) for feature in encoder.features]
         self._rows_without_group = 0
 
     def read(
@@ -77,7 +83,7 @@ class RowReader:
     ) -> tuple[Array, Array | None]:
         """The rows' cells, and their groups if the thresholds depend on them. `groups` may be given apart."""
         frame = self._missing.blank(frame, parser)
-        columns = [each.feature.column for each in self._surprises]
+        columns = [each.column for each in self._surprises]
         data = [frame[self.found[column.name]] for column in columns]
         exact = cells_for(columns, data, parser)
         cells = exact.astype(np.float32)

@@ -26,7 +26,7 @@ class Column:
     name: str
     kind: Kind
     categories: tuple[str, ...] = ()  # normalised spellings; a cell holds its position here
-    notation: str | None = None  # the decimal mark or date order of the training file
+    notation: str | None = None  # the training file's decimal mark, date order, or pair of words for yes and no
     zeros_matter: bool = False  # training held codes that differ only in their leading zeros
 
     @property

@@ -8,7 +8,7 @@ import pandas as pd
 
 from trainables.data.table import Array
 from trainables.errors import InputError
-from trainables.files.text import TRUTH, distinct, first_row, value_key
+from trainables.files.text import distinct, first_row, pair_of, value_key
 
 _ALWAYS = {"unlabelled", "unlabeled", "not labelled", "not labeled", "no label"}
 # These may be classes, or may stand for "no label", so the user must say. The second set counts only beside yes and no.
@@ -55,7 +55,7 @@ def label_values(
 def _refuse_doubtful(series: pd.Series, codes: Array, keys: list[str], candidates: set[str], classes: set[str]) -> None:
     for key in sorted(candidates):
         rest = classes - {key}
-        yes_no = len(rest) == 2 and {TRUTH.get(each) for each in rest} == {0, 1}
+        yes_no = len(rest) == 2 and pair_of(rest) is not None
         is_code = key in _IN_DOUBT_BESIDE_YES_NO or key.startswith("-")
         if len(rest) >= 2 and (key in _IN_DOUBT or (yes_no and is_code) or key in ("-9", "-99", "-999", "-9999")):
             raise InputError(

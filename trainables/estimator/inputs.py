@@ -12,9 +12,9 @@ from sklearn.utils.validation import check_array, check_consistent_length, colum
 from trainables.data.own import as_tuple
 from trainables.data.table import UNLABELLED, Array
 from trainables.data.unlabelled import label_values
+from trainables.data.yes_no import pair_in, truths
 from trainables.errors import InputError, listing
 from trainables.files.frames import as_frame, to_pandas
-from trainables.files.text import TRUTH
 
 Task = Literal["binary", "multiclass", "multilabel"]
 
@@ -140,9 +140,14 @@ def plain_labels(cells: Cells) -> Array:
 
 
 def yes_no_targets(cells: Cells) -> Array:
-    truth = pd.Series(cells.values[cells.known]).astype("str").str.lower().str.removesuffix(".0").map(TRUTH)
-    if truth.isna().any() or not cells.known.any():
-        raise InputError("With several labels, y must hold 0 or 1, and -1 or NaN where unlabelled.")
+    refusal = InputError("With several labels, y must hold 0 or 1, and -1 or NaN where unlabelled.")
+    if not cells.known.any():
+        raise refusal
     targets = np.full(cells.values.shape, UNLABELLED, dtype=np.int8)
-    targets[cells.known] = truth
+    for label in np.flatnonzero(cells.known.any(axis=0)):
+        known = cells.known[:, label]
+        given = pd.Series(cells.values[known, label])
+        if (pair := pair_in(given)) is None:
+            raise refusal
+        targets[known, label] = truths(given, pair)
     return targets

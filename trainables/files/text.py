@@ -32,7 +32,13 @@ MISSING = frozenset(
         *("#" * width for width in range(3, 256)),
     }
 )
-TRUTH = {"1": 1, "yes": 1, "y": 1, "true": 1, "t": 1, "0": 0, "no": 0, "n": 0, "false": 0, "f": 0}
+PAIRS = {
+    "1/0": {"1": 1, "0": 0},
+    "yes/no": {"yes": 1, "y": 1, "no": 0, "n": 0},
+    "true/false": {"true": 1, "t": 1, "false": 0, "f": 0},
+}
+# What a value means within its pair. Beside N and Y, an F is a code of its own: see `pair_of`.
+TRUTH = {key: truth for pair in PAIRS.values() for key, truth in pair.items()}
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u00ad"))
 _QUOTES = str.maketrans("‘’“”", "''\"\"")
@@ -57,6 +63,12 @@ def value_key(value: object) -> str:
     if whole := _WHOLE_NUMBER.fullmatch(key):
         return whole[1]
     return "" if key in MISSING else key.rstrip(".")
+
+
+def pair_of(keys: Iterable[str]) -> str | None:
+    """The one of `PAIRS` that holds all these values, which then mean yes and no. None for no values too."""
+    present = set(keys)
+    return next((name for name, pair in PAIRS.items() if present and present <= pair.keys()), None)
 
 
 def stored_text(cell: object) -> str:

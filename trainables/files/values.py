@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from trainables.errors import InputError
 from trainables.files.dates import MONTH_AND_SHORT_YEAR, TWO_DIGIT_YEAR, read_dates, read_times
 from trainables.files.options import FileOptions
-from trainables.files.text import MISSING, TEXT, TRUTH, Array, any_matches, as_doubles, first_row
+from trainables.files.text import MISSING, TEXT, TRUTH, Array, any_matches, as_doubles, first_row, pair_of
 
 _EVIDENCE_ROWS = 2_000
 _GLANCE_ROWS = 100
@@ -154,6 +154,8 @@ def plain_numbers(cells: pd.Series, notation: str | None = None) -> Array:
     if pd.api.types.is_numeric_dtype(cells):
         return as_doubles(cells)
     codes, texts = _distinct_texts(cells)
+    if pair_of(text for text in texts.tolist() if text not in MISSING):
+        return np.asarray(np.append(texts.map(TRUTH).to_numpy(np.float64), np.nan)[codes])
     readings = _read_numbers(texts)
     return np.asarray(np.append(readings[notation or _evidence(readings) or "point"], np.nan)[codes])
 
@@ -198,9 +200,6 @@ def _evidence(readings: dict[str, Array]) -> str | None:
 
 
 def _read_numbers(texts: pd.Series) -> dict[str, Array]:
-    if len(texts) <= 2 * len(TRUTH) and all(text in TRUTH or text in MISSING for text in texts.tolist()):
-        truths = np.array([TRUTH.get(text, np.nan) for text in texts.tolist()], np.float64)
-        return {"point": truths, "comma": truths}
     bare = pa.array(texts.array)
     for form, plain in _NUMBER_REWRITES:
         bare = pc.replace_substring_regex(bare, form, plain)
