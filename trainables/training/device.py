@@ -1,4 +1,4 @@
-"""Choosing a device, and running on the CPU reproducibly."""
+"""Choosing a device, and keeping the caller's PyTorch settings out of our results."""
 
 import warnings
 from collections.abc import Iterator
@@ -14,22 +14,34 @@ from filelock import FileLock, Timeout
 from trainables.errors import InputError
 from trainables.names import PACKS_PER_GPU, check_device
 
+_NO_GPU = "PyTorch finds no usable GPU here"
+
 
 def resolve_device(name: str) -> torch.device:
     check_device(name)
     if name == "cpu" or not (fault := cuda_fault()):
         return torch.device("cpu" if name == "cpu" else "cuda")
     if name == "cuda":
-        raise InputError(f"CUDA was asked for, but {fault}. Use --device cpu or auto.")
+        raise _no_cuda(fault)
     if torch.cuda.is_available():
         warnings.warn(f"Training on the CPU, because {fault}.", stacklevel=2)
     return torch.device("cpu")
 
 
+def check_gpu_is_present() -> None:
+    """For a process that will not train. Trying the card would hold hundreds of its megabytes until the end."""
+    if not torch.cuda.device_count():
+        raise _no_cuda(_NO_GPU)
+
+
+def _no_cuda(fault: str) -> InputError:
+    return InputError(f"CUDA was asked for, but {fault}. Use --device cpu or auto.")
+
+
 def cuda_fault() -> str | None:
     """`is_available` is also true of a card that this build has no kernels for, so an operation is tried."""
     if not torch.cuda.is_available():
-        return "PyTorch finds no usable GPU here"
+        return _NO_GPU
     try:
         ones = torch.ones(2, 2, device="cuda")
         (ones @ ones).sum().item()
@@ -72,11 +84,29 @@ def reproducible_cpu() -> Iterator[None]:
                 undo.enter_context(torch.autocast(kind, enabled=False))
         if torch.get_default_device().type != "cpu":
             undo.enter_context(torch.device("cpu"))
-        products = getattr(torch.backends.mkldnn, "matmul", None)  # older versions have no such switch
-        if products and products.fp32_precision not in ("none", "ieee"):
-            undo.callback(setattr, products, "fp32_precision", products.fp32_precision)
-            products.fp32_precision = "ieee"
+        undo.enter_context(_single_precision_products())
         yield
+
+
+@contextmanager
+def _single_precision_products() -> Iterator[None]:
+    """No TF32 or bfloat16. PyTorch has an old switch and newer ones, and refuses to read the old while they differ."""
+    with ExitStack() as undo:
+        for backend in (torch.backends.cuda, torch.backends.mkldnn):
+            switch: Any = getattr(backend, "matmul", None)
+            if hasattr(switch, "fp32_precision"):  # older versions have only the old switch
+                undo.callback(_restore_precision, switch, switch.fp32_precision)
+                switch.fp32_precision = "ieee"
+        undo.callback(torch.set_float32_matmul_precision, torch.get_float32_matmul_precision())
+        torch.set_float32_matmul_precision("highest")
+        yield
+
+
+def _restore_precision(switch: Any, precision: str) -> None:
+    """A switch at "none" reads as the general one above it, and should go on following that."""
+    switch.fp32_precision = "none"
+    if switch.fp32_precision != precision:
+        switch.fp32_precision = precision
 
 
 def _flushes_denormals() -> bool:

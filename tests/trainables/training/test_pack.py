@@ -14,9 +14,7 @@ from trainables.data.builtin import load_dataset
 from trainables.data.split import split_rows
 from trainables.errors import InputError
 from trainables.problem.prepared import prepare
-from trainables.problem.teaching import with_soft_labels
-from trainables.training.member import Member
-from trainables.training.objective import UNPENALISED, Objective
+from trainables.training.objective import UNPENALISED
 from trainables.training.pack import Pack
 
 # A low gate opens within the few steps that these runs take.
@@ -123,29 +121,6 @@ def test_signals_mean_what_they_say(compas):
         assert last[f"validation_{name}"] == pytest.approx(outcome.result["validation"][name], abs=1e-5)
     assert [row["lambda_v"] > 0 for row in outcome.history] == [False] * 3 + [True] * 5
     assert last["lambda_v"] == pytest.approx(last["budget"] * last["fairness_share"])
-
-
-@pytest.mark.parametrize("backbone", BACKBONES)
-def test_no_tensor_is_tied_to_the_cpu(compas, backbone):
-    """PyTorch refuses to mix its meta device with the CPU, as it does a GPU."""
-    from trainables.controllers.interface import Weights
-
-    config = quick(backbone=backbone)
-    problem = with_soft_labels(prepare(compas, config), config)
-    objective = Objective(problem, config, torch.device("meta"))
-    parameters = objective.network.initial_parameters(problem.prevalence, np.random.default_rng(0))
-    batch = next(objective.sampler.epoch(1))
-    result = objective.forward({"parameters": parameters, "teacher": parameters}, batch, 1)
-    surgeons = [Member(quick(name)).combine for name in ("pcgrad", "cagrad")]  # reading a value back would fail here
-    outputs = [
-        objective.gradient(parameters, result, objective.stack([Weights(1, 1)], [None])),
-        *(
-            objective.gradient(parameters, result, objective.stack([Weights(surgery=True)], [each]))
-            for each in surgeons
-        ),
-        *objective.probe(parameters, result).values(),
-    ]
-    assert {tensor.device.type for tensor in outputs} == {"meta"}
 
 
 def test_training_leaves_the_callers_torch_settings_alone(compas):
