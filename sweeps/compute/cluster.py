@@ -9,9 +9,9 @@ import shutil
 import signal
 import socket
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from ipaddress import ip_address
 from types import ModuleType
@@ -31,6 +31,7 @@ _TUNE_ENVIRONMENT = {
     "TUNE_GLOBAL_CHECKPOINT_S": "86400",  # a repeated command resumes from MLflow, not from Tune's snapshots
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
 }
+_RAY_UNITS = 10_000  # Ray counts a resource in so many parts
 
 
 @dataclass(frozen=True)
@@ -43,19 +44,40 @@ class Capacity:
 
     def slots(self) -> int:
         """How many trials the live nodes can hold at once."""
-        asked = {"CPU": self.cpus, "GPU": self.gpus}
-        slots = 0
-        for node in _ray().nodes():
-            if node["Alive"]:
-                shares = [node["Resources"].get(name, 0) / amount for name, amount in asked.items() if amount]
-                slots += int(min(shares) + 1e-9)  # 1 / 0.1 must count as ten
-        return slots
+        return sum(self._slots_on(node["Resources"]) for node in _ray().nodes() if node["Alive"])
+
+    def _slots_on(self, offered: Mapping[str, float]) -> int:
+        by_cpus = _times_in(offered.get("CPU", 0), self.cpus)
+        if not self.gpus:
+            return by_cpus
+        return min(by_cpus, int(offered.get("GPU", 0)) * _times_in(1, self.gpus))  # a share cannot span two cards
+
+    def spread(self, trials: int) -> "Capacity":
+        """With the largest share of a GPU that still lets so many trials run at once.
+
+        Ray gives a share to the fullest card that has room, so small shares would leave the other cards idle.
+        """
+        if not self.gpus or _gpus_are_in_use():  # a larger share might then wait for someone else's job
+            return self
+        for on_each_card in range(1, _times_in(1, self.gpus)):
+            wider = replace(self, gpus=_RAY_UNITS // on_each_card / _RAY_UNITS)
+            if wider.slots() >= trials:
+                return wider
+        return self
 
     def shortage(self) -> InputError:
         return InputError(
             f"No Ray node offers the {self.cpus:g} CPUs and {self.gpus:g} GPUs that a trial asks for. Lower "
             "--cpus-per-trial or --gpus-per-trial. If the cluster scales up on demand, use --wait-for-nodes SECONDS."
         )
+
+
+def _times_in(whole: float, share: float) -> int:
+    return int(whole / share + 1e-9)  # 0.3 / 0.1 must count as three
+
+
+def _gpus_are_in_use() -> bool:
+    return bool(_ray().available_resources().get("GPU", 0) < _ray().cluster_resources().get("GPU", 0))
 
 
 @contextlib.contextmanager
@@ -77,8 +99,7 @@ def ray_session(resources: Resources, verbose: bool, runs: int, meanwhile: Calla
                 with _ctrl_c_held():
                     ending.enter_context(_local_ray(most_packs * resources.cpus, verbose))
         capacity = _capacity(resources, str(empty))
-        may_grow = resources.address and resources.wait_for_nodes
-        if not capacity.slots() and not may_grow:
+        if not capacity.slots() and not resources.may_grow:
             raise capacity.shortage()
         yield capacity
 

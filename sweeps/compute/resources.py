@@ -32,14 +32,19 @@ class Resources:
             raise InputError(f"--device {self.device} contradicts --gpus-per-trial {gpus:g}. Leave one out.")
         self._check_address()
         if self.device == "cuda" and not self.address:
-            from trainables.training.device import resolve_device  # it brings torch
+            from trainables.training.device import check_gpu_is_present  # it brings torch
 
-            resolve_device("cuda")
+            check_gpu_is_present()
 
     @property
     def cpus(self) -> float:
         """What a trial reserves."""
         return 1 if self.cpus_per_trial is None else self.cpus_per_trial
+
+    @property
+    def may_grow(self) -> bool:
+        """Whether the user expects an autoscaler to add nodes."""
+        return bool(self.address and self.wait_for_nodes)
 
     def cores_for_each(self, packs: int, cores_here: int) -> int:
         """Unless the user has set a bound, packs on a private Ray share out this machine's cores."""

@@ -106,7 +106,8 @@ def train(
     slots = capacity.slots()
     fresh = dict(runs)
     resumed = [[fresh.pop(identity) for identity in pack.identities] for pack in stopped]
-    new = make_packs(list(fresh.values()), tables, _workers(slots, resources)) if fresh else []
+    workers = _workers(slots, resources)
+    new = make_packs(list(fresh.values()), tables, workers) if fresh else []
     packs = {encode_pack(pack): pack for pack in (*resumed, *new)}
     checkpoints = {}
     for pack, earlier in zip(resumed, stopped, strict=True):
@@ -121,6 +122,8 @@ def train(
     trainable = guarded_trainable(tables=needed, resume=checkpoints, plugins=carried_plugins(runs.values()))
     watch = NodeWatch(capacity, resources.wait_for_nodes or _LOST_NODES_SECONDS)
     relay = _Relay(packs, recorder, watch)
+    if not resources.may_grow:  # an autoscaler would answer larger shares with more nodes
+        capacity = capacity.spread(min(workers, len(packs)))
     shortcuts = [] if resources.address else [ray_private.started_workers]
     with contextlib.redirect_stdout(sys.stderr if verbose else io.StringIO()), ray_private.taking(*shortcuts):
         while relay.waiting:
