@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from analysis.failures import counts
 from analysis.pareto import Point, hypervolume, interpolation, pareto_set
 from analysis.request import Request
 from analysis.runs import metric
@@ -21,6 +22,7 @@ class Setting:
     method: str
     controller: str
     seeds: int
+    counts: dict[str, int]  # of its degenerate runs, and of those with a closed gate
     gaps: pd.Series
     utilities: pd.Series
     floors: pd.Series  # of the gaps
@@ -102,6 +104,7 @@ def _setting(runs: pd.DataFrame, request: Request, prominent: set[str]) -> Setti
         method=method,
         controller=runs["controller"].iloc[0],
         seeds=len(runs),
+        counts=counts(runs),
         gaps=metric(healthy, gap),
         utilities=metric(healthy, utility),
         floors=metric(healthy, gap + FLOOR),

@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from analysis.failures import closed_gate_notes, diagnosed, stored_flags
 from analysis.report import Row
 from trainables import names
 from trainables.config import METHOD_SECTIONS, RunConfig, describe
@@ -24,11 +25,6 @@ CELL = ["context", "backbone", "method"]
 _WARMUP = "training.warmup_epochs"
 # Shared settings that a report compares across, with the default that each had in version 1 and has since.
 _COMPARED = {"penalty.estimate": ("batch", "running"), "data.validation_labels": ("all", "all")}
-_MODES = {
-    "collapsed": names.MASKING_COLLAPSE,
-    "saturated": names.TRIVIAL_SATURATION,
-    "flattened": names.GROUP_FLATTENING,
-}
 _KEPT_METRICS = (names.TEST, names.VALIDATION, names.CONSTANT, names.SIGNAL + "coverage")
 
 
@@ -43,14 +39,15 @@ class Study:
         return self.runs[~self.runs["failed"]]
 
     def history(self, run_id: str, signal: str) -> pd.Series:
-        return pd.Series(self.source.history(run_id, names.SIGNAL + signal), dtype=float).sort_index()
+        histories = self.source.histories([run_id], names.SIGNAL + signal)
+        return pd.Series(histories[run_id], dtype=float).sort_index()
 
 
-def load_study(source: RunSource, datasets: Sequence[str] = (), run_id: str | None = None) -> Study | None:
-    """The runs on these datasets, by default all, or the one run of this id. None if no run has ended."""
+def load_study(source: RunSource, datasets: Sequence[str] = (), run_ids: Sequence[str] | None = None) -> Study | None:
+    """The runs on these datasets, by default all, or the runs of these ids. None if no run has ended."""
     rows = []
     left_out = dict.fromkeys(["unfinished", "failed", "from a newer opda", "damaged"], 0)
-    for run in source.runs(run_id):
+    for run in source.runs(run_ids):
         if names.TAG_IDENTITY not in run.tags:
             continue  # a sweep's parent, or someone else's run
         try:
@@ -71,13 +68,14 @@ def load_study(source: RunSource, datasets: Sequence[str] = (), run_id: str | No
             f"{unknown_name('tracked dataset', name, runs['dataset'])} Or train it: opda sweep lambda --dataset NAME"
         )
     runs = _label(runs[runs["dataset"].isin(datasets)] if datasets else runs)
+    runs = diagnosed(runs, source)
     notes = [
         f"{context}: {first.source}, {first.rows:,} rows. {CAVEATS.get(first.dataset, '')}".strip()
         for context, first in runs.groupby("context").first().iterrows()
     ]
     left_out["failed"] = int(runs["failed"].sum())
     notes += [f"Runs left out of the averages as {why}: {count:,}." for why, count in left_out.items() if count]
-    return Study(source, runs, notes)
+    return Study(source, runs, notes + closed_gate_notes(runs))
 
 
 def _row(run: TrackedRun) -> Row:
@@ -88,7 +86,6 @@ def _row(run: TrackedRun) -> Row:
     else:
         summary = json.loads(tags[names.TAG_CONFIG])
         described = _describe_first_version(json.dumps(summary | {"seed": 0}))
-    modes = {column: bool(metrics.get(names.FLAG + flag)) for column, flag in _MODES.items()}
     return {
         **described,
         "run_id": run.run_id,
@@ -101,9 +98,8 @@ def _row(run: TrackedRun) -> Row:
         "blocks": tags[names.TAG_BLOCKS],
         "failed": run.status == "FAILED",
         "diagnosis": tags.get(names.TAG_DIAGNOSIS, "failed"),
-        **modes,
+        **stored_flags(metrics),
         "flattened_groups": json.loads(tags.get(names.TAG_FLATTENED, "[]")),
-        "degenerate": any(modes.values()),
         **{key: value for key, value in metrics.items() if key.startswith(_KEPT_METRICS)},
     }
 

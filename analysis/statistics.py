@@ -42,6 +42,20 @@ class RunShare:
 
 
 @dataclass(frozen=True)
+class NoShare:
+    """A share of no runs. It has a `RunShare`'s keys, so that scripts can read both alike."""
+
+    count: int = 0
+    total: int = 0
+    rate: None = None
+    low: None = None
+    high: None = None
+
+    def __str__(self) -> str:
+        return "0/0"
+
+
+@dataclass(frozen=True)
 class Span:
     low: float
     high: float

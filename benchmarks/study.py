@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from analysis.failures import FAILURE_MODES
 from analysis.figures.style import paper_style
 from analysis.frontier import frontier_panels, noise_floor
 from analysis.reports import build_report
-from analysis.reports.rows import FAILURE_MODES
 from analysis.request import Request
 from analysis.runs import Study, load_study, metric
 from analysis.selection import methods, representative
@@ -84,14 +84,16 @@ def main_results(study: Study) -> Rows:
 
 
 def failure_modes(study: Study) -> Rows:
-    yield ["Dataset", "Runs", "Estimate", *(title for _, title in FAILURE_MODES.values())]
+    modes = FAILURE_MODES.values()
+    yield ["Dataset", "Runs", "Estimate", *(mode.title for mode in modes), "Gate closed"]
     families = {"Static weights": ["static"], "Targets": ["ema-p", "pi", "dual-asc"], "OPDA": ["opda"]}
     by_estimate = {estimate: dict(_usual(study, estimate=estimate)) for estimate in ("batch", "running")}
     for title in by_estimate["batch"]:
         for family, controllers in families.items():
             for estimate, datasets in by_estimate.items():
                 runs = datasets[title][datasets[title]["controller"].isin(controllers) & ~datasets[title]["tuned"]]
-                yield [title, family, estimate, *(_count(runs[flag]) for flag, _ in FAILURE_MODES.values())]
+                flags = [*(mode.flags(runs) for mode in modes), runs["gate_closed"]]
+                yield [title, family, estimate, *map(_count, flags)]
 
 
 def against_opda(study: Study) -> Rows:

@@ -56,6 +56,7 @@ def unseen_costs(study: Study) -> Rows:
         "F1 − Base",
         "AUC − Base",
         "Degenerate: OPDA, static",
+        "Gate closed",
     ]
     for title, runs in _of_tables(study):
         base, opda = _of(runs, "base"), _of(runs, "opda")
@@ -65,7 +66,7 @@ def unseen_costs(study: Study) -> Rows:
         means = [", ".join(f"{value:.3f}" for value in values) for values in ([*gaps, floor], f1)]
         costs = [paired(metric(opda, TEST + key), metric(base, TEST + key)) for key in ("macro_f1", "macro_auc")]
         degenerate = [f"{each['degenerate'].sum()}/{len(each)}" for each in (opda, _of(runs, "static"))]
-        yield [title, *means, *costs, ", ".join(degenerate)]
+        yield [title, *means, *costs, ", ".join(degenerate), f"{runs['gate_closed'].sum()}/{len(runs)}"]
 
 
 def _of_tables(study: Study) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -1,7 +1,10 @@
 """Tracked runs as a report reads them. Tracking gives them and analysis takes them, and neither imports the other."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol
+
+History = dict[int, float]  # by epoch, counted from 1
+ALL_EPOCHS = range(2**31)
 
 
 class TrackedRun(NamedTuple):
@@ -12,8 +15,8 @@ class TrackedRun(NamedTuple):
 
 
 class RunSource(Protocol):
-    def runs(self, run_id: str | None = None) -> Iterable[TrackedRun]:
-        """All runs, oldest first, or the one of this id."""
+    def runs(self, run_ids: Sequence[str] | None = None) -> Iterable[TrackedRun]:
+        """All runs, oldest first, or those of these ids."""
 
-    def history(self, run_id: str, metric: str) -> Mapping[int, float]:
-        """A metric's value in each epoch."""
+    def histories(self, run_ids: Sequence[str], metric: str, epochs: range = ALL_EPOCHS) -> Mapping[str, History]:
+        """For each run, a metric's value in each of these epochs."""

@@ -7,29 +7,31 @@ from matplotlib.axes import Axes
 from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 
+from analysis.failures import FAILURE_MODES, FailureMode
 from analysis.figures.style import mark, paper_style
 from analysis.statistics import rate_of
+from trainables.names import GROUP_FLATTENING, MASKING_COLLAPSE, TRIVIAL_SATURATION
 
-_FLAGS = {
-    "saturated": "Saturated runs (%)",
-    "collapsed": "Collapsed runs (%)",
-    "flattened": "Runs with a flat group (%)",
+_LABELS = {
+    TRIVIAL_SATURATION: "Saturated runs (%)",
+    MASKING_COLLAPSE: "Collapsed, of open gates (%)",
+    GROUP_FLATTENING: "Runs with a flat group (%)",
 }
 
 
 def draw_saturation(panels: dict[str, pd.DataFrame]) -> Figure:
     with paper_style():
         figure = Figure(figsize=(max(3.5 * len(panels), 5), 7), layout="constrained")
-        grid = figure.subplots(len(_FLAGS), len(panels), squeeze=False, sharey=True)
+        grid = figure.subplots(len(_LABELS), len(panels), squeeze=False, sharey=True)
         legend = {}
         for column, (title, runs) in zip(grid.T, panels.items(), strict=True):
             targets = sorted(set(runs["headline_value"]))
             column[0].set_title(textwrap.fill(title, 40))
             column[-1].set_xlabel("Target violation, as a share of warm-up's")
-            for axes, (flag, label) in zip(column, _FLAGS.items(), strict=True):
+            for axes, (name, label) in zip(column, _LABELS.items(), strict=True):
                 for shift, (controller, group) in enumerate(runs.groupby("controller", sort=False), -1):
                     places = {target: index + 0.12 * shift for index, target in enumerate(targets)}
-                    legend[controller] = _draw_rates(axes, group, flag, places)
+                    legend[controller] = _draw_rates(axes, group, FAILURE_MODES[name], places)
                 axes.set_xticks(range(len(targets)), [f"{target:g}" for target in targets])
                 axes.set(ylim=(-4, 104), ylabel=label)
                 axes.label_outer()
@@ -37,11 +39,11 @@ def draw_saturation(panels: dict[str, pd.DataFrame]) -> Figure:
     return figure
 
 
-def _draw_rates(axes: Axes, runs: pd.DataFrame, flag: str, places: dict[float, float]) -> ErrorbarContainer:
+def _draw_rates(axes: Axes, runs: pd.DataFrame, mode: FailureMode, places: dict[float, float]) -> ErrorbarContainer:
     """One controller's line, in percent. `places` gives each target's position on the axis."""
     rates = {}
     for target, of_target in runs.groupby("headline_value"):
-        if rate := rate_of(of_target[flag]):
+        if rate := rate_of(mode.flags(of_target)):
             rates[places[target]] = rate
     percents = [100 * rate.rate for rate in rates.values()]
     below = [100 * abs(rate.rate - rate.low) for rate in rates.values()]

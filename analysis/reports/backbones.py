@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from analysis.failures import COUNT_COLUMNS
 from analysis.report import Report, ResultTable, Row
 from analysis.reports.rows import LEADING, MEANS_NOTE, metric_columns, static_note, summary_row
 from analysis.request import Request
@@ -30,12 +31,12 @@ def backbones(study: Study, request: Request) -> Report:
             "controller": controller,
             "backbones": len(family),
             **{key: _span([row[key].mean for row in family if row[key]]) for key in _KEYS},
-            "degenerate": sum(row["degenerate"] for row in family),
+            **{key: sum(row[key] for row in family) for key in COUNT_COLUMNS},
             "runs": sum(row["seeds"] for row in family),
         }
         for (context, controller), family in families.items()
     ]
-    shared = {**metric_columns(_KEYS), "degenerate": "Degenerate"}
+    shared = {**metric_columns(_KEYS), **COUNT_COLUMNS}
     range_columns = {
         "dataset": "Dataset",
         "controller": "Controller",

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
+from analysis.failures import COUNT_COLUMNS
 from analysis.report import Report, ResultTable, Row
 from analysis.reports.rows import LEADING, MEANS_NOTE, leading, metric_columns, static_note, summary_row
 from analysis.request import Request
@@ -15,6 +16,7 @@ from trainables.names import CONSTANT, LARGE_GROUPS, TEST
 
 _COMPACT = ("macro_f1", "dp_gap", "decision_dp_gap")
 _FULL = ("macro_f1", "micro_f1", "macro_auc", "balanced_accuracy", "dp_gap", "decision_dp_gap", "tpr_gap", "eop_gap")
+_MODES = {"saturated": "Saturated", "flattened": "Flattened"}  # those that make a gap look small
 
 Choose = Callable[[pd.DataFrame], list[pd.DataFrame]]
 
@@ -67,14 +69,13 @@ def _compare(
         chosen = choose(runs)
         if not chosen:
             continue
-        rows += [summary_row(group, keys) for group in chosen]
+        rows += [summary_row(group, keys) | {mode: int(group[mode].sum()) for mode in _MODES} for group in chosen]
         rows.append(_constant_row(chosen))
         opda = representative(runs, "opda", request)
         if opda is not None:
             others = [group for group in chosen if group["method"].iloc[0] != opda["method"].iloc[0]]
             pairs += [_paired_row(group, opda, request) for group in others]
-    counts = {"degenerate": "Degenerate", "saturated": "Saturated", "flattened": "Flattened"}
-    tables = [ResultTable(name, title, {**LEADING, **metric_columns(keys), **counts}, rows)]
+    tables = [ResultTable(name, title, {**LEADING, **metric_columns(keys), **COUNT_COLUMNS, **_MODES}, rows)]
     if pairs:
         columns = {**LEADING, "utility": request.utility_title, "gap": request.gap_title}
         heading = "Each method minus OPDA, paired by seed, with 95% t intervals"

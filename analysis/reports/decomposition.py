@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 
+from analysis.failures import COUNT_COLUMNS, counts
 from analysis.report import Report, ResultTable
 from analysis.reports.rows import LEADING, MEANS_NOTE, leading, metric_columns, static_note
 from analysis.request import Request
@@ -28,16 +29,9 @@ def decomposition(study: Study, request: Request) -> Report:
                 keys |= {**{name: TEST + name for name in _BINARY}, "constant_f1": CONSTANT + "primary_f1"}
             for group in {group["method"].iloc[0]: group for group in chosen}.values():
                 figures = {name: mean_of(metric(group, key)) for name, key in keys.items()}
-                rows.append(
-                    {
-                        **leading(group),
-                        "block": block,
-                        **figures,
-                        "degenerate": int(group["degenerate"].sum()),
-                    }
-                )
+                rows.append({**leading(group), "block": block, **figures, **counts(group)})
     columns = {"dataset": "Dataset", "block": "Block", **LEADING, "f1": "F1", "constant_f1": "F1, always yes"}
-    columns |= {**metric_columns(["dp_gap", *_BINARY]), "degenerate": "Degenerate"}
+    columns |= {**metric_columns(["dp_gap", *_BINARY]), **COUNT_COLUMNS}
     notes = [
         MEANS_NOTE,
         "The binary gaps and the constant's F1 are of the first label.",

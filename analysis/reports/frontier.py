@@ -1,5 +1,6 @@
 """`opda report frontier`."""
 
+from analysis.failures import COUNT_COLUMNS
 from analysis.figures.frontier import draw_frontier
 from analysis.frontier import STATIC_FAMILY, Panel, Setting, frontier_panels
 from analysis.report import Picture, Report, ResultTable, Row
@@ -23,7 +24,7 @@ def frontier(study: Study, request: Request) -> Report:
         "backbone": "Backbone",
         "method": "Method",
         "seeds": "Seeds",
-        "degenerate": "Degenerate",
+        **COUNT_COLUMNS,
         "utility": request.utility_title,
         "gap": request.gap_title,
         "noise_floor": "Its noise floor",
@@ -58,12 +59,12 @@ def frontier(study: Study, request: Request) -> Report:
 
 
 def _row(panel: Panel, setting: Setting) -> Row:
-    row = {
+    row: Row = {
         "dataset": panel.context,
         "backbone": panel.backbone,
         "method": setting.method,
         "seeds": setting.seeds,
-        "degenerate": setting.seeds - len(setting.gaps),
+        **setting.counts,
         "utility": mean_of(setting.utilities),
         "gap": mean_of(setting.gaps),
         "noise_floor": mean_of(setting.floors),

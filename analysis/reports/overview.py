@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from analysis.failures import COUNT_COLUMNS
 from analysis.figures.overview import Landing, Path, draw_overview
 from analysis.frontier import STATIC_FAMILY, noise_floor
 from analysis.pareto import Point
@@ -40,7 +41,7 @@ def overview(study: Study, request: Request) -> Report:
             noise=noise_floor(runs, request),
         )
         paths.append(path)
-    columns = {**LEADING, **metric_columns(keys), "degenerate": "Degenerate"}
+    columns = {**LEADING, **metric_columns(keys), **COUNT_COLUMNS}
     table = ResultTable("overview", "Static weights and OPDA", columns, rows)
     if not paths:
         return Report([table], [MEANS_NOTE])

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from analysis.failures import counts
 from analysis.report import Row
 from analysis.request import Request
 from analysis.runs import metric
@@ -13,12 +14,6 @@ from trainables.names import LARGE_GROUPS, TEST
 
 LEADING = {"dataset": "Dataset", "backbone": "Backbone", "method": "Method", "seeds": "Seeds"}
 MEANS_NOTE = "Test figures: mean ± standard deviation over seeds, degenerate runs included."
-# Each one's key in a table, its column among the runs, and its title.
-FAILURE_MODES = {
-    "saturation": ("saturated", "Trivial saturation"),
-    "masking_collapse": ("collapsed", "Masking collapse"),
-    "group_flattening": ("flattened", "Group flattening"),
-}
 
 _TITLES = {
     "macro_f1": "Macro-F1",
@@ -46,8 +41,7 @@ def leading(runs: pd.DataFrame) -> Row:
 
 
 def summary_row(runs: pd.DataFrame, keys: Iterable[str]) -> Row:
-    counts = {flag: int(runs[flag].sum()) for flag in ("degenerate", "saturated", "flattened")}
-    return {**leading(runs), **{key: mean_of(metric(runs, TEST + key)) for key in keys}, **counts}
+    return {**leading(runs), **{key: mean_of(metric(runs, TEST + key)) for key in keys}, **counts(runs)}
 
 
 def static_note(request: Request) -> str:

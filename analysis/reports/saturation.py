@@ -1,12 +1,11 @@
 """`opda report saturation`."""
 
+from analysis.failures import RATE_COLUMNS, counts, rates
 from analysis.figures.saturation import draw_saturation
 from analysis.report import Picture, Report, ResultTable
-from analysis.reports.rows import FAILURE_MODES
 from analysis.request import Request
 from analysis.runs import CELL, Study
 from analysis.selection import is_on, panels
-from analysis.statistics import rate_of
 from trainables.config import controllers_with
 from trainables.errors import listing
 
@@ -14,7 +13,7 @@ _COLUMNS = {
     "dataset": "Dataset",
     "backbone": "Backbone",
     "method": "Method",
-    **{key: title for key, (_, title) in FAILURE_MODES.items()},
+    **RATE_COLUMNS,
     "flattened_groups": "Flattened groups",
     "failed": "Failed",
 }
@@ -28,13 +27,13 @@ def saturation(study: Study, request: Request) -> Report:
     rows = []
     for (context, backbone, method), cell in runs.groupby(CELL, sort=False):
         finished = cell[~cell["failed"]]
-        rates = {key: rate_of(finished[flag]) for key, (flag, _) in FAILURE_MODES.items()}
         rows.append(
             {
                 "dataset": context,
                 "backbone": backbone,
                 "method": method,
-                **rates,
+                **rates(cell),
+                **counts(cell),
                 "flattened_groups": listing(sorted({name for names in finished["flattened_groups"] for name in names})),
                 "failed": len(cell) - len(finished),
             }

@@ -20,6 +20,7 @@ _COLUMNS = {
     "method": "Method",
     "seed": "Seed",
     "diagnosis": "Diagnosis",
+    "gate_closed": "Gate closed",
     "coverage_warmup": "Coverage, warm-up",
     "coverage_end": "Coverage, end",
     "spread_warmup": "Spread, warm-up",
@@ -47,7 +48,7 @@ def trajectories(study: Study, request: Request) -> Report:
     if examples := {mode: _load(study, run) for mode, run in _failure_examples(runs).items()}:
         pictures.append(Picture("anatomy", _ANATOMY_CAPTION, draw_anatomy(examples)))
     elif not request.single_run:
-        notes.append("No run degenerated. `opda sweep estimates` adds some that show the failure modes.")
+        notes.append("No run collapsed, saturated or flattened a group. `opda sweep estimates` adds some that do.")
     return Report(
         [ResultTable("trajectories", "Signals before and after the penalty", _COLUMNS, rows)], notes, pictures
     )
@@ -104,5 +105,6 @@ def _row(each: Trajectory) -> Row:
         "method": run.method,
         "seed": int(run.seed),
         "diagnosis": run.diagnosis,
+        "gate_closed": bool(run.gate_closed),
         **known,
     }

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from analysis.failures import COUNT_COLUMNS, RATE_COLUMNS, counts, rates
 from analysis.report import Report, ResultTable, Row
-from analysis.reports.rows import FAILURE_MODES, LEADING, MEANS_NOTE, metric_columns, summary_row
+from analysis.reports.rows import LEADING, MEANS_NOTE, metric_columns, summary_row
 from analysis.request import Request
 from analysis.runs import Study, metric
 from analysis.selection import methods, panels
-from analysis.statistics import paired, rate_of
+from analysis.statistics import paired
 from trainables.names import TEST
 
 _KEYS = ("macro_f1", "macro_auc", "dp_gap", "decision_dp_gap")
@@ -20,12 +21,10 @@ def estimates(study: Study, request: Request) -> Report:
     for family, backbone, runs in _twins(study, request, "estimate"):
         for controller, of_controller in [*runs.groupby("controller", sort=False), ("(all)", runs)]:
             for estimate, group in of_controller.sort_values("estimate").groupby("estimate"):
-                rates = {key: rate_of(group[flag]) for key, (flag, _) in FAILURE_MODES.items()}
-                rows.append(
-                    {"dataset": family, "backbone": backbone, "method": controller, "estimate": estimate, **rates}
-                )
+                heading = {"dataset": family, "backbone": backbone, "method": controller, "estimate": estimate}
+                rows.append(heading | rates(group) | counts(group))
     columns = {"dataset": "Dataset", "backbone": "Backbone", "method": "Controller", "estimate": "Estimate of V"}
-    columns |= {key: title for key, (_, title) in FAILURE_MODES.items()}
+    columns |= RATE_COLUMNS
     note = (
         "Only settings and seeds that were run under both estimates count. Runs of one seed share their split, "
         "so these Wilson intervals are too narrow: read the counts."
@@ -43,7 +42,7 @@ def labels(study: Study, request: Request) -> Report:
             rows.append(
                 summary_row(budget, _KEYS) | {"dataset": family, "validation": "from the budget", "change": change}
             )
-    columns = {**LEADING, "validation": "Validation", **metric_columns(_KEYS), "degenerate": "Degenerate"}
+    columns = {**LEADING, "validation": "Validation", **metric_columns(_KEYS), **COUNT_COLUMNS}
     columns["change"] = f"Change in {request.utility_title} (95%)"
     return Report([ResultTable("labels", "With validation out of the label budget", columns, rows)], [MEANS_NOTE])
 

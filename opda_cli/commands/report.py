@@ -71,8 +71,8 @@ def report(
     wanted = list(datasets or [])
     if data:
         wanted.append(table_name(data))
-    run_id = tracked.find(run).run_id if run and tracked.exists() else None
-    study = load_study(tracked, wanted, run_id)
+    run_ids = [tracked.find(run).run_id] if run and tracked.exists() else None
+    study = load_study(tracked, wanted, run_ids)
     if study:
         check_request(study.runs, request)
     if name == "all":

@@ -107,7 +107,7 @@ def sweep(
             summary = execute(
                 runs, tables, experiment, resources, display, f"sweep {Path(name).name}", verbose, training.retrain
             )
-        failures = show_summary(summary, skipped, time.monotonic() - started, as_json)
+        failures = show_summary(summary, experiment, skipped, time.monotonic() - started, as_json)
         if not as_json:
             say("Next: " + command("report", _REPORTS.get(name, "frontier"), **vars(tracking)))
     if skipped:

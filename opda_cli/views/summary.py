@@ -1,28 +1,25 @@
 """A sweep's plan before it runs, and its summary afterwards."""
 
 import json
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
-from opda_cli.console import note, print_table, say
+import pandas as pd
+
+from analysis.failures import FAILURE_MODES, closed_gate_notes, counts
+from analysis.runs import load_study
+from opda_cli.console import note, paragraph, print_table, say
 from sweeps.driver.execute import Summary, identify
 from sweeps.tracking import Experiment
 from trainables.config import RunConfig
 from trainables.data.table import Table
-from trainables.names import DIVERGED, GROUP_FLATTENING, HEALTHY, MASKING_COLLAPSE, TRIVIAL_SATURATION
+from trainables.names import DIVERGED
 from trainables.records import Record, key
 
 _FAILURES_SHOWN = 10
-_HEADERS = {
-    HEALTHY: "Healthy",
-    MASKING_COLLAPSE: "Masking collapse",
-    TRIVIAL_SATURATION: "Trivial saturation",
-    GROUP_FLATTENING: "Group flattening",
-    DIVERGED: "Failed",
-}
 
 
 @dataclass(frozen=True)
@@ -30,6 +27,22 @@ class PlannedRun(Record):
     name: str = key("The run's name.")
     done: bool = key("Whether it is tracked already, and would be reused.")
     config: dict[str, Any] = key("All settings, by section.")
+
+
+@dataclass(frozen=True)
+class ModeCount(Record):
+    count: int = key("The runs that show this failure mode.")
+    total: int = key("The finished runs that could have shown it. A run with a closed gate cannot collapse.")
+
+
+@dataclass(frozen=True)
+class DatasetCounts(Record):
+    """One dataset's runs, counted as reports count them."""
+
+    healthy: int = key("The finished runs with no failure mode.")
+    degenerate: int = key("Those with any.")
+    gate_closed: int = key("Those of either kind whose gate was closed by the end of the warm-up.")
+    modes: dict[str, ModeCount] = key("Each failure mode, by its diagnosis. A run can show several.")
 
 
 @dataclass(frozen=True)
@@ -41,6 +54,7 @@ class SweepResult(Record):
     failed: int = key("Those that diverged or crashed.")
     skipped_datasets: list[str] = key("Datasets that could not be had.")
     seconds: float = key("How long the command took.")
+    datasets: dict[str, DatasetCounts] = key("How the runs ended, for each dataset that has a finished run.")
 
 
 def show_plan(
@@ -58,13 +72,15 @@ def show_plan(
     say(f"{len(identified):,} runs: {len(done):,} already done, {len(identified) - len(done):,} to train.")
 
 
-def show_summary(summary: Summary, skipped: list[str], seconds: float, as_json: bool) -> int:
+def show_summary(summary: Summary, experiment: Experiment, skipped: list[str], seconds: float, as_json: bool) -> int:
     """Returns the number of failed runs."""
     failures = _failures(summary)
     total = len(summary.runs)
     reused = len(summary.tracked) - summary.trained
     for traceback in dict.fromkeys(run.failure for run in summary.tracked.values() if run.failure):
         note(traceback.rstrip())
+    study = load_study(experiment, run_ids=[run.run_id for run in summary.tracked.values()])
+    datasets = {name: _counted(runs) for name, runs in study.finished.groupby("dataset")} if study else {}
     if as_json:
         result = SweepResult(
             parent_run_id=summary.parent_id,
@@ -74,20 +90,41 @@ def show_summary(summary: Summary, skipped: list[str], seconds: float, as_json: 
             failed=len(failures),
             skipped_datasets=skipped,
             seconds=seconds,
+            datasets=datasets,
         )
         print(json.dumps(result))
         return len(failures)
-    by_dataset: defaultdict[str, Counter[str | None]] = defaultdict(Counter)
-    for identity, run in summary.runs.items():
-        diagnosis = DIVERGED if identity in failures else summary.tracked[identity].diagnosis
-        by_dataset[run.dataset][diagnosis] += 1
-    rows = [[dataset, *(counted[diagnosis] for diagnosis in _HEADERS)] for dataset, counted in by_dataset.items()]
-    print_table(["Dataset", *_HEADERS.values()], rows)
+    if study and datasets:
+        _print_counts(datasets, Counter(summary.runs[identity].dataset for identity in failures))
+        for text in closed_gate_notes(study.runs):
+            paragraph(text, "dim")
     took = timedelta(seconds=round(seconds))
     say(f"\n{total:,} runs: {summary.trained:,} trained, {reused:,} reused, {len(failures):,} failed, in {took}.")
     for identity, reason in list(failures.items())[:_FAILURES_SHOWN]:
         say(f"Failed: {summary.runs[identity].run_name()}: {reason}", "red")
     return len(failures)
+
+
+def _counted(finished: pd.DataFrame) -> DatasetCounts:
+    flags = {name: mode.flags(finished) for name, mode in FAILURE_MODES.items()}
+    modes = {name: ModeCount(int(raised.sum()), len(raised)) for name, raised in flags.items()}
+    counted = counts(finished)
+    return DatasetCounts(healthy=len(finished) - counted["degenerate"], modes=modes, **counted)
+
+
+def _print_counts(datasets: Mapping[str, DatasetCounts], failed: Counter[str]) -> None:
+    columns = [
+        [
+            f"{counted.healthy:,}",
+            f"{counted.degenerate:,}",
+            *(f"{mode.count:,} of {mode.total:,}" for mode in counted.modes.values()),
+            f"{counted.gate_closed:,}",
+            f"{failed[name]:,}",
+        ]
+        for name, counted in datasets.items()
+    ]
+    titles = ["Healthy", "Degenerate", *(f"  {mode.title}" for mode in FAILURE_MODES.values()), "Gate closed", "Failed"]
+    print_table(["Runs", *datasets], zip(titles, *columns, strict=True))
 
 
 def _failures(summary: Summary) -> dict[str, str]:

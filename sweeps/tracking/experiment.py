@@ -15,7 +15,7 @@ from sweeps.tracking.store import RUN_ID, RUN_NAME, STATUS, Field, Store
 from trainables import names
 from trainables.errors import InputError
 from trainables.records import Record, key
-from trainables.tracked import TrackedRun
+from trainables.tracked import ALL_EPOCHS, History, TrackedRun
 
 if TYPE_CHECKING:
     from trainables.results.result import RunResult
@@ -99,16 +99,15 @@ class Experiment:
             tracked = find_tracked(self.store, identities, fingerprints)
         return {identity for identity, run in tracked.items() if run.diagnosis}
 
-    def runs(self, run_id: str | None = None) -> list[TrackedRun]:
-        """All runs with their tags and latest metrics, oldest first, or the one of this id."""
+    def runs(self, run_ids: Sequence[str] | None = None) -> list[TrackedRun]:
+        """All runs with their tags and latest metrics, oldest first, or those of these ids."""
         with explained(self.location):
-            return self.store.whole_runs(run_id)
+            return self.store.whole_runs(run_ids)
 
-    def history(self, run_id: str, metric: str) -> dict[int, float]:
-        """A metric's value in each epoch."""
+    def histories(self, run_ids: Sequence[str], metric: str, epochs: range = ALL_EPOCHS) -> dict[str, History]:
+        """For each run, a metric's value in each of these epochs."""
         with explained(self.location):
-            points = self.store.client.get_metric_history(run_id, metric)
-        return {point.step: point.value for point in points}
+            return self.store.histories(run_ids, metric, epochs)
 
     def result(self, run_id: str) -> "RunResult":
         return _exporting().read_result(self.store, run_id)

@@ -11,7 +11,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from trainables.tracked import TrackedRun
+from trainables.tracked import History, TrackedRun
 
 
 class Point(NamedTuple):
@@ -36,6 +36,7 @@ _SCHEMA = {"params": _PAIR, "tags": _PAIR, "metrics": _METRIC, "latest_metrics":
 _TABLES = {"tags": "tags", "params": "params", "metrics": "latest_metrics"}
 _ATTRIBUTES = {"run_id": "run_uuid", "run_name": "name", "status": "status"}
 _POINT = "(key, value, timestamp, step, run_uuid, is_nan) VALUES (?, ?, ?, ?, ?, 0)"
+_IS_LISTED = "run_uuid IN (SELECT value FROM json_each(?))"  # one parameter, however many runs
 
 
 def write_batch(
@@ -88,16 +89,22 @@ def read_runs(
     return _read(database, query, [*keys, tag, pattern, experiment_id])
 
 
-def read_whole_runs(database: Path, experiment_id: str) -> list[TrackedRun] | None:
-    """Every active run with its tags and latest metrics, oldest first."""
+def read_whole_runs(
+    database: Path, experiment_id: str, run_ids: Sequence[str] | None = None
+) -> list[TrackedRun] | None:
+    """The active runs, or those of these ids, with their tags and latest metrics, oldest first."""
+    condition, values = "experiment_id = ?", [experiment_id]
+    if run_ids is not None:
+        condition += f" AND {_IS_LISTED}"
+        values.append(json.dumps(run_ids))
     pairs = "(SELECT json_group_object(key, {}) FROM {} WHERE run_uuid = runs.run_uuid)"
     # SQLite's own JSON would round a number to 15 digits.
     metrics = pairs.format("quote(value)", "latest_metrics")
     query = (
         f"SELECT run_uuid, status, {pairs.format('value', 'tags')}, {metrics} FROM runs "
-        "WHERE experiment_id = ? AND lifecycle_stage = 'active' ORDER BY start_time, run_uuid"
+        f"WHERE {condition} AND lifecycle_stage = 'active' ORDER BY start_time, run_uuid"
     )
-    if (rows := _read(database, query, [experiment_id])) is None:
+    if (rows := _read(database, query, values)) is None:
         return None
     return [
         TrackedRun(run_id, status, json.loads(tags), {key: float(text) for key, text in json.loads(values).items()})
@@ -105,7 +112,17 @@ def read_whole_runs(database: Path, experiment_id: str) -> list[TrackedRun] | No
     ]
 
 
-def _read(database: Path, query: str, values: Sequence[str]) -> list[tuple[Any, ...]] | None:
+def read_histories(database: Path, run_ids: Sequence[str], metric: str, epochs: range) -> dict[str, History] | None:
+    query = f"SELECT run_uuid, step, value FROM metrics WHERE {_IS_LISTED} AND key = ? AND step >= ? AND step < ?"
+    if (rows := _read(database, query, [json.dumps(run_ids), metric, epochs.start, epochs.stop])) is None:
+        return None
+    histories: dict[str, History] = {run_id: {} for run_id in run_ids}
+    for run_id, epoch, value in rows:
+        histories[run_id][epoch] = value
+    return histories
+
+
+def _read(database: Path, query: str, values: Sequence[str | int]) -> list[tuple[Any, ...]] | None:
     try:
         with closing(sqlite3.connect(database, timeout=60)) as connection:
             return connection.execute(query, values).fetchall()

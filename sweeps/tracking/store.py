@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -14,11 +15,11 @@ from sweeps.tracking.library import import_mlflow
 from sweeps.tracking.location import SQLITE, Location
 from sweeps.tracking.mlflow_private import create_tables, try_artifacts
 from sweeps.tracking.retries import RetryingReader, is_busy, with_retries
-from sweeps.tracking.sqlite_direct import Field, read_experiment_id, read_runs, read_whole_runs
+from sweeps.tracking.sqlite_direct import Field, read_experiment_id, read_histories, read_runs, read_whole_runs
 from trainables import names
 from trainables.errors import InputError
 from trainables.files.output import require_writable
-from trainables.tracked import TrackedRun
+from trainables.tracked import History, TrackedRun
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -31,6 +32,8 @@ STATUS = Field("attributes", "status")
 _ARTIFACTS = "mlflow-artifacts"
 _ROOT_VARIABLE = "MLFLOW_DEFAULT_ARTIFACT_ROOT"
 _PAGE_SIZES = {"ASC": 1000, "DESC": 200}  # whoever wants the newest first rarely wants them all
+_IDS_PER_SEARCH = 100
+_PARALLEL_READS = 4  # as many as an MLflow server has workers
 
 
 class Store:
@@ -104,15 +107,29 @@ class Store:
         for run in self.search(condition, order):
             yield tuple(_cell(run, field) for field in fields)
 
-    def whole_runs(self, run_id: str | None = None) -> list[TrackedRun]:
+    def whole_runs(self, run_ids: Sequence[str] | None = None) -> list[TrackedRun]:
         if not self.exists():
             return []
-        if self.location.database and not run_id:
-            runs = read_whole_runs(self.location.database, self.experiment_id)
+        if self.location.database:
+            runs = read_whole_runs(self.location.database, self.experiment_id, run_ids)
             if runs is not None:
                 return runs
-        searched = [self.client.get_run(run_id)] if run_id else self.search()
+        searched = self.search() if run_ids is None else self._search_ids(run_ids)
         return [TrackedRun(run.info.run_id, run.info.status, run.data.tags, run.data.metrics) for run in searched]
+
+    def histories(self, run_ids: Sequence[str], metric: str, epochs: range) -> dict[str, History]:
+        if self.location.database:
+            histories = read_histories(self.location.database, run_ids, metric, epochs)
+            if histories is not None:
+                return histories
+        client = self.client
+
+        def history(run_id: str) -> History:
+            points = client.get_metric_history(run_id, metric)
+            return {point.step: point.value for point in points if point.step in epochs}
+
+        with ThreadPoolExecutor(_PARALLEL_READS) as threads:  # MLflow's client asks for one run at a time
+            return dict(zip(run_ids, threads.map(history, run_ids), strict=True))
 
     def artifact_folder(self, run_id: str, artifact_uri: str | None = None) -> Path | None:
         """A SQLite store that we set up keeps its files beside it, wherever the folder has since been moved."""
@@ -138,6 +155,11 @@ class Store:
                 f"The experiment '{location.experiment}' keeps its models in {without_password(root)}, which cannot "
                 f"be written: {cause_of(error, location)}\nGive this machine access to it, or use another --experiment."
             ) from None
+
+    def _search_ids(self, run_ids: Sequence[str]) -> Iterator["Run"]:
+        for start in range(0, len(run_ids), _IDS_PER_SEARCH):
+            listed = ", ".join(f"'{run_id}'" for run_id in run_ids[start : start + _IDS_PER_SEARCH])
+            yield from self.search(f"attributes.run_id IN ({listed})")
 
     def _mark_experiment(self) -> None:
         self.client.set_experiment_tag(self.experiment_id, names.TAG_FORMAT, str(names.TRACKING_FORMAT))

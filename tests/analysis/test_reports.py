@@ -163,6 +163,7 @@ def test_saturation_counts_failures_apart(report):
     row = by_method(report("saturation", "--backbone", "fixmatch"))["pi target=0.5"]
     assert row["saturation"] == approx({"count": 1, "total": 3, "rate": 1 / 3, "low": 0.0615, "high": 0.7923}, abs=1e-4)
     assert (row["masking_collapse"]["count"], row["failed"]) == (0, 1)
+    assert (row["gate_closed"], row["masking_collapse"]["total"], row["masking_collapse"]["rate"]) == (3, 0, None)
 
 
 def test_the_static_weight_is_chosen_on_validation_unless_named(report):
