@@ -5,11 +5,14 @@ from types import FrameType
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 from mlflow.exceptions import MlflowException
 from mlflow.protos.databricks_pb2 import INVALID_PARAMETER_VALUE
 from mlflow.pyfunc import scoring_server
 
 from trainables.errors import InputError
+from trainables.files.frames import from_arrow
 from trainables.model import Model
 from trainables.results.loading import load_model
 
@@ -49,6 +52,14 @@ def _read_csv_as_text(csv_input: Any, schema: Any = None) -> pd.DataFrame:
     return cells[1:].set_axis(list(cells.iloc[0]), axis=1).reset_index(drop=True)
 
 
+def _read_parquet_exactly(parquet_input: Any) -> pd.DataFrame:
+    """Left to pandas, a date of 9999 from Spark lands in 1816, and an index is no column."""
+    try:
+        return from_arrow(pq.read_table(parquet_input, coerce_int96_timestamp_unit="us"))
+    except (pa.ArrowException, OSError, KeyError) as error:
+        raise _RefusedError(f"The body is not readable as Parquet: {error}", INVALID_PARAMETER_VALUE) from None
+
+
 def _scoring_call() -> FrameType | None:
     """The call in MLflow's scoring server that is loading this very model. None if anyone else's code is."""
     frame = inspect.currentframe()
@@ -59,8 +70,8 @@ def _scoring_call() -> FrameType | None:
     return None
 
 
-def _have_csv_passed_as_text() -> None:
-    """MLflow parses CSV before the model sees it, and has no public way to say how.
+def _have_cells_passed_unchanged() -> None:
+    """MLflow parses a body before the model sees it, and has no public way to say how.
 
     So its parser is replaced, but only where it reads for this model alone. Elsewhere, or if MLflow's private
     parts have changed, MLflow's own parser stays.
@@ -76,11 +87,12 @@ def _have_csv_passed_as_text() -> None:
 
     if call.f_code.co_name == "load_model_with_mlflow_config":  # `mlflow models serve`: a process for this model
         scoring_server.parse_csv_input = _read_csv_as_text
+        scoring_server.parse_parquet_input = _read_parquet_exactly
     elif call.f_locals.get("content_type") == "csv":  # `mlflow models predict`, maybe in the user's process
         scoring_server.parse_csv_input = read_once
 
 
 def _load_pyfunc(path: str) -> _Served:
     model = load_model(path)
-    _have_csv_passed_as_text()
+    _have_cells_passed_unchanged()
     return _Served(model)

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -13,6 +13,7 @@ _QUOTED_OR_FLAG = re.compile(
     r"(?:[ =](?P<value>'[^']*'|[A-Z]+(?:=[A-Z]+)?\b|\d+(?:\.\d+)?))?"
 )
 _SWITCHES = ("blind", "group_thresholds", "lower_is_better")  # flags that take no value
+_SETTINGS = {"label_fraction": "data.label_fraction", "label_weight": "penalty.label_weights"}  # no door's arguments
 
 
 class InputError(ValueError):
@@ -75,13 +76,19 @@ def printable(text: object) -> str:
     return _CONTROL.sub("\ufffd", str(text))
 
 
-def in_python_words(text: str) -> str:
-    """A message with each flag as the argument of the same name: `--max-dp 0.05` becomes `max_dp=0.05`."""
+def in_python_words(text: str, instead: Mapping[str, str] | None = None) -> str:
+    """A message with each flag as the argument of the same name: `--max-dp 0.05` becomes `max_dp=0.05`.
+
+    `instead` holds the words for the arguments that a door lacks, with `{}` for the flag's value.
+    """
+    other_words = {**_SETTINGS, **(instead or {})}
 
     def as_argument(match: re.Match[str]) -> str:
         if not match["flag"]:
             return match[0]
         argument = match["flag"].replace("-", "_")
+        if argument in other_words:
+            return other_words[argument].format(match["value"])
         if argument in _SWITCHES:
             return f"{argument}=True{match[0].removeprefix('--' + match['flag'])}"
         return f"{argument}={match['value'] or ''}"
@@ -90,12 +97,12 @@ def in_python_words(text: str) -> str:
 
 
 @contextmanager
-def python_door() -> Iterator[None]:
+def python_door(instead: Mapping[str, str] | None = None) -> Iterator[None]:
     """Around a public function, as a block or a decorator: its errors name arguments, and not flags."""
     try:
         yield
     except InputError as error:
-        error.args = (in_python_words(str(error)),)
+        error.args = (in_python_words(str(error), instead),)
         raise
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from opda_cli.console import err, note, print_table
+from trainables.data.group_columns import without_group_columns
 from trainables.data.own import Reading
 from trainables.data.table import NO_GROUP, UNLABELLED, Column, Table
 from trainables.errors import listing
@@ -11,13 +12,14 @@ _SHOWN = 40
 _TITLES = {"number": "Numbers", "date": "Dates", "time": "Times", "category": "Categories"}
 
 
-def show_understood(reading: Reading) -> None:
-    table = reading.table
+def show_understood(reading: Reading, blind: bool = False) -> None:
+    table = without_group_columns(reading.table) if blind else reading.table
+    unread = {column.name: "--blind" for column in reading.table.columns if column not in table.columns}
     note(f"{table.source}: {len(table):,} rows ({reading.layout})", "bold")
     blanks = dict(zip(table.columns, np.isnan(table.cells).sum(0), strict=True))
     for kind, title in _TITLES.items():
         _show_list(title, [_described(column, blanks[column]) for column in table.columns if column.kind == kind])
-    _show_list("Dropped", [f"{name} ({why})" for name, why in reading.dropped.items()])
+    _show_list("Dropped", [f"{name} ({why})" for name, why in (reading.dropped | unread).items()])
     _show_list("Read as missing", [f"{column}={value}" for column, value in table.missing.markers if value])
     for warning in table.warnings:
         note(f"Warning: {warning}", "yellow")

@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
+from trainables.data.row_index import is_row_index
 from trainables.data.table import Array, Column, Kind
 from trainables.data.yes_no import SPELLINGS, pair_in, truths
 from trainables.errors import InputError
@@ -166,6 +167,8 @@ def _useless(column: Column, values: Array, given: pd.Series, categorical: bool)
         return "identifier"
     if len(different) == 1 and len(present) == len(values):
         return "constant"
+    if column.kind == "number" and is_row_index(column.name, values):
+        return "row index"
     if categorical or len(different) < nearly_all or column.kind in ("date", "time"):
         return None
     if column.kind == "category":

@@ -4,7 +4,6 @@ import hashlib
 import os
 import subprocess
 import sys
-import tempfile
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -19,6 +18,8 @@ from rich.markup import escape
 from rich.progress import Progress
 
 from trainables.errors import InputError
+from trainables.files.drafts import draft_folder
+from trainables.files.output import require_writable
 
 TIMEOUT_SECONDS = 30
 
@@ -82,21 +83,21 @@ def _fetch(files: Sequence[DataFile], folder: Path) -> None:
         raise by_hand("Data is missing, and OPDA_OFFLINE forbids downloads.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        scratch = tempfile.TemporaryDirectory(dir=folder, prefix=".download-")
+        require_writable(folder)
     except OSError as error:
         raise by_hand(f"Data is missing, and {folder} cannot be written to ({error.strerror}).") from None
-    with scratch as name:
+    with draft_folder(folder) as scratch:
         carriers = {file.wheel for file in files if file.in_wheel}
-        wheels = {carrier: _download_wheel(carrier, Path(name)) for carrier in carriers}
+        wheels = {carrier: _download_wheel(carrier, scratch) for carrier in carriers}
         for file in files:
             wheel = wheels.get(file.wheel)
             try:
-                with _landing(file, folder, Path(name)) as partial:
+                with _landing(file, folder, scratch) as partial:
                     if wheel and file.in_wheel:
                         _extract(wheel, file.in_wheel, partial)
                     elif file.zipped:
-                        _download(file.url, Path(name) / "archive.zip")
-                        _extract(Path(name) / "archive.zip", Path(file.path).name, partial)
+                        _download(file.url, scratch / "archive.zip")
+                        _extract(scratch / "archive.zip", Path(file.path).name, partial)
                     else:
                         _download(file.url, partial)
             except FetchError as error:

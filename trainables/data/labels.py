@@ -1,4 +1,4 @@
-"""Label columns: yes/no, one value against the rest, or a one-hot block."""
+"""Label columns: yes/no, some values against the rest, or a one-hot block."""
 
 from collections.abc import Sequence
 from itertools import compress
@@ -8,7 +8,7 @@ import pandas as pd
 
 from trainables.data.rarity import people_in
 from trainables.data.table import UNLABELLED, Array, Label, label_blocks
-from trainables.data.unlabelled import label_values
+from trainables.data.unlabelled import label_values, named_values
 from trainables.errors import InputError, listing, unknown_name
 from trainables.files.text import PAIRS, find_column, first_row, name_key, value_key
 
@@ -41,9 +41,10 @@ def read_labels(
         warnings |= dict.fromkeys(values.warnings)
         classes = _positive_classes(frame[column], codes, keys, shown, positive)
         in_block = len(classes) > 1 or sum(name == column for name, _ in wanted) > 1
-        for code in classes:
-            labels.append(Label(f"{column}={shown[code]}" if in_block else column, column, shown[code]))
-            targets.append(np.where(codes < 0, UNLABELLED, codes == code).astype(np.int8))
+        for members in classes:
+            words = "|".join(shown[code] for code in members)
+            labels.append(Label(f"{column}={words}" if in_block else column, column, words))
+            targets.append(np.where(codes < 0, UNLABELLED, np.isin(codes, members)).astype(np.int8))
     names = [label.name for label in labels]
     if len(set(names)) < len(names):
         raise InputError(f"The label '{max(names, key=names.count)}' is given twice. Give each --label once.")
@@ -73,21 +74,23 @@ def without_rare_classes(
 
 def _positive_classes(
     series: pd.Series, codes: Array, keys: list[str], shown: list[str], positive: str | None
-) -> list[int]:
+) -> list[list[int]]:
+    """For each label that the column makes, the codes of the values that are a yes."""
     name = series.name
     if len(keys) < 2:
         found = f"only the value '{shown[0]}'" if keys else "no values"
         raise InputError(
             f"The label '{name}' has {found}, and a blank means unlabelled. Label some rows of each class."
         )
-    if positive is not None and value_key(positive) not in keys:
-        raise unknown_name(f"value of the label '{name}':", positive, shown)
-    if positive is not None:
-        return [keys.index(value_key(positive))]
+    if named := named_values(positive, keys):
+        for value in named:
+            if value_key(value) not in keys:
+                raise unknown_name(f"value of the label '{name}':", value, shown)
+        return [sorted({keys.index(value_key(value)) for value in named})]
     whole_pairs = [pair for pair in PAIRS.values() if {pair.get(key) for key in keys} >= {0, 1}]
     truth = np.array([whole_pairs[0].get(key, -1) if whole_pairs else -1 for key in keys])
     if whole_pairs and len(keys) == 2:
-        return [int(np.argmax(truth))]
+        return [[int(np.argmax(truth))]]
     stray = np.append(truth < 0, False)[codes]
     counted = all(key.isdigit() for key in keys) and stray.sum() >= 0.02 * (codes >= 0).sum()
     if whole_pairs and not counted:
@@ -107,4 +110,4 @@ def _positive_classes(
             f"The label '{name}' has {len(keys):,} values, and the limit is {MAX_CLASSES}. "
             "If it is a quantity, turn it into classes first."
         )
-    return list(range(len(keys)))
+    return [[code] for code in range(len(keys))]

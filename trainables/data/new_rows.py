@@ -13,7 +13,7 @@ from trainables.data.groups import codes_for
 from trainables.data.missing import MissingValues
 from trainables.data.table import NO_GROUP, Array, Column, Groups
 from trainables.data.yes_no import SPELLINGS, declared_column
-from trainables.files.text import distinct, first_row
+from trainables.files.text import distinct, first_place
 from trainables.files.values import ValueParser
 
 
@@ -45,13 +45,13 @@ class _Surprises:
             self.finder.add(exact)
         if (wild := feature.scaling.wild(cells)).any():
             self.wild += int(wild.sum())
-            self.first_wild = self.first_wild or first_row(given, wild)
+            self.first_wild = self.first_wild or first_place(given, wild)
 
     def notices(self) -> list[str]:
         findings = [
             (self.unseen, "hold a value that was rare or unseen in training."),
             (self.missing, "lack a value, which never happened in training."),
-            (self.wild, f"lie far outside the usual range, and were reined in. {self.first_wild}."),
+            (self.wild, f"lie far outside the usual range, and were reined in. The first is in {self.first_wild}."),
         ]
         return [f"'{self.feature.column.name}': {rows:,} rows {what}" for rows, what in findings if rows]
 

@@ -47,7 +47,7 @@ def read_own_data(
     wanted = [*(name for label in roles.labels for name in candidate_columns(label)), *roles.sensitive]
     file = open_table(path, wanted, options, whole=True)
     _resolve(roles, file.columns)  # refuse a wrong name before the long read
-    table, dropped = _read(read_all(file, on_progress), file.parser, roles, file.left_out)
+    table, dropped = _read(read_all(file, on_progress), file.parser, roles, file.left_out, file.row_index)
     pa.default_memory_pool().release_unused()  # it would keep the room of the file's text, for as long as a run lasts
     return Reading(replace(table, name=table_name(path), source=path.name), file.layout, dropped)
 
@@ -73,7 +73,7 @@ def make_dataset(
     ----------
     frame : data frame, dict of columns or list of records
     label : str or list of str
-        What to predict: a yes/no column, "COL=POSITIVE", or a column of several classes.
+        What to predict: a yes/no column, "COL=POSITIVE", "COL=THIS|THAT", or a column of several classes.
     sensitive : str or list of str
         The columns that make the groups.
     name : str
@@ -114,8 +114,9 @@ def make_dataset(
     )
     with python_door():
         rows, left_out = without_leftovers(as_frame(frame))
-        table, _ = _read(rows, ValueParser(rows, FileOptions()), roles, left_out)
-    for text in (*table.notices, *table.warnings):
+        table, dropped = _read(rows, ValueParser(rows, FileOptions()), roles, left_out)
+    unasked = {column: why for column, why in dropped.items() if not why.startswith("--")}
+    for text in (*table_notices(table, unasked), *table.warnings):
         warn(text)
     return replace(table, name=name, source=name)
 
@@ -161,7 +162,7 @@ def build_table(
 def _resolve(roles: Roles, columns: Sequence[str]) -> tuple[Roles, list[tuple[str, str | None]]]:
     """With the table's own spelling of each name; and each label's column and positive value."""
     if not roles.labels or not roles.sensitive:
-        raise InputError("--data needs at least one --label COL and one --sensitive COL.")
+        raise InputError("Your own table needs at least one --label COL and one --sensitive COL.")
 
     def spelt(names: Sequence[str]) -> tuple[str, ...]:
         return tuple(dict.fromkeys(find_column(name, columns) for name in names))
@@ -185,7 +186,7 @@ def _resolve(roles: Roles, columns: Sequence[str]) -> tuple[Roles, list[tuple[st
 
 
 def _read(
-    frame: pd.DataFrame, parser: ValueParser, roles: Roles, left_out: Sequence[str]
+    frame: pd.DataFrame, parser: ValueParser, roles: Roles, left_out: Sequence[str], row_index: Collection[str] = ()
 ) -> tuple[Table, dict[str, str]]:
     roles, specs = _resolve(roles, list(frame.columns))
     label_columns = [column for column, _ in specs]
@@ -208,7 +209,8 @@ def _read(
         weights, of_weights = read_training_weights(frame[roles.weight], parser, units)
         warnings += of_weights
 
-    unused = _unused_columns(roles)
+    in_use = {*label_columns, *roles.sensitive, *roles.categorical}
+    unused = {name: "row index" for name in row_index if name not in in_use} | _unused_columns(roles)
     table, dropped = build_table(
         frame.drop(columns=[*label_columns, *unused]),
         parser,
@@ -227,7 +229,8 @@ def _read(
     if not table.columns:
         raise InputError("No feature column is left besides labels, identifiers and dropped columns.")
     _refuse_too_few_labels(table)
-    return table, dropped | unused
+    dropped |= unused
+    return replace(table, notices=tuple(table_notices(table, dropped))), dropped
 
 
 def _unlabelled(labels: pd.DataFrame, values: Sequence[str]) -> MissingValues:

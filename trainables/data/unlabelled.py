@@ -1,6 +1,6 @@
 """The one definition of an unlabelled cell, for files and for Python alike."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +24,13 @@ class LabelValues:
     warnings: list[str]
 
 
+def named_values(positive: str | None, keys: Collection[str]) -> list[str]:
+    """`A|B` names two values, unless the column's `keys` hold it as one."""
+    if positive is None:
+        return []
+    return [positive] if value_key(positive) in keys else positive.split("|")
+
+
 def label_values(
     series: pd.Series, markers: Sequence[object] = (), positive: str | None = None, refuse_doubtful: bool = True
 ) -> LabelValues:
@@ -37,10 +44,11 @@ def label_values(
     marked, warnings = {value_key(marker) for marker in markers}, []
     if "" not in markers:
         marked |= _ALWAYS
-        classes = set(keys) - marked - {"-1", value_key(positive or "")}
+        named = set(map(value_key, named_values(positive, keys)))
+        classes = set(keys) - marked - {"-1"} - named
         others = set(keys) - marked - {"-1"}
         if "-1" in keys and "-1" not in marked:
-            if others == {"1"} or value_key(positive or "") == "-1" or any(key.startswith("-") for key in others):
+            if others == {"1"} or "-1" in named or any(key.startswith("-") for key in others):
                 warnings.append(f"'{series.name}' holds -1, which is read as a class here, not as unlabelled.")
             else:
                 marked.add("-1")

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,20 @@ from trainables.data.missing import Marker, MissingValues
 from trainables.data.own import as_tuple, build_table, declared_categories
 from trainables.data.table import Array, Groups, Label, Table
 from trainables.data.weights import read_weights, with_mean_one
-from trainables.errors import InputError
+from trainables.errors import InputError, in_python_words, python_door
 from trainables.estimator import inputs
 from trainables.files.frames import to_pandas
 from trainables.files.leftovers import leftover_rows
 from trainables.files.options import FileOptions
 from trainables.files.values import ValueParser
 
+_INSTEAD_OF_FLAGS = {
+    "categorical": 'astype("category") on {}',
+    "weight": "sample_weight=X[{}] to fit, and drop it",
+}
 
+
+@python_door(_INSTEAD_OF_FLAGS)
 def table_for_fit(
     X: Any, frame: pd.DataFrame, targets: inputs.Targets, sensitive_features: Any, sample_weight: Any, missing: Any
 ) -> Table:
@@ -51,7 +58,9 @@ def table_for_fit(
         )[0]
 
     table = build(prune=True)
-    return table if table.columns else build(prune=False)  # scikit-learn expects a fit even on constant columns
+    if not table.columns:
+        table = build(prune=False)  # scikit-learn expects a fit even on constant columns
+    return replace(table, warnings=tuple(in_python_words(text, _INSTEAD_OF_FLAGS) for text in table.warnings))
 
 
 def _as_assignments(missing: Any) -> list[str]:
@@ -67,10 +76,8 @@ def _weights(sample_weight: Any) -> Array | None:
     if values.ndim != 1:
         raise InputError(f"sample_weight needs one number for each row. Its shape is {values.shape}.")
     column = pd.Series(values.astype(int) if values.dtype == bool else values, name="sample_weight")
-    try:
+    with python_door({"weight": "sample_weight"}):
         weights = read_weights(column, ValueParser(column.to_frame(), FileOptions()))
-    except InputError as error:
-        raise InputError(str(error).replace("--weight", "sample_weight")) from None
     if not weights.any():
         raise InputError("Every sample_weight is zero, so no row counts. Give some rows a weight.")
     return with_mean_one(weights, "sample_weight") if np.ptp(weights) else None

@@ -15,9 +15,10 @@ TWO_DIGIT_YEAR = rf"\d\d?[-/](?:\d\d?|{_MONTH}[a-z]*)[-/]\d\d{_TIME}|\d\d\.\d\d\
 MONTH_AND_SHORT_YEAR = r"\pL+\.?[-' ]+\d\d"
 _SERIAL_OF_1970 = 25_569  # spreadsheets count days from the end of 1899
 _SERIALS = (3_000, 80_000)  # 1908 to 2119; a smaller number may be a year
+_LAST_SERIAL = "2958465"  # 9999-12-31, which stands for an open end
 
 _HAS_YEAR = r"\d{4}|^\S+[-' ]+\d\d$"
-_YEAR = r"((?:1[89]|2\d)\d\d)"
+_YEAR = r"((?:1[89]|2\d)\d\d|9999)"
 # In English, German, French, Spanish, Italian, Portuguese and Dutch. Whole words only: "Outlet 12" is no October.
 _MONTH_NAMES = {
     "jan": "january januar jänner jän janvier janv enero ene gennaio janeiro januari",
@@ -42,6 +43,7 @@ _REWRITES = (
     (r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", ""),
     (r"(\d)(?:st|nd|rd|th)\b", r"\1"),
     (r" (?:of|de|at) ", " "),
+    (r"^\+?10000-01-01.*", "9999-12-31 23:59:59"),  # an open end that a time zone has pushed past the calendar's
     (rf"^({_MONTH})[ .](\d)", r"\1 \2"),
     (r"^(\d{4}-\d\d-\d\d)/\d{4}-\d\d-\d\d$", r"\1"),  # a week, as pandas writes it
     (r"^(\d{4})(\d\d)(\d\d)[t ](\d\d):?(\d\d):?(\d\d)", r"\1-\2-\3 \4:\5:\6"),
@@ -76,7 +78,7 @@ def read_dates(texts: pd.Series) -> dict[str, Array]:
     """Days since 1970, with the day first and with the month first."""
     if not any_matches(texts, _HAS_YEAR):
         return dict.fromkeys(("dmy", "mdy"), np.full(len(texts), np.nan))
-    texts = _in_plain_form(texts)
+    texts = _in_plain_form(texts.mask(texts == _LAST_SERIAL, "9999-12-31"))
     plain = texts.where(texts.str.fullmatch(_PLAIN_DATE))
     known = _days(plain, "ISO8601")
     known = np.where(np.isnan(known), _days(plain.where(np.isnan(known)), "mixed"), known)
@@ -143,5 +145,7 @@ def _days(dates: pd.Series, layout: str) -> Array:
         return np.full(len(dates), np.nan)
     # Digits beyond microseconds would make pandas count in nanoseconds, which end in the year 2262.
     dates = dates.str.replace(r"(\.\d{6})\d+", r"\1", regex=True).str.upper()
+    # Before standard time, a zone's offset has seconds, which pandas writes and cannot read.
+    dates = dates.str.replace(r"(:\d\d(?:\.\d+)?[-+]\d\d:\d\d):\d\d$", r"\1", regex=True)
     parsed = pd.to_datetime(dates, format=layout, errors="coerce", utc=True)
     return np.asarray((parsed - pd.Timestamp(0, unit="s", tz="UTC")).dt.total_seconds(), np.float64) / 86_400

@@ -16,7 +16,8 @@ import pandas as pd
 from trainables.errors import InputError
 from trainables.files.delimited_blocks import count_lines, parse_block
 from trainables.files.header import HEAD_ROWS, Row, find_header
-from trainables.files.source import InputFile
+from trainables.files.options import MAX_LINE
+from trainables.files.source import InputFile, endless_line
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,7 +27,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 FALLBACK_ENCODING = "cp1252"
-_LONGEST_LINE = 2**26
+_MOST_SEPARATORS = 100_000  # in one line; a spreadsheet may pad its rows to 16,384 cells
+_ARFF = re.compile(rb"(?i)(?:\xef\xbb\xbf)?(?:\s*%.*\n)*+\s*@relation\s")
 
 
 def detect_encoding(source: InputFile) -> str:
@@ -43,28 +45,47 @@ def detect_encoding(source: InputFile) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
     valid = invalid = 0
-    with source.open() as file:
-        while max(valid, invalid) < 1000 and (block := file.read(2**20)):
-            if not block.isascii():
-                text = decoder.decode(block)
-                stray = len(re.findall("[\udc80-\udcff]", text))
-                invalid += stray
-                valid += len(text) - len(text.encode("ascii", "ignore")) - stray
+    for block in source.blocks():
+        if not block.isascii():
+            text = decoder.decode(block)
+            stray = len(re.findall("[\udc80-\udcff]", text))
+            invalid += stray
+            valid += len(text) - len(text.encode("ascii", "ignore")) - stray
+        if max(valid, invalid) >= 1000:
+            break
     invalid += len(decoder.decode(b"", final=True))
     # Another code page rarely forms valid UTF-8 by chance. A mixture is damage, which reading it will report.
     return FALLBACK_ENCODING if invalid > 20 * valid else "utf-8"
 
 
-def detect_separator(source: InputFile, encoding: str, wanted: Sequence[str]) -> str:
-    """The separator that reveals most of the wanted columns, and then the widest header that the rows match."""
+def refuse_arff(source: InputFile) -> None:
+    if _ARFF.match(source.head(2**20)):
+        raise InputError(
+            f"{source} is an ARFF file, which is not read. Save it as CSV, with the attributes' names as its header."
+        )
 
-    def merit(separator: str) -> tuple[int, bool, int]:
-        head = list(islice(TextFile(source, encoding, separator).rows(strict=False), HEAD_ROWS))
-        position, found = find_header(head, wanted)
-        widths = [len(cells) for _, cells in head[position:] if any(cells)] or [0]
+
+def open_text(source: InputFile, encoding: str, wanted: Sequence[str]) -> "TextFile":
+    """With the separator that reveals most of the wanted columns, and then the widest header that the rows match."""
+
+    def merit(text: TextFile) -> tuple[int, bool, int]:
+        rows, found = text.head(wanted)
+        widths = [len(cells) for cells in rows] or [0]
         return found, widths[0] > 1 and widths.count(widths[0]) > len(widths) / 2, widths[0]
 
-    return max(",;\t|", key=merit)
+    merits = {text: merit(text) for text in (TextFile(source, encoding, separator) for separator in ",;\t|")}
+    usual = max(merits, key=merits.__getitem__)
+    spaced = _separated_by_spaces(source, encoding, wanted)
+    # Spaces also stand within cells, so they must do better than any other separator.
+    return spaced if merit(spaced)[:2] > merits[usual][:2] else usual
+
+
+def _separated_by_spaces(source: InputFile, encoding: str, wanted: Sequence[str]) -> "TextFile":
+    """Two spaces in a row enclose an empty cell, unless they align the columns."""
+    single = TextFile(source, encoding, " ", padded=False)
+    header, *rows = single.head(wanted)[0] or [[]]
+    is_regular = all(header[1:]) and len({len(cells) for cells in rows}) == 1 and len(rows[0]) - len(header) in (0, 1)
+    return single if is_regular else TextFile(source, encoding, " ")
 
 
 @dataclass(frozen=True)
@@ -72,10 +93,29 @@ class TextFile:
     source: InputFile
     encoding: str
     separator: str
+    padded: bool = True  # spaces before a cell are no part of it
 
     def rows(self, strict: bool = True) -> Iterator[Row]:
         with self._opened() as reader:
             yield from reader.rows(reader.lines(), strict)
+
+    def head(self, wanted: Sequence[str]) -> tuple[list[list[str]], int]:
+        """The likeliest header with the first rows below it, and how many of the wanted columns it names."""
+        head = list(islice(self.rows(strict=False), HEAD_ROWS))
+        position, found = find_header(head, wanted)
+        return [cells for _, cells in head[position:] if any(cells)], found
+
+    def has_row_names(self, header: Row, below: Sequence[Row]) -> bool:
+        """R starts each row with a name of its own, and gives that column no cell in the header."""
+        width = len(header[1])
+        rows = [cells for _, cells in below if any(cells)]
+        if len(rows) < 2 or any(len(cells) != width + 1 for cells in rows):
+            return False
+        if len({cells[0] for cells in rows}) < len(rows) or not any(cells[width].strip() for cells in rows):
+            return False
+        # An unquoted comma within a cell lengthens the rows as well.
+        with self._opened() as reader:
+            return self.separator != "," or next(islice(reader.lines(), header[0], None)).startswith('"')
 
     def chunks(self, header: Row, columns: list[str], only: list[str], size: int) -> Iterator[pd.DataFrame | list[Row]]:
         """What follows the header, some `size` characters at a time: as a frame if it is regular, and else as rows.
@@ -89,7 +129,8 @@ class TextFile:
             next(row for row in reader.rows(reader.lines()) if row[0] == header[0])
             parsed = columns
             while text := reader.block(size):
-                frame = parse_block(text, self.separator, titles, [*parsed, *nameless])
+                is_aligned = self.separator == " " and self.padded
+                frame = None if is_aligned else parse_block(text, self.separator, titles, [*parsed, *nameless])
                 if frame is None or any((frame.pop(name) != "").any() for name in nameless):
                     lines = chain(io.StringIO(text, newline=""), reader.lines())
                     yield list(reader.rows(lines, until=reader.line + count_lines(text)))
@@ -102,16 +143,17 @@ class TextFile:
     @contextmanager
     def _opened(self) -> Iterator["_Lines"]:
         with self.source.open() as file, io.TextIOWrapper(file, self.encoding, newline="") as text:
-            yield _Lines(self.source, text, self.separator)
+            yield _Lines(self.source, text, self.separator, self.padded)
 
 
 class _Lines:
     """Keeps count of an open file's lines, so that a message can name its row."""
 
-    def __init__(self, path: InputFile, file: TextIO, separator: str) -> None:
+    def __init__(self, path: InputFile, file: TextIO, separator: str, padded: bool) -> None:
         self.path = path
         self.file = file
         self.separator = separator
+        self.padded = padded
         self.line = 1
 
     def block(self, size: int) -> str:
@@ -122,14 +164,26 @@ class _Lines:
         return iter(self._next_line, "")
 
     def _next_line(self) -> str:
-        line = self.file.readline(_LONGEST_LINE)
-        if len(line) == _LONGEST_LINE:
-            raise InputError(f"{self.path} has a line of over {_LONGEST_LINE:,} characters, so it is no table.")
+        line = self.file.readline(MAX_LINE)
+        if len(line) == MAX_LINE:
+            raise endless_line(self.path)
         return line
+
+    def _of_bounded_width(self, lines: Iterable[str], strict: bool) -> Iterator[str]:
+        """Splitting a line into millions of cells would take minutes."""
+        for line in lines:
+            if len(line) > _MOST_SEPARATORS and line.count(self.separator) > _MOST_SEPARATORS:
+                if strict:
+                    raise endless_line(self.path)
+                return
+            yield line
 
     def rows(self, lines: Iterable[str], strict: bool = True, until: float = math.inf) -> Iterator[Row]:
         # Spaces after a closing quote are padding, which the csv module's strict mode would refuse.
-        reader, first = csv.reader(lines, delimiter=self.separator, skipinitialspace=True), self.line
+        reader = csv.reader(
+            self._of_bounded_width(lines, strict), delimiter=self.separator, skipinitialspace=self.padded
+        )
+        first = self.line
         try:
             with self._decoding():
                 while self.line < until and (cells := next(reader, None)) is not None:

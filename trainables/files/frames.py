@@ -1,6 +1,7 @@
 """Tables that Python hands over, in the form that a file's rows take."""
 
 from collections.abc import Mapping
+from datetime import MAXYEAR, MINYEAR, datetime, timedelta, timezone, tzinfo
 from typing import Any
 
 import numpy as np
@@ -81,15 +82,42 @@ def _plain(column: pd.Series) -> pd.Series:
     if isinstance(column.dtype, pd.SparseDtype):
         column = column.sparse.to_dense()
     if isinstance(column.dtype, pd.CategoricalDtype):
-        texts = pd.array([cell_text(value) for value in column.cat.categories.array], dtype=TEXT)
+        values = pd.Series(column.cat.categories)
+        texts = pd.array(_zoned_texts(values) if _is_zoned(values) else list(map(cell_text, values.array)), dtype=TEXT)
         return pd.Series(texts.take(column.cat.codes.to_numpy(), allow_fill=True))
     if column.dtype == object:
         column = _inferred(column)
     if column.dtype == object:
         return column.map(cell_text, na_action="ignore").astype(TEXT)
+    if _is_zoned(column):
+        return _zoned_texts(column)
     if column.dtype == np.float16:
         return pd.Series(as_doubles(column))
     return column if pd.api.types.is_numeric_dtype(column) else column.astype(TEXT)
+
+
+def _is_zoned(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.DatetimeTZDtype)
+
+
+def _zoned_texts(column: pd.Series) -> pd.Series:
+    """A zone's rules fail at the ends of the calendar, where open-ended dates such as 9999-12-31 lie."""
+    in_utc = column.dt.tz_convert(None)
+    is_far = ((in_utc.dt.year <= MINYEAR) | (in_utc.dt.year >= MAXYEAR)).to_numpy()
+    texts = column.mask(is_far).astype(TEXT)
+    codes, instants = pd.factorize(in_utc.to_numpy()[is_far])
+    texts[is_far] = np.array([_far_text(instant, column.dt.tz) for instant in instants], object)[codes]
+    return texts
+
+
+def _far_text(instant: np.datetime64, zone: tzinfo | None) -> str:
+    """In the zone's time if that has a four-digit year, and else in UTC."""
+    is_late = instant > np.datetime64("1970")
+    offset = datetime(MAXYEAR if is_late else 2000, 12, 30, tzinfo=zone).utcoffset() or timedelta()
+    local = (instant + np.timedelta64(offset // timedelta(seconds=1), "s")).item()
+    if isinstance(local, datetime):
+        return str(local.replace(tzinfo=timezone(offset)))
+    return f"{np.datetime_as_string(instant, 's').replace('T', ' ')}+00:00"
 
 
 def _inferred(column: pd.Series) -> pd.Series:
@@ -105,6 +133,8 @@ def _inferred(column: pd.Series) -> pd.Series:
 def _decoded(column: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
+    if pa.types.is_date(column.type):
+        return column.cast(pa.string())  # Python's dates end in the year 9999
     if pa.types.is_decimal(column.type) and column.type.scale > 0:
         return column.cast(pa.string()).cast(pa.float64())  # a direct cast does not give the nearest double
     return column

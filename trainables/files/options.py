@@ -8,6 +8,7 @@ from pathlib import Path
 from trainables.errors import InputError, unknown_name
 
 MAX_BYTES = 8 * 2**30
+MAX_LINE = 2**26
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 400_000_000

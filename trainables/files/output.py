@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from trainables.errors import InputError
+from trainables.files.drafts import clear_drafts, draft_ending, draft_folder
 
 _STDOUT = 1
 _MOST_LINKS = 40
@@ -78,8 +79,8 @@ def _descriptor(path: Path) -> int | None:
 
 @contextmanager
 def _appended(path: Path) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(prefix="opda-") as scratch:
-        draft = Path(scratch, "draft")
+    with draft_folder() as scratch:
+        draft = scratch / "draft"
         draft.touch()
         yield draft
         sys.stdout.flush()
@@ -92,9 +93,10 @@ def _appended(path: Path) -> Iterator[Path]:
 @contextmanager
 def _swapped_in(path: Path) -> Iterator[Path]:
     final = path.resolve()
-    draft = final.with_name(f".{final.name[:100]}.{os.getpid()}.partial")
+    draft = final.with_name(f".{final.name[:100]}{draft_ending()}")
     try:
         final.parent.mkdir(parents=True, exist_ok=True)
+        clear_drafts(final.parent)
         draft.touch(0o600 if final.exists() else 0o666)  # the file that it replaces may be private
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose a folder that you can write to.") from None

@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from trainables.errors import InputError, listing
 from trainables.files.source import InputFile
+from trainables.files.text import name_key
 
 MARK = b"PAR1"
 
@@ -34,10 +35,12 @@ class ParquetTable:
         pa.array(pd.array([], "period[D]"))  # this makes pandas teach Arrow its types, or periods would be integers
         self._parts = parts
         self.rows = 0
+        self.row_index: set[str] = set()  # the columns that only number the rows
         schemas = []
         for part in parts:
             with _opened(part) as file:
                 self.rows += file.metadata.num_rows
+                self.row_index.update(_ranges_in(file))
                 schemas.append(_schema_of(file, part))
         self.schema = _common_schema(parts, schemas)
 
@@ -60,14 +63,16 @@ class ParquetTable:
     def _blocks_of(part: Part, schema: pa.Schema, rows: int) -> Iterator[pa.Table]:
         with _opened(part) as file:
             stored = [name for name in schema.names if name in file.schema_arrow.names]
+            partition = {name: pa.scalar(value, pa.string()) for name, value in part.partition.items()}
+            ranges = _ranges_in(file)
+            start = 0
             for batch in file.iter_batches(rows, columns=stored, use_threads=False):
-                columns = [
-                    batch[name]
-                    if name in stored
-                    else pa.repeat(pa.scalar(part.partition[name], pa.string()), len(batch))
-                    for name in schema.names
-                ]
-                yield pa.Table.from_arrays(columns, schema=schema)
+                end = start + len(batch)
+                columns = {name: pa.repeat(value, len(batch)) for name, value in partition.items()}
+                columns |= {name: pa.array(numbers[start:end], pa.int64()) for name, numbers in ranges.items()}
+                columns |= {name: batch[name] for name in stored}
+                yield pa.Table.from_arrays([columns[name] for name in schema.names], schema=schema)
+                start = end
 
 
 def parts_in(folder: Path) -> tuple[list[Part], list[str]]:
@@ -118,14 +123,34 @@ def _partition_of(inner: Path) -> dict[str, str | None]:
 def _opened(part: Part) -> Iterator[pq.ParquetFile]:
     try:
         # Left to itself, Arrow keeps all that it has read of a file in memory.
-        with pq.ParquetFile(part.path, pre_buffer=False, buffer_size=_BUFFER_BYTES) as file:
+        # It would also read Spark's times in nanoseconds, which wrap around after the year 2262.
+        with pq.ParquetFile(
+            part.path, pre_buffer=False, buffer_size=_BUFFER_BYTES, coerce_int96_timestamp_unit="us"
+        ) as file:
             yield file
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{part.name} is not a readable Parquet file ({error}). Save it again.") from None
 
 
+def _ranges_in(file: pq.ParquetFile) -> dict[str, range]:
+    """pandas stores a named index of evenly spaced numbers in the metadata alone. Other tools may leave that stale."""
+    try:
+        indexes = file.schema_arrow.pandas_metadata["index_columns"]
+        named = [index for index in indexes if isinstance(index, dict) and index["name"] is not None]
+        ranges = {str(index["name"]): range(index["start"], index["stop"], index["step"]) for index in named}
+    except (TypeError, KeyError, ValueError):
+        return {}
+    taken = set(map(name_key, file.schema_arrow.names))
+    return {
+        name: rows
+        for name, rows in ranges.items()
+        if len(rows) == file.metadata.num_rows and name_key(name) not in taken
+    }
+
+
 def _schema_of(file: pq.ParquetFile, part: Part) -> pa.Schema:
     fields = [field.with_nullable(True) for field in file.schema_arrow if not field.name.startswith("__index_level_")]
+    fields += [pa.field(name, pa.int64()) for name in _ranges_in(file)]
     names = [field.name for field in fields]
     if len(set(names)) < len(names):
         raise InputError(f"{part.name} has the column '{max(names, key=names.count)}' twice. Rename one of the two.")

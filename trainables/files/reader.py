@@ -1,6 +1,6 @@
 """One way in for CSV, TSV, Parquet and Excel: chunks of rows, indexed by their place in the file."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
@@ -37,6 +37,7 @@ class TableFile:
     left_out: list[str]  # a sentence on each row that is no person; it fills as the chunks are read
     stated_rows: int = 0
     stored: Blocks | None = None  # of a format whose cells have types
+    row_index: Collection[str] = ()  # the columns that the file itself declares to be one
 
     def copier(self, names: list[str]) -> Callable[[pd.DataFrame], pa.Table]:
         """Gives these columns of each chunk in turn, as they were stored and not as they were understood."""
@@ -55,6 +56,7 @@ class _Opened:
     usual_decimal: str | None = "point"
     stated_rows: int = 0
     stored: Blocks | None = None
+    row_index: Collection[str] = ()
 
 
 @dataclass(frozen=True)
@@ -96,11 +98,12 @@ def open_table(
     return TableFile(
         columns=opened.columns,
         chunks=chain([first], chunks),
-        parser=ValueParser(first, options, opened.usual_decimal),
+        parser=ValueParser(first, options, opened.usual_decimal, has_flags=True),
         layout=", ".join([*packing, opened.layout]),
         left_out=request.left_out.sentences,
         stated_rows=opened.stated_rows,
         stored=opened.stored,
+        row_index=opened.row_index,
     )
 
 
@@ -131,9 +134,13 @@ def _open_file(source: InputFile, request: _Request) -> _Opened:
 def _open_text(source: InputFile, request: _Request) -> _Opened:
     options = request.options
     options.refuse("sheet", f"{source} is a text file")
+    delimited.refuse_arff(source)
     encoding = options.encoding or delimited.detect_encoding(source)
-    text = delimited.TextFile(source, encoding, delimited.detect_separator(source, encoding, request.wanted))
-    header, _ = split_at_header(source, text.rows(), request.wanted)
+    text = delimited.open_text(source, encoding, request.wanted)
+    header, rest = split_at_header(source, text.rows(), request.wanted)
+    if text.has_row_names(header, list(islice(rest, _FEW_ROWS))):
+        header = header[0], ["", *header[1]]
+        request.left_out.sentences.append("The header is one name short, so the first cells were read as row names.")
     columns = column_names(header[1])
     parts = text.chunks(header, columns, request.needed(columns), _CHUNK_CELLS * _CELL_LENGTH)
     layout = f"{encoding} text, separated by {text.separator!r}{_header_place(header)}"
@@ -174,6 +181,7 @@ def _open_parquet(path: Path, parts: list[parquet.Part], request: _Request) -> _
         for block in table.blocks([columns.index(name) for name in names], rows):
             yield block.rename_columns(names)
 
+    row_index = [name for name, given in zip(columns, table.schema.names, strict=False) if given in table.row_index]
     needed = request.needed(columns)
     blocks = partial(stored, rows=_chunk_rows(needed))
 
@@ -183,7 +191,7 @@ def _open_parquet(path: Path, parts: list[parquet.Part], request: _Request) -> _
             yield from_arrow(block).set_axis(range(start, start + len(block)))
             start += len(block)
 
-    return _Opened(columns, chunks(), "Parquet", stated_rows=table.rows, stored=blocks)
+    return _Opened(columns, chunks(), "Parquet", stated_rows=table.rows, stored=blocks, row_index=row_index)
 
 
 def _chunk_rows(columns: Sequence[str]) -> int:

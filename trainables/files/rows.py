@@ -6,7 +6,7 @@ from itertools import chain, islice
 import pandas as pd
 
 from trainables.errors import InputError
-from trainables.files.header import HEAD_ROWS, Row, find_header
+from trainables.files.header import HEAD_ROWS, Row, find_header, looks_like_a_record
 from trainables.files.leftovers import LeftOut, odd_line
 from trainables.files.source import InputFile
 from trainables.files.text import TEXT, name_key
@@ -16,7 +16,12 @@ def split_at_header(source: InputFile, rows: Iterator[Row], wanted: Sequence[str
     head = list(islice((row for row in rows if _has_text(row[1])), HEAD_ROWS))
     if not head:
         raise InputError(f"{source} is empty.")
-    position, _ = find_header(head, wanted)
+    position, found = find_header(head, wanted)
+    if wanted and not found and looks_like_a_record(head[position][1], head[position + 1 :]):
+        raise InputError(
+            f"{source} seems to have no header: no row names the column '{wanted[0]}', and row {head[position][0]} "
+            "looks like a record. Add a first row with the columns' names."
+        )
     return head[position], chain(head[position + 1 :], rows)
 
 
@@ -55,9 +60,11 @@ def _records(source: InputFile, rows: list[Row], width: int, left_out: LeftOut) 
     for number, cells in misfits:
         what = odd_line(cells, at_end=not records or number > records[-1][0])
         if what is None:
+            all_longer = all(len(row) == width + 1 for _, row in rows)
             raise InputError(
                 f"Row {number} of {source} has {len(cells)} cells, but the header has {width}. "
                 "Complete or remove that row, and put quotes around cells that hold the separator."
+                + (" If the rows start with row names, add a name for that column to the header." if all_longer else "")
             )
         left_out.add(number, what)
     return records

@@ -18,7 +18,9 @@ from typing import IO, Any
 import pyarrow as pa
 
 from trainables.errors import InputError, listing
-from trainables.files.options import MAX_BYTES
+from trainables.files.drafts import clear_drafts, draft_ending
+from trainables.files.options import MAX_BYTES, MAX_LINE
+from trainables.files.streams import every_stream
 
 Step = Callable[[IO[bytes], ExitStack], Any]  # from packed bytes to the bytes inside; the stack closes what it opens
 
@@ -26,8 +28,8 @@ _BLOCK_BYTES = 2**20
 _MOST_LAYERS = 3
 _COMPRESSIONS: dict[str, tuple[bytes, Step]] = {
     "gzip": (rb"\x1f\x8b", lambda file, _: gzip.GzipFile(fileobj=file)),
-    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", lambda file, _: bz2.BZ2File(file)),
-    "xz": (rb"\xfd7zXZ\x00", lambda file, _: lzma.LZMAFile(file)),  # noqa: SIM115 (the caller closes it)
+    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", lambda file, _: every_stream(file, bz2.BZ2Decompressor)),
+    "xz": (rb"\xfd7zXZ\x00", lambda file, _: every_stream(file, lzma.LZMADecompressor)),
     "zstd": (rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", lambda file, _: _zstd(file)),
 }
 _UNPACKING_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
@@ -69,6 +71,16 @@ class InputFile:
         with self.open() as file:
             return file.read(size)
 
+    def blocks(self) -> Iterator[bytes]:
+        """They stop at an endless line, so that no pass over the file has to reach its end."""
+        without_line_end = 0
+        with self.open() as file:
+            while block := file.read(_BLOCK_BYTES):
+                without_line_end = 0 if b"\n" in block or b"\r" in block else without_line_end + len(block)
+                if without_line_end >= MAX_LINE:
+                    raise endless_line(self)
+                yield block
+
     def unpacked(self) -> "InputFile":
         """As a plain file, for the formats that are not read from start to end."""
         return self._copied() if self.steps else self
@@ -82,18 +94,17 @@ class InputFile:
             pass
 
     def _copied(self) -> "InputFile":
-        copy = tempfile.NamedTemporaryFile(prefix="opda-")  # noqa: SIM115 (removed when the source is dropped)
+        copy = tempfile.NamedTemporaryFile(prefix=".", suffix=draft_ending())  # noqa: SIM115 (it goes with the source)
         copy.writelines(self._limited_blocks())
         copy.flush()
         return replace(self, steps=(), copy=copy)
 
     def _limited_blocks(self) -> Iterator[bytes]:
         size = 0
-        with self.open() as file:
-            while block := file.read(_BLOCK_BYTES):
-                size += len(block)
-                _check_size(self, size, packed=bool(self.steps))
-                yield block
+        for block in self.blocks():
+            size += len(block)
+            _check_size(self, size, packed=bool(self.steps))
+            yield block
 
     def _inside(self, step: Step, words: str) -> "InputFile":
         return replace(self, steps=(*self.steps, step), packing=(*self.packing, words))
@@ -102,6 +113,7 @@ class InputFile:
 def open_source(path: Path) -> InputFile:
     if not (path.is_file() or path.is_fifo()):
         raise InputError(f"There is no file at {path}. Check the path.")
+    clear_drafts()
     source = InputFile(path)
     if path.is_fifo():  # a pipe can be read only once
         source = source._copied()
@@ -111,6 +123,10 @@ def open_source(path: Path) -> InputFile:
             return source
         source = inner
     raise InputError(f"{path} is packed more than {_MOST_LAYERS} times over. Unpack it first.")
+
+
+def endless_line(source: InputFile) -> InputError:
+    return InputError(f"{source} has a line that is far too long for a table. Save it with one line for each row.")
 
 
 def _check_size(source: InputFile, size: int, packed: bool) -> None:

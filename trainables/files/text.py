@@ -148,8 +148,14 @@ def find_column(name: str, columns: Iterable[str]) -> str:
     return by_key[name_key(name)]
 
 
+def first_place(column: pd.Series, where: Array) -> str:
+    """The first row in `where`, for a warning. That may be filed, so it quotes no cell, nor an index of names."""
+    position = int(np.argmax(where))
+    return f"row {column.index[position] if column.index.dtype.kind in 'iu' else position}"
+
+
 def first_row(column: pd.Series, where: Array) -> str:
-    """Words that point to the first cell in `where`. A reader indexes its rows by their place in the file."""
+    """For an error: the first cell in `where`, and its row. A reader indexes its rows by their place in the file."""
     position = int(np.argmax(where))
     return f"Column '{column.name}' has '{str(column.iloc[position])[:40]}' in row {column.index[position]}"
 

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from trainables.errors import InputError
 from trainables.files.dates import MONTH_AND_SHORT_YEAR, TWO_DIGIT_YEAR, read_dates, read_times
 from trainables.files.options import FileOptions
-from trainables.files.text import MISSING, TEXT, TRUTH, Array, any_matches, as_doubles, first_row, pair_of
+from trainables.files.text import MISSING, TEXT, TRUTH, Array, any_matches, as_doubles, first_place, first_row, pair_of
 
 _EVIDENCE_ROWS = 2_000
 _GLANCE_ROWS = 100
@@ -31,6 +31,10 @@ _FIXES = {
     "number": "Say which mark is decimal, with --decimal point or --decimal comma.",
     "date": "Say which comes first, with --date-order dmy or --date-order mdy.",
 }
+_FIXES_WITHOUT_FLAGS = {
+    "number": "Pass that column as numbers, not as text.",
+    "date": "Pass that column as dates, or write them as 2024-12-31.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +46,11 @@ class Parsed:
 class ValueParser:
     """Reads one file's columns, chunk by chunk, and remembers the notation that each has shown."""
 
-    def __init__(self, sample: pd.DataFrame, options: FileOptions, usual_decimal: str | None = "point") -> None:
+    def __init__(
+        self, sample: pd.DataFrame, options: FileOptions, usual_decimal: str | None = "point", has_flags: bool = False
+    ) -> None:
+        """`has_flags` says that the user could have given `options`, as only a command's user can."""
+        self._fixes = _FIXES if has_flags else _FIXES_WITHOUT_FLAGS
         self._sample = sample.head(_EVIDENCE_ROWS)
         self._given = {"number": options.decimal, "date": options.date_order, "time": "clock"}
         self._usual = {"number": usual_decimal, "date": None}
@@ -125,12 +133,13 @@ class ValueParser:
             return next(iter(readings))
         if notation := self._file_evidence(kind):
             return notation
-        doubt = f"{first_row(column, np.append(open_to_doubt, False)[codes])}, which can be read in two ways."
+        in_doubt = np.append(open_to_doubt, False)[codes]
         if remembered and remembered != self._usual[kind]:
+            doubt = f"'{column.name}' can be read in two ways, first in {first_place(column, in_doubt)}."
             self._assumed.setdefault(key[0], f"{doubt} It was read as in training: {_NOTATIONS[remembered]}.")
         if notation := remembered or self._usual[kind]:
             return notation
-        raise InputError(f"{doubt} {_FIXES[kind]}")
+        raise InputError(f"{first_row(column, in_doubt)}, which can be read in two ways. {self._fixes[kind]}")
 
     def _file_evidence(self, kind: str) -> str | None:
         if kind not in self._of_file:

@@ -1,5 +1,6 @@
 """The sheet of a workbook that holds the table."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -20,9 +21,20 @@ class Sheet:
     cells: CalamineSheet
 
     def rows(self, as_text: Callable[[object], str] = cell_text) -> Iterator[Row]:
-        if self.cells.height:
-            for number, cells in enumerate(self.cells.iter_rows(), 1):
-                yield number, list(map(as_text, cells))
+        """A merged cell's value stands in each of its rows. A row with nothing else, as in a tall note, stays empty."""
+        if self.cells.start is None:
+            return
+        merges = defaultdict(list)  # by top row: the place in a row, and the bottom row
+        for (top, left), (bottom, _) in self.cells.merged_cell_ranges or ():
+            merges[top].append((left - self.cells.start[1], bottom))
+        from_above: dict[int, tuple[str, int]] = {}
+        for row, cells in enumerate(self.cells.iter_rows()):
+            texts = list(map(as_text, cells))
+            for place, (text, bottom) in from_above.items() if any(texts) else ():
+                if row <= bottom:
+                    texts[place] = text
+            from_above |= {at: (texts[at], bottom) for at, bottom in merges.get(row, ()) if 0 <= at < len(texts)}
+            yield row + 1, texts
 
 
 def open_sheet(source: InputFile, wanted: Sequence[str], name: str | None) -> Sheet:
