@@ -15,7 +15,9 @@ from analysis.audit.comparing import (
     count_comparisons,
     standard_tables,
     verdict_on,
+    why_void,
 )
+from analysis.audit.model import open_model
 from analysis.audit.pages.findings import score_text
 from analysis.audit.question import Columns, Question, find_columns
 from analysis.audit.record import AUDIT_FORMAT
@@ -39,12 +41,12 @@ Pairs = str | Sequence[str] | Mapping[str, Any]
 def audit(
     frame: Any,
     *,
-    decision: str | None = None,
+    decision: Pairs | None = None,
     score: str | None = None,
     threshold: float | None = None,
     lower_is_better: bool = False,
     model: "str | Path | Model | None" = None,
-    label: str | None = None,
+    label: Pairs | None = None,
     sensitive: str | Sequence[str] = (),
     reference: Pairs = (),
     within: str | None = None,
@@ -53,6 +55,7 @@ def audit(
     categorical: str | Sequence[str] = (),
     count: str | None = None,
     weight: str | None = None,
+    unit: str | None = None,
     standard: str | None = None,
     max_dp: float | None = None,
     min_ratio: float | None = None,
@@ -67,7 +70,8 @@ def audit(
     frame
         A pandas, Polars or Arrow table, a dict of columns, or a list of records.
     decision
-        The column of decisions, as `"hired"` or with its positive value as `"status=offer"`.
+        The column of decisions, as `"hired"` or with its positive value as `"status=offer"`. Several values add
+        up, as `["status=hired", "status=declined"]` or `{"status": ["hired", "declined"]}`.
     score
         Or a column of scores. It needs `threshold` or `standard`.
     threshold
@@ -75,7 +79,7 @@ def audit(
     lower_is_better
         For a risk score: those of `threshold` and below are selected.
     model
-        Or an exported model or its folder. It brings its groups, limit, labels and missing values.
+        Or an exported model or its folder. It brings its groups, limit, labels, missing values, weights and units.
     label
         The column of true outcomes, named as `decision` is. It may be partly blank.
     sensitive
@@ -90,11 +94,13 @@ def audit(
     unlabelled
         Further values of `label` that mean: no outcome.
     categorical
-        Sensitive columns whose many numbers are codes of groups.
+        Sensitive columns whose many numbers are codes of groups. Beside `count`, also columns that hold no total.
     count
         A column that says how many people each row stands for.
     weight
-        A column of survey or sampling weights.
+        A column of survey or sampling weights. `""` leaves a model's out.
+    unit
+        A column that identifies a person, whose rows are then one piece of evidence. `""` leaves a model's out.
     standard
         `"nyc-144"` adds the tables of New York City's Local Law 144.
     max_dp, min_ratio, max_eo, max_fpr
@@ -119,13 +125,15 @@ def audit(
     1    M             0.5           1.0      NaN        NaN
     """
     with python_door():
+        opened, audited_model = open_model(model)
         question = Question(
-            decision=_name("--decision", decision),
+            decision=_yes_values("--decision", decision),
             score=_name("--score", score),
             threshold=threshold,
             lower_is_better=lower_is_better,
-            model=open_model(model),
-            label=_name("--label", label),
+            model=opened,
+            audited_model=audited_model,
+            label=_yes_values("--label", label),
             sensitive=_names("--sensitive", sensitive),
             reference=_pairs(reference),
             within=_name("--within", within),
@@ -134,6 +142,7 @@ def audit(
             categorical=_names("--categorical", categorical),
             count=_name("--count", count),
             weight=_name("--weight", weight),
+            unit=_name("--unit", unit),
             standard=standard,
             limit=choose_limit(max_dp=max_dp, min_ratio=min_ratio, max_eo=max_eo, max_fpr=max_fpr, select=select),
         )
@@ -144,28 +153,33 @@ def audit(
 
 
 def audit_file(path: Path, question: Question, options: FileOptions, on_progress: Callable[[int], None]) -> Audit:
-    return _audit(file_source(path, question.wanted, options, on_progress), question)
+    # Any column of a table of counts may hold totals.
+    return _audit(file_source(path, question.wanted, options, on_progress, narrow=not question.count), question)
 
 
 def _audit(source: AuditRows, question: Question) -> Audit:
     columns = find_columns(question, source.columns)
     with closing(Spool()) as spool:
         stream = Stream(question, columns, source, spool)
-        for chunk in source.chunks:
-            stream.add(chunk)
+        stream.read(source.chunks)
         labels = stream.counted()
         whole = compare(labels, columns)
         scores = report_scores(question, spool, whole.of_first_label()) if spool.people else None
         standard = standard_tables(question, whole, spool) if question.standard else None
         decisions = _what_a_yes_is(question, columns, spool)
+        on_threshold = notices.threshold_warnings(question, columns, stream.threshold, spool)
     first = labels[0]
+    void = why_void(whole, question)
     rates = whole.rates(whole.possible_comparisons)
     return Audit(
         format=AUDIT_FORMAT,
         source=source.name,
         decisions=decisions,
+        model=question.audited_model,
         sensitive=columns.sensitive,
         weight=columns.weight,
+        unit=columns.unit,
+        units=first.units.people if first.units else None,
         rows=int(first.people.sum()) + first.undecided,
         rows_without_decision=first.undecided,
         rows_without_group=sum(tally.rows for tally in whole.finest[0].tallies if tally.group is None),
@@ -173,20 +187,23 @@ def _audit(source: AuditRows, question: Question) -> Audit:
         without_group=tuple(each for each in rates if each.name is None),
         comparisons=count_comparisons(rates),
         possible_comparisons=whole.possible_comparisons,
-        limit=verdict_on(whole.finest, question.limit),
-        limit_by_column=_verdicts_by_column(question, columns, whole),
-        within=compare_within(whole, columns.within, question.limit) if columns.within else None,
+        error_rates_unknown=void,
+        limit=verdict_on(whole.finest, question.limit, void),
+        limit_by_column=_verdicts_by_column(question, columns, whole, void),
+        within=compare_within(whole, columns.within, question, void) if columns.within else None,
         scores=scores,
         standard=standard,
         drift=stream.drift.result(first) if stream.drift else None,
-        warnings=tuple(_warnings(question, columns, source, stream, whole)),
+        warnings=(*on_threshold, *notices.void_warnings(void), *_warnings(question, columns, source, stream, whole)),
     )
 
 
-def _verdicts_by_column(question: Question, columns: Columns, whole: Comparison) -> dict[str, LimitVerdict]:
+def _verdicts_by_column(
+    question: Question, columns: Columns, whole: Comparison, void: str | None
+) -> dict[str, LimitVerdict]:
     if len(columns.sensitive) == 1:
         return {}
-    verdicts = {name: verdict_on(whole.by((name,)), question.limit) for name in columns.sensitive}
+    verdicts = {name: verdict_on(whole.by((name,)), question.limit, void) for name in columns.sensitive}
     return {name: verdict for name, verdict in verdicts.items() if verdict}
 
 
@@ -199,8 +216,8 @@ def _what_a_yes_is(question: Question, columns: Columns, spool: Spool) -> str:
     if question.score is not None:
         median = score_text(question.direction * spool.median)
         return f"'{subject.name}' {'below' if question.lower_is_better else 'above'} its median of {median}"
-    if subject.positive is not None:
-        return f"'{subject.name}' equal to '{subject.positive}'"
+    if subject.positives:
+        return f"'{subject.name}' equal to " + " or ".join(f"'{value}'" for value in subject.positives)
     return f"'{subject.name}' equal to 1, yes or true"
 
 
@@ -208,36 +225,18 @@ def _warnings(question: Question, columns: Columns, source: AuditRows, stream: S
     first = whole.groupings[0].counted
     warnings = list(question.model.cautions) if question.model else []
     warnings += source.left_out
-    warnings += stream.warnings()
+    warnings += stream.warnings(first)
     if first.undecided:
         warnings.append(f"{first.undecided:,} rows have no decision, and are left out.")
-    if question.model and not question.model.profile:
-        warnings.append("This older model stores no summary of its training rows, so drift cannot be checked.")
-    warnings += notices.count_warnings(question, source, stream.rows, whole.finest[0])
+    warnings += notices.model_warnings(question, columns)
+    warnings += notices.count_warnings(question, columns, source, stream.rows, whole.finest[0])
     warnings += notices.unknown_group_warnings(first)
     for _, breakdown in whole.of_first_label():
         warnings += notices.reference_warnings(breakdown)
     warnings += notices.direction_warnings(question, columns, whole.breakdowns[0])
     warnings += notices.standard_warnings(question, columns)
-    warnings += notices.idle_option_warnings(question, columns, stream.blanked)
+    warnings += notices.idle_option_warnings(question, columns, stream.blanked, stream.totals.overruled)
     return warnings
-
-
-def open_model(model: Any) -> "Model | None":
-    if model is None:
-        return None
-    # Most audits have no model, and start sooner without these.
-    from trainables.model.trained import Model
-    from trainables.results.loading import load_model
-
-    if isinstance(model, str | Path):
-        return load_model(model)
-    if not isinstance(model, Model):
-        raise InputError(
-            f"--model takes an exported model or its folder, not a {type(model).__name__}. Add its predictions "
-            "to the table, and name them with --decision COL or --score COL."
-        )
-    return model
 
 
 def _several(given: Any) -> list[Any]:
@@ -252,6 +251,14 @@ def _name(flag: str, given: Any) -> str | None:
             f"{flag} takes the name of one column, not a {type(given).__name__}. Put the values in the table."
         )
     return None if given is None else str(given)
+
+
+def _yes_values(flag: str, given: Any) -> list[str]:
+    """A column's name, or `COL=VALUE` for each of its values that is a yes."""
+    is_texts = isinstance(given, list | tuple) and all(isinstance(each, str) for each in given)
+    if is_texts or isinstance(given, Mapping):
+        return _pairs(given)
+    return _several(_name(flag, given) or None)
 
 
 def _names(flag: str, given: Any) -> list[str]:

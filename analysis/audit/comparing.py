@@ -8,11 +8,13 @@ from itertools import combinations
 import numpy as np
 
 from analysis.audit.counting import Counted, Grouping
+from analysis.audit.outcomes import why_error_rates_are_void
 from analysis.audit.question import Columns, Question
 from analysis.audit.spool import Spool
 from analysis.audit.standards import CITATION, SCORING_RATE, Standard, standard_table
 from analysis.audit.strata import Pooled, Stratum, Within, across_strata
 from trainables.counts.breakdown import Breakdown, GroupFigures
+from trainables.counts.tallies import Tally
 from trainables.data.settings import DataSettings
 from trainables.data.table import Array, Groups
 from trainables.errors import InputError, listing, unknown_name
@@ -62,7 +64,7 @@ def compare(labels: Sequence[Counted], columns: Columns) -> Comparison:
     reference = {name: _reference_key(labels[0], name, value) for name, value in columns.reference.items()}
     breakdowns = [
         Breakdown(
-            tallies=each.tallies(each.counted.sums),
+            tallies=each.tallies(each.counted.sums, each.counted.squares),
             small_group_rows=_SMALL_GROUP_ROWS,
             columns=each.groups.columns,
             named=_fitting(each.groups, reference),
@@ -72,21 +74,35 @@ def compare(labels: Sequence[Counted], columns: Columns) -> Comparison:
     return Comparison(groupings, breakdowns)
 
 
-def verdict_on(breakdowns: Sequence[Breakdown], limit: Limit | None) -> LimitVerdict | None:
-    """`breakdowns` has one for each label."""
+def verdict_on(
+    breakdowns: Sequence[Breakdown], limit: Limit | None, void: str | None, verdicts: int = 1
+) -> LimitVerdict | None:
+    """`breakdowns` has one for each label. `void` says why error rates are, and `verdicts` how many stand beside it."""
     if limit is None:
         return None
-    return judge_limit([tally for each in breakdowns for tally in each.tallies], limit, _SMALL_GROUP_ROWS)
+    return judge_limit(_tallies(breakdowns), limit, _SMALL_GROUP_ROWS)
+
+
+def why_void(whole: Comparison, question: Question) -> str | None:
+    """Why the error rates of these rows mean nothing, if they do."""
+    return why_error_rates_are_void(_tallies(whole.finest), recorded=bool(question.decision))
 
 
 def count_comparisons(rates: Sequence[GroupFigures]) -> int:
     return sum(each.p_value is not None for each in rates)
 
 
-def compare_within(whole: Comparison, column: str, limit: Limit | None) -> Within:
+def compare_within(whole: Comparison, column: str, question: Question, void: str | None) -> Within:
     first = whole.groupings[0].counted
-    parts = _strata(whole, column)
+    parts = _strata(whole, column, alone=True)
+    # One person's rows in several strata are one piece of evidence when those are pooled.
+    parts_to_pool = _strata(whole, column, alone=False) if first.units else parts
     possible = sum(part.possible_comparisons for part in parts.values())
+    judged = [name for name, part in parts.items() if question.limit and len(part.finest[0].groups) > 1]
+    verdicts = {
+        name: verdict_on(parts[name].finest, question.limit, void or why_void(parts[name], question), len(judged))
+        for name in judged
+    }
     strata = []
     for name, part in parts.items():
         rates = part.rates(possible)
@@ -96,13 +112,13 @@ def compare_within(whole: Comparison, column: str, limit: Limit | None) -> Withi
                 rows=sum(tally.rows for tally in part.breakdowns[0].tallies),
                 groups=tuple(each for each in rates if each.name is not None),
                 without_group=tuple(each for each in rates if each.name is None),
-                limit=verdict_on(part.finest, limit) if len(part.finest[0].groups) > 1 else None,
+                limit=verdicts.get(name),
             )
         )
     pooled: list[Pooled] = []
     pooled_groups = sum(len(each.groups) - 1 for each in whole.breakdowns)
     for place, breakdown in enumerate(whole.breakdowns):
-        in_strata = [part.breakdowns[place] for part in parts.values()]
+        in_strata = [part.breakdowns[place] for part in parts_to_pool.values()]
         pooled += across_strata(breakdown, in_strata, whole.possible_comparisons, pooled_groups)
     return Within(
         column=column,
@@ -120,7 +136,7 @@ def standard_tables(question: Question, whole: Comparison, spool: Spool) -> Stan
     median = None
     if question.score is not None:
         median = question.direction * spool.median + 0.0
-        sums = spool.sums_around_median(len(whole.groupings[0].places))
+        sums = spool.sums_between(np.array([spool.just_above_median]), len(whole.groupings[0].places))
         for grouping, breakdown in whole.of_first_label():
             tables.append(standard_table(replace(breakdown, tallies=grouping.tallies(sums)), SCORING_RATE))
     if question.score is None or question.threshold is not None:
@@ -128,6 +144,10 @@ def standard_tables(question: Question, whole: Comparison, spool: Spool) -> Stan
     return Standard(
         name=str(question.standard), citation=CITATION, median=median, unknown=tables[-1].unknown, tables=tuple(tables)
     )
+
+
+def _tallies(breakdowns: Sequence[Breakdown]) -> list[Tally]:
+    return [tally for each in breakdowns for tally in each.tallies]
 
 
 def _views(sensitive: tuple[str, ...]) -> list[tuple[str, ...]]:
@@ -157,12 +177,16 @@ def _fitting(groups: Groups, reference: dict[str, str]) -> set[str] | None:
     return fitting
 
 
-def _strata(whole: Comparison, column: str) -> dict[str, Comparison]:
-    """The same breakdowns for each stratum in which someone has a decision."""
+def _strata(whole: Comparison, column: str, alone: bool) -> dict[str, Comparison]:
+    """The same breakdowns for each stratum in which someone has a decision. `alone`, a unit ends with its stratum."""
     codes = []
+    squares = {}
     for grouping in whole.groupings:
-        of_cells, _, names = distinct(grouping.counted.strata)  # every label's cells hold the same strata
+        counted = grouping.counted
+        of_cells, _, names = distinct(counted.strata)  # every label's cells hold the same strata
         codes.append(of_cells)
+        if counted not in squares:
+            squares[counted] = counted.units.squares(of_cells) if counted.units and alone else counted.squares
     decided: Array = codes[0][whole.groupings[0].counted.people > 0]
     occurring = np.unique(decided[decided >= 0]).tolist()
     if not 0 < len(occurring) <= _MOST_STRATA:
@@ -173,8 +197,8 @@ def _strata(whole: Comparison, column: str) -> dict[str, Comparison]:
     strata = {}
     for code in sorted(occurring, key=lambda code: _in_natural_order(names[code])):
         breakdowns = [
-            replace(breakdown, tallies=grouping.tallies(grouping.counted.sums, of_cells == code))
-            for grouping, breakdown, of_cells in zip(whole.groupings, whole.breakdowns, codes, strict=True)
+            replace(breakdown, tallies=each.tallies(each.counted.sums, squares[each.counted], of_cells == code))
+            for each, breakdown, of_cells in zip(whole.groupings, whole.breakdowns, codes, strict=True)
         ]
         strata[names[code]] = Comparison(whole.groupings, breakdowns)
     return strata

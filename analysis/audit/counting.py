@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from analysis.audit.units import Squares, Units
 from trainables.counts.tallies import Tally, from_counts
 from trainables.data.groups import read_groups
 from trainables.data.table import Array, Groups
@@ -36,9 +38,9 @@ class Cells:
         chunk = pd.DataFrame(
             {place: column.array for place, column in enumerate(columns)}, columns[0].index, copy=False
         )
-        first_rows, cells = _distinct(chunk)
+        first_rows, cells = distinct_rows(chunk)
         if known := len(self._first_rows):
-            first_rows, renumbered = _distinct(pd.concat([self._first_rows, first_rows]))
+            first_rows, renumbered = distinct_rows(pd.concat([self._first_rows, first_rows]))
             cells = renumbered[known:][cells]
         if len(first_rows) > _MOST_CELLS:
             raise InputError(
@@ -67,6 +69,12 @@ class Counted:
     sums: Array  # cells × decision (no, yes) × amounts
     undecided: int  # people who are in no sum
     weighted: bool
+    units: Units | None
+
+    @cached_property
+    def squares(self) -> Squares | None:
+        """With units, these take the place of the squared weights in `sums`."""
+        return self.units.squares() if self.units else None
 
     @property
     def people(self) -> Array:
@@ -96,18 +104,24 @@ class Grouping:
         np.add.at(totals, (self.places[cells], self.counted.targets[cells] + 1), sums[cells])
         return totals
 
-    def tallies(self, sums: Array, cells: Array | slice = slice(None)) -> list[Tally]:
+    def tallies(self, sums: Array, by_unit: Squares | None = None, cells: Array | slice = slice(None)) -> list[Tally]:
         """From `sums` in the shape of `Counted.sums`, for the groups that occur in these cells."""
         totals = self.add_up(sums, cells)[:, None]  # there is one label
         weights = squares = None
-        if self.counted.weighted:
+        if self.counted.weighted or by_unit:
             weights = totals[..., WEIGHT]
-            squares = totals[..., SQUARED_WEIGHT]
+            squares = self._squares(by_unit, cells)[:, None] if by_unit else totals[..., SQUARED_WEIGHT]
         tallies = from_counts(totals[..., PEOPLE], [self.counted.label], self.groups.names, weights, squares)
         return [each for each in tallies if each.rows]
 
+    def _squares(self, by_unit: Squares, cells: Array | slice) -> Array:
+        """The unlabelled place makes up the difference, so that a group's total is that of all its rows."""
+        squares = self.add_up(by_unit.of_outcomes, cells)
+        squares[:, 0] = self.add_up(by_unit.of_rows, cells).sum(axis=1) - squares[:, 1:].sum(axis=1)
+        return squares
 
-def _distinct(frame: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
+
+def distinct_rows(frame: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
     """The first row of each combination, and every row's position among those."""
     joint = np.zeros(len(frame), np.int64)
     combinations = 1

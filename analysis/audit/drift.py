@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from analysis.audit.counting import Counted
+from analysis.audit.units import once_for_each_unit
 from trainables.data.codes import CodeFinder
 from trainables.data.encoder import Feature
 from trainables.data.groups import codes_for
@@ -52,7 +53,7 @@ class ChangedCodes(Record):
 
 @dataclass(frozen=True)
 class Drift(Record):
-    """What has moved since a model was trained. It counts people, and ignores --weight."""
+    """What has moved since a model was trained. It counts rows, and ignores --weight and --unit."""
 
     features: tuple[MovedFeature, ...] = key("The features that have moved, the furthest first.")
     groups: tuple[MovedGroup, ...] = key("The groups whose share has moved.")
@@ -67,11 +68,11 @@ class _FeatureMeter:
         self._counts = np.zeros(len(training_shares))
         self._finder = CodeFinder()
 
-    def add(self, values: Array, people: Array) -> None:
+    def add(self, values: Array, people: Array, units: Array | None) -> None:
         bins, size = bins_of(self.feature, values)
         self._counts += np.bincount(bins, people, size)
         if self.feature.column.kind == "number":
-            self._finder.add(values)
+            self._finder.add(values if units is None else once_for_each_unit(values, units))
 
     def stability_index(self) -> float:
         """Σ (now − then)·ln(now / then)."""
@@ -138,9 +139,9 @@ class DriftMeter:
             for feature, shares in zip(model.encoder.features, model.profile["features"], strict=True)
         ]
 
-    def add(self, cells: Array, people: Array) -> None:
+    def add(self, cells: Array, people: Array, units: Array | None) -> None:
         for meter, values in zip(self._meters, cells.T, strict=True):
-            meter.add(values, people)
+            meter.add(values, people, units)
 
     def result(self, counted: Counted) -> Drift:
         codes = []

@@ -10,11 +10,13 @@ import pandas as pd
 from analysis.audit.counting import Counted
 from analysis.audit.question import Columns, Question
 from analysis.audit.rows import AuditRows
+from analysis.audit.spool import Spool
 from trainables.counts.breakdown import Breakdown
 from trainables.counts.intervals import Proportion
 from trainables.counts.significance import standard_deviations
 from trainables.counts.tallies import total_of
 from trainables.data.missing import Marker, MissingValues
+from trainables.data.rarity import rounded
 from trainables.data.weights import Flag, could_be_weights, weight_like_names
 from trainables.errors import listing
 from trainables.files.text import distinct, name_key
@@ -77,8 +79,10 @@ def direction_warnings(question: Question, columns: Columns, breakdown: Breakdow
     ]
 
 
-def idle_option_warnings(question: Question, columns: Columns, blanked: Counter[Marker]) -> list[str]:
-    """On options that were given, and changed nothing."""
+def idle_option_warnings(
+    question: Question, columns: Columns, blanked: Counter[Marker], overruled: set[str]
+) -> list[str]:
+    """On options that were given, and changed nothing. In the `overruled` columns, --categorical kept a total."""
     warnings = []
     read = set(map(name_key, question.wanted))
     markers = [marker for marker in columns.missing.markers if name_key(marker[0]) in read]
@@ -90,7 +94,7 @@ def idle_option_warnings(question: Question, columns: Columns, blanked: Counter[
             "--unlabelled has no effect, as it applies only to the outcomes of --label COL. For a value that means "
             "no decision, use --missing COL=VALUE."
         )
-    grouping = set(map(name_key, filter(None, [*columns.sensitive, columns.within])))
+    grouping = set(map(name_key, filter(None, [*columns.sensitive, columns.within, *overruled])))
     if idle := [name for name in question.categorical if name_key(name) not in grouping]:
         warnings.append(f"--categorical has no effect on {listing(map(repr, idle))}, which is not a sensitive column.")
     return warnings
@@ -105,14 +109,69 @@ def standard_warnings(question: Question, columns: Columns) -> list[str]:
             "The New York rule asks for tables by sex, by race and ethnicity, and by both. Give --sensitive twice: "
             "a column of sex, and one that holds race and ethnicity together."
         )
+    if columns.unit:
+        warnings.append(f"The rule's tables count every row as an applicant, also where '{columns.unit}' repeats.")
     if columns.reference:
         warnings.append("The rule's tables divide by the highest rate. --reference applies only to the other tables.")
     return warnings
 
 
-def count_warnings(question: Question, source: AuditRows, rows: int, breakdown: Breakdown) -> list[str]:
+def threshold_warnings(question: Question, columns: Columns, threshold: float | None, spool: Spool) -> list[str]:
+    """On a threshold beyond every score. The lowest and the highest are one person's each, and are not quoted."""
+    if threshold is None:
+        return []
+    low, high = sorted(question.direction * spool.at_ranks(np.array([1, spool.people])))
+    if low <= threshold <= high:
+        return []
+    side = "above" if threshold > high else "below"
+    who = "everyone" if (threshold > high) == question.lower_is_better else "nobody"
+    typical = rounded(question.direction * spool.median, 2) + 0.0
+    text = (
+        f"The threshold of {threshold:g} is {side} every score in '{columns.subjects[0].name}', so {who} is "
+        f"selected. A typical score is {typical:g}."
+    )
+    if threshold > high and high <= 2 and 1 < threshold <= 100:
+        text += f" A percentage is read as a fraction, so for {threshold:g}% use --threshold {threshold / 100:g}."
+    elif 0 < threshold < 1 and low <= 100 * threshold <= high <= 100:
+        text += f" If the scores are percentages, use --threshold {100 * threshold:g}."
+    return [text]
+
+
+def void_warnings(why: str | None) -> list[str]:
+    if why is None:
+        return []
+    return [
+        f"The outcomes depend on the decision: {why}. That voids the true- and false-positive rates, and no limit on "
+        "them can be confirmed. Precision and calibration describe only those whose outcome is real and known. "
+        "Selection rates and their ratios stand."
+    ]
+
+
+def model_warnings(question: Question, columns: Columns) -> list[str]:
+    """On what the model was trained with, and this audit lacks."""
+    model = question.model
+    if not (model and question.audited_model):
+        return []
+    warnings = []
+    if not model.profile:
+        warnings.append("This older model stores no summary of its training rows, so drift cannot be checked.")
+    if question.audited_model.weighted and question.weight is None and not (columns.weight or columns.count):
+        which = f"the weights in '{model.weight_column}'" if model.weight_column else "weights that it does not name"
+        fix = "The tables of --standard take none." if question.standard else "If this table has any, add --weight COL."
+        warnings.append(f"The model was trained with {which}, but here every row counts alike. {fix}")
+    if model.unit_column and question.unit is None and not columns.unit:
+        warnings.append(
+            f"In training, '{model.unit_column}' told which rows are one person's. Here each row counts as a person. "
+            "If people have several rows, add --unit COL."
+        )
+    return warnings
+
+
+def count_warnings(
+    question: Question, columns: Columns, source: AuditRows, rows: int, breakdown: Breakdown
+) -> list[str]:
     """On a column that seems to say how many people each row stands for."""
-    if question.count or question.weight:
+    if columns.count or columns.weight:
         return []
     read = set(map(name_key, question.wanted))
     unread = [name for name in source.columns if name_key(name) not in read]

@@ -1,9 +1,10 @@
 """What an audit is asked, and the columns of a table that answer it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from analysis.audit.model import AuditedModel
 from analysis.audit.standards import STANDARDS
 from trainables.data.labels import candidate_columns, parse_label
 from trainables.data.missing import MissingValues
@@ -20,12 +21,13 @@ if TYPE_CHECKING:
 class Question:
     """Each field is the flag of that name. The decisions come from a column, from a score, or from a model."""
 
-    decision: str | None = None
+    decision: Sequence[str] = ()
     score: str | None = None
     threshold: float | None = None
     lower_is_better: bool = False
     model: "Model | None" = None
-    label: str | None = None
+    audited_model: AuditedModel | None = None
+    label: Sequence[str] = ()
     sensitive: Sequence[str] = ()
     reference: Sequence[str] = ()
     within: str | None = None
@@ -33,7 +35,8 @@ class Question:
     unlabelled: Sequence[str] = ()
     categorical: Sequence[str] = ()
     count: str | None = None
-    weight: str | None = None
+    weight: str | None = None  # empty for none, even if the model has one
+    unit: str | None = None  # likewise
     standard: str | None = None
     limit: Limit | None = None
 
@@ -61,17 +64,18 @@ class Question:
     def wanted(self) -> list[str]:
         """The columns to read. `COL=VALUE` may be split at any equals sign."""
         names = []
-        for text in filter(None, (self.decision, self.label)):
+        for text in (*self.decision, *self.label):
             names += candidate_columns(text)
         names += self.sensitive
-        names += filter(None, (self.score, self.within, self.count, self.weight))
+        names += filter(None, (self.score, self.within, self.count, self.weight, self.unit))
         if self.model:
             names += self.model.columns
             names += [label.block for label in self.model.labels]
+            names += filter(None, (self.model.weight_column, self.model.unit_column))
         return names
 
     def _check_decisions(self) -> None:
-        if sum(each is not None for each in (self.decision, self.score, self.model)) != 1:
+        if sum(each is not None for each in (self.decision or None, self.score, self.model)) != 1:
             raise InputError(
                 "Say where the decisions come from, with one of --decision COL, --score COL or --model DIR."
             )
@@ -87,7 +91,7 @@ class Question:
             return
         if self.standard not in STANDARDS:
             raise unknown_name("standard", self.standard, STANDARDS)
-        if self.weight is not None:
+        if self.weight:
             raise InputError(
                 "The tables of --standard count people, so they take no weights. Leave --weight out. "
                 "If each row stands for several people, use --count COL."
@@ -101,7 +105,7 @@ def needs_label(limit: Limit) -> InputError:
 @dataclass(frozen=True)
 class YesNoColumn:
     name: str
-    positive: str | None
+    positives: tuple[str, ...]  # none for a column of yes and no
     unlabelled: tuple[str, ...] = ()
     from_model: bool = False  # the positive value is then known to be right, even if no row holds it
 
@@ -111,7 +115,7 @@ class Subject:
     """One set of decisions. A model has one for each of its labels."""
 
     name: str  # the column of decisions or scores, or the model's label
-    positive: str | None = None
+    positives: tuple[str, ...] = ()
     outcome: YesNoColumn | None = None
 
 
@@ -126,7 +130,15 @@ class Columns:
     within: str | None
     count: str | None
     weight: str | None
+    unit: str | None
+    categorical: tuple[str, ...]  # columns whose every value the user takes for real
+    audited: tuple[str, ...]  # those that say who is counted where: groups, strata, decisions and outcomes
     missing: MissingValues  # what the user declared, without the model's
+    weight_is_the_models: bool = False
+
+    def yes_values(self, column: str) -> list[str]:
+        roles: list[Subject | YesNoColumn] = [*self.subjects, *(each.outcome for each in self.subjects if each.outcome)]
+        return [value for each in roles if each.name == column for value in each.positives]
 
 
 def find_columns(question: Question, table: Sequence[str]) -> Columns:
@@ -136,18 +148,49 @@ def find_columns(question: Question, table: Sequence[str]) -> Columns:
     sensitive = tuple(dict.fromkeys(find_column(name, table) for name in question.sensitive))
     coded = [*question.categorical, *(question.model.groups.columns if question.model else ())]
     missing = MissingValues.parse(question.missing, table)
+    subjects = _subjects(question, table, missing)
+    within = optional(question.within)
+    audited = [*sensitive, within, None if question.model else subjects[0].name]
+    audited += [subject.outcome.name for subject in subjects if subject.outcome]
     columns = Columns(
-        subjects=_subjects(question, table, missing),
+        subjects=subjects,
         sensitive=sensitive,
         coded=tuple(name for name in sensitive if name_key(name) in map(name_key, coded)),
         reference=_reference(question.reference, sensitive),
-        within=optional(question.within),
+        within=within,
         count=optional(question.count),
-        weight=optional(question.weight),
+        weight=optional(question.weight or None),
+        unit=optional(question.unit or None),
+        categorical=tuple(name for name in table if name_key(name) in map(name_key, question.categorical)),
+        audited=tuple(dict.fromkeys(filter(None, audited))),
         missing=missing,
     )
     _check_roles(question, columns)
+    return _with_columns_of_model(question.model, question, columns, table) if question.model else columns
+
+
+def _with_columns_of_model(model: "Model", question: Question, columns: Columns, table: Sequence[str]) -> Columns:
+    """Its weights and units, where the table has them and the user has given them no other role."""
+    taken = (*columns.audited, columns.count, columns.weight, columns.unit)
+    free = {name_key(name): name for name in table if name not in taken}
+    if model.weight_column and question.weight is None and not question.standard:
+        columns = replace(columns, weight=free.get(name_key(model.weight_column)), weight_is_the_models=True)
+    if model.unit_column and question.unit is None:
+        columns = replace(columns, unit=free.get(name_key(model.unit_column)))
     return columns
+
+
+def _yes_values(flag: str, texts: Sequence[str], table: Sequence[str]) -> tuple[str, tuple[str, ...]]:
+    """One column, and the values of it that are a yes."""
+    names, values = zip(*dict.fromkeys(parse_label(text, table) for text in texts), strict=True)
+    if len(set(names)) > 1:
+        raise InputError(
+            f"{flag} names the columns {listing(map(repr, dict.fromkeys(names)))}, and an audit takes one. "
+            "Repeat it only to name several values of that column."
+        )
+    if None in values and len(values) > 1:
+        raise InputError(f"{flag} names '{names[0]}' both with a value and without. Give each a value that is a yes.")
+    return names[0], tuple(value for value in values if value is not None)
 
 
 def _subjects(question: Question, table: Sequence[str], missing: MissingValues) -> tuple[Subject, ...]:
@@ -155,12 +198,12 @@ def _subjects(question: Question, table: Sequence[str], missing: MissingValues) 
         return _subjects_of_model(question.model, question, table, missing | question.model.missing)
     outcome = None
     if question.label:
-        name, positive = parse_label(question.label, table)
-        outcome = YesNoColumn(name, positive, (*question.unlabelled, *missing.of(name)))
-    if question.decision is not None:
-        name, positive = parse_label(question.decision, table)
-        return (Subject(name, positive, outcome),)
-    return (Subject(find_column(str(question.score), table), None, outcome),)
+        name, positives = _yes_values("--label", question.label, table)
+        outcome = YesNoColumn(name, positives, (*question.unlabelled, *missing.of(name)))
+    if question.decision:
+        name, positives = _yes_values("--decision", question.decision, table)
+        return (Subject(name, positives, outcome),)
+    return (Subject(find_column(str(question.score), table), (), outcome),)
 
 
 def _subjects_of_model(
@@ -171,13 +214,13 @@ def _subjects_of_model(
     subjects = []
     for label in model.labels:
         own = present.get(name_key(label.block))
-        name, positive = parse_label(question.label, table) if question.label else (own, None)
+        name, positives = _yes_values("--label", question.label, table) if question.label else (own, ())
         outcome = None
         if name is not None:
             unlabelled = (*question.unlabelled, *missing.of(name), *missing.of(label.block))
-            from_model = name == own and positive is None
-            outcome = YesNoColumn(name, label.positive if from_model else positive, unlabelled, from_model)
-        subjects.append(Subject(label.name, None, outcome))
+            from_model = name == own and not positives
+            outcome = YesNoColumn(name, (label.positive,) if from_model else positives, unlabelled, from_model)
+        subjects.append(Subject(label.name, (), outcome))
     return tuple(subjects)
 
 
@@ -201,7 +244,8 @@ def _check_roles(question: Question, columns: Columns) -> None:
     if question.model is None:
         roles.append(("--decision" if question.decision else "--score", columns.subjects[0].name))
     taken = {name: flag for flag, name in roles}
-    for flag, name in (("--within", columns.within), ("--count", columns.count), ("--weight", columns.weight)):
+    further = {"--within": columns.within, "--count": columns.count, "--weight": columns.weight, "--unit": columns.unit}
+    for flag, name in further.items():
         if name is not None and taken.setdefault(name, flag) != flag:
             raise InputError(f"'{name}' is given as both {taken[name]} and {flag}. Name another column for {flag}.")
     limit = question.limit

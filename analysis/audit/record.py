@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from analysis.audit.drift import Drift
+from analysis.audit.model import AuditedModel
 from analysis.audit.scores import Scores
 from analysis.audit.standards import Standard
 from analysis.audit.strata import Within
@@ -18,8 +19,11 @@ class AuditRecord(Record):
     format: int = key("The version of this layout: 1.")
     source: str = key("The file's name, or 'data frame'.")
     decisions: str = key("What counts as a yes, in words.")
+    model: AuditedModel | None = optional_key("With --model: which one it was.")
     sensitive: tuple[str, ...] = key("The sensitive columns.")
-    weight: str | None = optional_key("The column of --weight.")
+    weight: str | None = optional_key("The column of --weight, or the model's.")
+    unit: str | None = optional_key("The column of --unit, or the model's. All other counts are then of rows.")
+    units: int | None = optional_key("Beside `unit`: how many different people have a decision.")
     rows: int = key("The people in the table: its rows, or with --count their sum. A weight of 0 leaves a row out.")
     rows_without_decision: int = key("Those with no decision or score, who are in no other figure.")
     rows_without_group: int = key("Those with a decision for whom a sensitive column is unknown.")
@@ -27,6 +31,7 @@ class AuditRecord(Record):
     without_group: tuple[GroupFigures, ...] = key("The people of unknown group. They set no reference and no verdict.")
     comparisons: int = key("The p-values in `groups`.")
     possible_comparisons: int = key("The number that those are adjusted for: all pairs with a possible reference.")
+    error_rates_unknown: str | None = optional_key("Why the true- and false-positive rates are void, if they are.")
     limit: LimitVerdict | None = key(
         "The verdict over the intersection of all sensitive columns. Null without a limit."
     )

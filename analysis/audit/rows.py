@@ -6,8 +6,12 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from analysis.audit.question import Columns
+from trainables.data.table import Array
+from trainables.data.weights import read_weights
 from trainables.errors import InputError
 from trainables.files.frames import as_frame
 from trainables.files.leftovers import without_leftovers
@@ -30,9 +34,9 @@ class AuditRows:
 
 
 def file_source(
-    path: Path, wanted: Sequence[str], options: FileOptions, on_progress: Callable[[int], None]
+    path: Path, wanted: Sequence[str], options: FileOptions, on_progress: Callable[[int], None], narrow: bool
 ) -> AuditRows:
-    file = open_table(path, wanted, options, narrow=True)
+    file = open_table(path, wanted, options, narrow=narrow)
     first = next(file.chunks)
 
     def head() -> pd.DataFrame:
@@ -52,11 +56,29 @@ def frame_source(frame: Any) -> AuditRows:
     return AuditRows(
         name="data frame",
         columns=list(rows.columns),
-        chunks=(rows.iloc[start : start + _CHUNK_ROWS] for start in range(0, len(rows), _CHUNK_ROWS)),
+        chunks=in_chunks(rows),
         parser=ValueParser(rows, FileOptions()),
         left_out=left_out,
         head=lambda: rows.head(_HEAD_ROWS),
     )
+
+
+def counts_and_weights(rows: pd.DataFrame, columns: Columns, parser: ValueParser) -> tuple[Array, Array]:
+    counts = weights = np.ones(len(rows))
+    if columns.count:
+        counts = read_weights(rows[columns.count], parser, "--count")
+    try:
+        if columns.weight:
+            weights = read_weights(rows[columns.weight], parser, "--weight")
+    except InputError as error:
+        if not columns.weight_is_the_models:
+            raise
+        raise InputError(f"{error} The model names these weights. To audit without them, add --weight ''.") from None
+    return counts, weights
+
+
+def in_chunks(rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    return (rows.iloc[start : start + _CHUNK_ROWS] for start in range(0, len(rows), _CHUNK_ROWS))
 
 
 def _reporting(chunks: Iterable[pd.DataFrame], on_progress: Callable[[int], None]) -> Iterator[pd.DataFrame]:

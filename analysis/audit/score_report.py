@@ -45,6 +45,8 @@ def report_scores(question: Question, spool: Spool, views: Sequence[tuple[Groupi
         band_edges=np.unique(steps[::_STEPS_IN_A_BAND])[1:],
     )
     sums = spool.sums_between(scale.cutoffs, len(counted.sensitive), scale.centre)
+    if counted.units:
+        sums[:, :, SQUARED_WEIGHT] = counted.units.squares_between(scale.cutoffs)
     groups = []
     for grouping, breakdown in views:
         groups += _group_scores(grouping, breakdown, grouping.add_up(sums), scale)

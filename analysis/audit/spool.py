@@ -67,6 +67,11 @@ class Spool:
         lower, upper = self.at_ranks(np.array([(self.people + 1) // 2, self.people // 2 + 1]))
         return float((lower + upper) / 2)
 
+    @property
+    def just_above_median(self) -> float:
+        """As a cut-off, which a score equal to the median does not reach."""
+        return float(np.nextafter(self.median, np.inf))
+
     def at_ranks(self, ranks: Array) -> Array:
         """The scores of the people at these places, where the lowest score is at 1.
 
@@ -99,10 +104,6 @@ class Spool:
             for index, each in enumerate(row_amounts):
                 sums[:, index] += np.bincount(places, each, len(sums))
         return sums.reshape(cells, ranges, -1)
-
-    def sums_around_median(self, cells: int) -> Array:
-        """A score equal to the median is not above it."""
-        return self.sums_between(np.nextafter([self.median], np.inf), cells)
 
     def _first_to_reach(self, ranks: Array, values: Array) -> Array:
         people = sum(block.people_up_to(values) for block in self)

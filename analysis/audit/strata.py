@@ -4,13 +4,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from analysis.audit.mantel_haenszel import Fourfold
 from trainables.counts.breakdown import Breakdown, GroupFigures, shortfall
-from trainables.counts.intervals import Interval
+from trainables.counts.intervals import Interval, Proportion
 from trainables.counts.significance import SIGNIFICANT, adjusted, fisher_p_value
-from trainables.counts.tallies import Tally
+from trainables.counts.tallies import Sums, Tally
 from trainables.limits.verdict import LimitVerdict
-from trainables.records import Record, key
+from trainables.records import Record, key, optional_key
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Pooled(Record):
     reversed: bool = key("Whether the two odds ratios lie on opposite sides of 1, and either has a p-value below 0.05.")
     homogeneity_p_value: float | None = key("Breslow and Day's test of one odds ratio for all strata, after Tarone.")
     strata_disagree: bool = key("Whether that p-value, times the number of pooled groups, is below 0.05.")
+    biased: bool | None = optional_key("True if small strata have weights that depend on group and decision together.")
 
 
 @dataclass(frozen=True)
@@ -84,18 +87,35 @@ def across_strata(whole: Breakdown, strata: Sequence[Breakdown], comparisons: in
                 p_value=p_value,
                 adjusted_p_value=None if p_value is None else adjusted(p_value, comparisons),
                 impact_ratio=_finite(tables.rate_ratio()),
-                shortfall=max(sum(shortfall(own, other) for own, other in pairs), 0.0),
+                shortfall=max(_net_shortfall(pairs), 0.0),
                 overall_odds_ratio=_finite(_fourfold([(group, reference)]).odds_ratio()),
                 reversed=_is_reversed(tables, group, reference),
                 homogeneity_p_value=homogeneity,
                 strata_disagree=homogeneity is not None and adjusted(homogeneity, pooled_groups) < SIGNIFICANT,
+                biased=tables.is_biased() or None,
             )
         )
     return found
 
 
 def _fourfold(pairs: Sequence[tuple[Tally, Tally]]) -> Fourfold:
-    return Fourfold.of([(group.rate(), reference.rate()) for group, reference in pairs])
+    sums = [(_selected(own.weights or own), _selected(other.weights or other)) for own, other in pairs]
+    squares = [
+        (_selected(own.squared_weights or own), _selected(other.squared_weights or other)) for own, other in pairs
+    ]
+    return Fourfold.of(sums, squares)
+
+
+def _selected(counts: Tally | Sums) -> Proportion:
+    return Proportion(counts.selected, counts.rows)
+
+
+def _net_shortfall(pairs: Sequence[tuple[Tally, Tally]]) -> float:
+    """In people of the sample, shared among the strata as the group's weight is."""
+    people = sum(own.rows for own, _ in pairs)
+    weights = [(own.weights or own).rows for own, _ in pairs]
+    per_person = [shortfall(own, other) / own.rows for own, other in pairs]
+    return people * float(np.average(per_person, weights=weights)) if pairs else 0.0
 
 
 def _is_reversed(tables: Fourfold, group: Tally, reference: Tally) -> bool:

@@ -1,6 +1,7 @@
 """One pass over an audit's rows: their decisions, counted beside their groups, strata and outcomes."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,15 +10,17 @@ import pandas as pd
 from analysis.audit.counting import PEOPLE, Cells, Counted, amounts
 from analysis.audit.drift import DriftMeter
 from analysis.audit.question import Columns, Question, Subject
-from analysis.audit.rows import AuditRows
+from analysis.audit.rows import AuditRows, counts_and_weights
 from analysis.audit.spool import Spool
+from analysis.audit.totals import TotalsFilter
+from analysis.audit.units import UnitRows, Units, unit_ids
 from analysis.audit.yes_no import read_decisions, read_outcomes
 from trainables.data.codes import CodeFinder, code_warnings
 from trainables.data.columns import read_numbers
 from trainables.data.groups import read_groups
 from trainables.data.missing import Marker
 from trainables.data.table import UNLABELLED, Array
-from trainables.data.weights import read_weights, weight_code_warnings
+from trainables.data.weights import weight_code_warnings
 from trainables.errors import InputError
 from trainables.files.text import as_doubles
 
@@ -38,6 +41,7 @@ class Stream:
         self._parser = source.parser
         self._spool = spool
         self._cells = [Cells() for _ in columns.subjects]
+        self._unit_rows: list[list[UnitRows]] = [[] for _ in columns.subjects]
         self._missing = columns.missing
         self._reader = None
         self.drift = None
@@ -48,12 +52,19 @@ class Stream:
         self._score_codes = CodeFinder(_FEWEST_CODE_ROWS_OF_COUNTS if columns.count else _FEWEST_CODE_ROWS)
         self._weight_codes = {name: CodeFinder() for name in (columns.count, columns.weight) if name}
         self._weight_unit = 0.0
-        self._threshold = question.threshold
+        self.threshold = question.threshold
         self._value_warnings: list[str] = []
+        self.totals = TotalsFilter(columns, source.parser)
         self.blanked: Counter[Marker] = Counter()
         self.rows = 0  # of the table, whatever they stand for
 
-    def add(self, chunk: pd.DataFrame) -> None:
+    def read(self, chunks: Iterable[pd.DataFrame]) -> None:
+        for chunk in self.totals.people(chunks):
+            self._add(chunk)
+        for rows in self.totals.left_out:  # so that a total that --missing names is not called misspelt
+            self._missing.blank(rows, self._parser, self.blanked)
+
+    def _add(self, chunk: pd.DataFrame) -> None:
         self.rows += len(chunk)
         chunk = self._missing.blank(chunk, self._parser, self.blanked)
         counts, weights = self._counts_and_weights(chunk)
@@ -64,52 +75,59 @@ class Stream:
             chunk = chunk[counting]
             counts = counts[counting]
             weights = weights[counting]
-        decided = self._decide(chunk, counts)
+        units = unit_ids(chunk[self._columns.unit]) if self._columns.unit else None
+        decided = self._decide(chunk, counts, units)
         row_amounts = amounts(counts, weights)
         shared = [chunk[name] for name in (*self._columns.sensitive, self._columns.within) if name is not None]
-        for subject, cells, decisions in zip(self._columns.subjects, self._cells, decided.decisions, strict=True):
+        for place, (subject, decisions) in enumerate(zip(self._columns.subjects, decided.decisions, strict=True)):
             outcomes = chunk[subject.outcome.name] if subject.outcome else None
             own = [column for column in (outcomes, decisions) if column is not None]
-            row_cells = cells.add([*shared, *own], row_amounts)
-            if decided.scores is not None and cells is self._cells[0]:
-                self._spool.add(decided.scores, row_cells, counts, weights)
+            row_cells = self._cells[place].add([*shared, *own], row_amounts)
+            scores = np.zeros(0)
+            if decided.scores is not None and place == 0:
+                scores = decided.scores
+                self._spool.add(scores, row_cells, counts, weights)
+            if units is not None:
+                self._unit_rows[place].append(UnitRows(units, row_cells, counts, weights, scores))
 
     def counted(self) -> list[Counted]:
         """After the last chunk."""
         if not len(self._cells[0].sums):
             named = " or ".join(map(repr, self._weight_codes))
             raise InputError(f"Every row has 0 in {named}, so no row counts. Name another column.")
-        return [self._understood(each, cells) for each, cells in zip(self._columns.subjects, self._cells, strict=True)]
+        return list(map(self._understood, self._columns.subjects, self._cells, self._unit_rows))
 
-    def warnings(self) -> list[str]:
+    def warnings(self, first: Counted) -> list[str]:
         """After `counted`."""
-        warnings = self._reader.notices() if self._reader else []
-        warnings += self._parser.notices()
-        warnings += code_warnings(self._columns.subjects[0].name, self._score_codes.codes(), "It counts as a score.")
+        warnings = [*self.totals.warnings, *(self._reader.notices() if self._reader else ()), *self._parser.notices()]
+        codes = self._score_codes.codes()
+        if first.units:  # one person's score on several rows is no code, and must not be quoted
+            rows = first.units.rows
+            direction = self._question.direction
+            codes = [code for code in codes if rows.people(rows.scores == direction * code.value) >= _FEWEST_CODE_ROWS]
+        warnings += code_warnings(self._columns.subjects[0].name, codes, "It counts as a score.")
         for name, finder in self._weight_codes.items():
             warnings += weight_code_warnings(name, finder.codes())
         return warnings + list(dict.fromkeys(self._value_warnings))
 
     def _counts_and_weights(self, chunk: pd.DataFrame) -> tuple[Array, Array]:
-        counts = weights = np.ones(len(chunk))
+        counts, weights = counts_and_weights(chunk, self._columns, self._parser)
         if name := self._columns.count:
-            counts = read_weights(chunk[name], self._parser, "--count")
             self._weight_codes[name].add(counts)
         if name := self._columns.weight:
-            weights = read_weights(chunk[name], self._parser, "--weight")
             self._weight_codes[name].add(weights)
             # Any unit gives the same figures. This one keeps the squares within a float's range.
             self._weight_unit = self._weight_unit or weights.max(initial=0)
             weights = weights / (self._weight_unit or 1)
         return counts, weights
 
-    def _decide(self, chunk: pd.DataFrame, counts: Array) -> _Decided:
+    def _decide(self, chunk: pd.DataFrame, counts: Array, units: Array | None) -> _Decided:
         model = self._question.model
         subjects = self._columns.subjects
         if model and self._reader:
             features, group_codes = self._reader.read(chunk, self._parser)
             if self.drift:
-                self.drift.add(features, counts)
+                self.drift.add(features, counts, units)
             decided = model.decide(features, group_codes)
             decisions: list[pd.Series | None] = [
                 pd.Series(values, chunk.index, name=subject.name)
@@ -121,36 +139,49 @@ class Stream:
             return _Decided([column], None)
         scores = read_numbers(column, self._parser)
         self._score_codes.add(scores)
-        self._threshold = _as_scores_are_read(self._question.threshold, column)
+        self.threshold = _as_scores_are_read(self._question.threshold, column)
         return _Decided([None], self._question.direction * scores)
 
-    def _understood(self, subject: Subject, cells: Cells) -> Counted:
-        columns = iter(cells.columns())  # in the order in which `add` gave them
+    def _understood(self, subject: Subject, cells: Cells, unit_rows: list[UnitRows]) -> Counted:
+        columns = iter(cells.columns())  # in the order in which `_add` gave them
         sensitive = pd.concat([next(columns).reset_index(drop=True) for _ in self._columns.sensitive], axis=1)
         read_groups(sensitive, self._columns.coded)  # it refuses a column that is continuous
         strata = next(columns) if self._columns.within else None
         targets = np.full(len(sensitive), UNLABELLED, np.int8)
+        people = cells.sums[:, PEOPLE]
         if subject.outcome:
-            targets, warnings = read_outcomes(next(columns), subject.outcome)
+            targets, warnings = read_outcomes(next(columns), subject.outcome, people)
             self._value_warnings += warnings
+        decisions = None
         if self._question.score is None:
-            decisions, warnings = read_decisions(next(columns), subject.positive)
+            decisions, warnings = read_decisions(next(columns), subject.positives, people)
             self._value_warnings += warnings
             sums = np.stack([cells.sums * (decisions == answer)[:, None] for answer in (0, 1)], axis=1)
-        elif self._threshold is None:
-            sums = self._spool.sums_around_median(len(sensitive))
         else:
-            cutoff = self._question.direction * self._threshold
-            sums = self._spool.sums_between(np.array([cutoff]), len(sensitive))
+            sums = self._spool.sums_between(np.array([self._cutoff()]), len(sensitive))
         return Counted(
             label=subject.name,
             sensitive=sensitive,
             strata=strata,
             targets=targets,
             sums=sums,
-            undecided=int(cells.sums[:, PEOPLE].sum() - sums[:, :, PEOPLE].sum()),
+            undecided=int(people.sum() - sums[:, :, PEOPLE].sum()),
             weighted=self._columns.weight is not None,
+            units=self._units(UnitRows.joined(unit_rows), decisions, targets) if unit_rows else None,
         )
+
+    def _cutoff(self) -> float:
+        """The worst score that is selected, on the spool's scale."""
+        if self.threshold is None:
+            return self._spool.just_above_median
+        return self._question.direction * self.threshold
+
+    def _units(self, rows: UnitRows, decisions_of_cells: Array | None, targets: Array) -> Units:
+        if decisions_of_cells is None:
+            decisions = np.where(np.isnan(rows.scores), UNLABELLED, rows.scores >= self._cutoff())
+        else:
+            decisions = decisions_of_cells[rows.cells]
+        return Units(rows, decisions, labelled=targets != UNLABELLED)
 
 
 def _as_scores_are_read(threshold: float | None, scores: pd.Series) -> float | None:

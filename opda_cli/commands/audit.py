@@ -32,13 +32,13 @@ _decisions, _groups, _rows = map(_in_panel, ("The decisions", "Who is compared w
 class _Asked:
     """The fields of `Question` that need no reading."""
 
-    decision: Annotated[opt.Text, _decisions("--decision", "COL[=POSITIVE]", "The decisions that were made.")] = None
+    decision: Annotated[opt.Texts, _decisions("--decision", "COL[=POSITIVE]", "The decisions. Repeatable.")] = None
     score: Annotated[opt.Text, _decisions("--score", "COL", "Or a score, cut at --threshold.")] = None
     threshold: Annotated[opt.Number, _decisions("--threshold", "X", "Scores of X and up are selected.")] = None
     lower_is_better: Annotated[bool, _decisions("--lower-is-better", None, "Select X and below, as for a risk.")] = (
         False
     )
-    label: Annotated[opt.Text, _decisions("--label", "COL[=POSITIVE]", "The true outcomes, where known.")] = None
+    label: Annotated[opt.Texts, _decisions("--label", "COL[=POSITIVE]", "The true outcomes, where known.")] = None
     sensitive: Annotated[opt.Texts, _groups("--sensitive", "COL", "The groups. Several add intersections.")] = None
     reference: Annotated[opt.Texts, _groups("--reference", "COL=VALUE", "Default: the most selected large group.")] = (
         None
@@ -52,6 +52,7 @@ class _Asked:
     unlabelled: Annotated[opt.Texts, _rows("--unlabelled", "VALUE", "A further value that means: no label.")] = None
     count: Annotated[opt.Text, _rows("--count", "COL", "Each row stands for this many people.")] = None
     weight: Annotated[opt.Text, _rows("--weight", "COL", "Survey or sampling weights.")] = None
+    unit: Annotated[opt.Text, _rows("--unit", "COL", "Identifies a person, whose rows count as one.")] = None
 
 
 @opt.with_groups
@@ -72,12 +73,14 @@ def audit(
     set_verbosity(False)
     limit = choose_limit(**vars(limits))
     options = file.options()
-    from analysis.audit.audit import audit_file, open_model
+    from analysis.audit.audit import audit_file
+    from analysis.audit.model import open_model
     from analysis.audit.pages.files import audit_paths, write_audit
     from analysis.audit.question import Question
 
     given = {name: value for name, value in vars(asked).items() if value is not None}
-    question = Question(**given, model=open_model(model), limit=limit)
+    opened, audited_model = open_model(model)
+    question = Question(**given, model=opened, audited_model=audited_model, limit=limit)
     if strict and not question.limit:
         raise InputError(f"--strict needs a limit to judge. Add {LIMIT_FLAGS}, or --select.")
     if out:

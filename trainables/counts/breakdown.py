@@ -36,7 +36,7 @@ class GroupFigures(Record):
     rows: int = key("Its people with a decision, unweighted.")
     selected: int = key("Those that got a yes, unweighted.")
     labelled_rows: int = key("Those whose outcome is known, unweighted.")
-    effective_rows: float | None = optional_key("With --weight: the effective sample size of the selection rate.")
+    effective_rows: float | None = optional_key("With weights or units: the selection rate's effective sample size.")
     small: bool = key("Whether it has fewer than 30 people, or under weights an effective size below 30.")
     selection_rate: float | None = key("The share that got a yes.")
     true_positive_rate: float | None = key("That share among those whose outcome was positive.")

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 from analysis.audit.pages import tables
+from analysis.audit.pages.filing import for_filing
 from analysis.audit.pages.findings import by_ratio, findings, people_text, score_text
 from analysis.audit.record import AuditRecord
 from analysis.audit.scores import GroupScores, Scores
 from analysis.audit.standards import Standard
 from analysis.audit.strata import Pooled, Within
 from trainables.counts.breakdown import GroupFigures
+from trainables.data.rarity import FEWEST_PEOPLE
 from trainables.documents.blocks import Block, Bullets, Heading, Paragraph
 from trainables.documents.plots import Guide, Plot, Point, Series
 from trainables.documents.sections import CAVEATS, HOW_TO_READ, rate_picture
@@ -23,17 +25,18 @@ _MOST_IN_SHORT_FORM = 10  # of a longer table, it shows the lowest ratios
 _SHOWN_IN_SHORT_FORM = 5
 _HOW_STRATA_ARE_JUDGED = (
     "A stratum's verdict covers all pairs of its groups, small ones included, and not only the pair that is shown. It "
-    "does not allow for the number of strata, so among many, one can miss the limit by chance."
+    "is missed only if that holds after allowing for the number of strata, so its interval is wider than the pair's."
 )
 
 
 def audit_document(audit: AuditRecord) -> list[Block]:
+    audit = for_filing(audit)
     blocks = [Heading(TITLE + audit.source, 1), *findings(audit)]
     blocks += [Paragraph(f"Warning: {text}") for text in audit.warnings]
     if audit.standard:
         blocks += _standard(audit, audit.standard)
     blocks += _rates(audit)
-    if audit.scores:
+    if audit.scores and audit.scores.groups:
         blocks += _scores(audit, audit.scores)
     if audit.within:
         blocks += _within(audit, audit.within)
@@ -51,13 +54,13 @@ def short_form(audit: AuditRecord) -> list[Block]:
             lowest = by_ratio([each for each in rates if not each.is_reference])[:_SHOWN_IN_SHORT_FORM]
             shown = lowest + [each for each in rates if each.is_reference]
             title += f": the lowest {len(lowest)} of {sum(each.name is not None for each in rates)}"
-        blocks.append(tables.brief_table(title, shown))
+        blocks.append(tables.brief_table(audit, title, shown))
     return blocks + findings(audit)
 
 
 def _rates(audit: AuditRecord) -> list[Block]:
     measures = [SELECTION_RATE]
-    if audit.limit:
+    if audit.limit and not audit.error_rates_unknown:
         measures += [bound.kind.rate for bound in audit.limit.to_limit().bounds if bound.kind.needs_labels]
     views = tables.views(audit)
     blocks: list[Block] = [Heading("Rates by group")]
@@ -65,8 +68,8 @@ def _rates(audit: AuditRecord) -> list[Block]:
         for measure in measures:
             blocks += rate_picture(title, rates, measure)
     blocks += [HOW_TO_READ, Heading("Is it chance, and does it matter?"), Paragraph(_how_compared(audit), "note")]
-    blocks += [tables.comparison_table(title, rates) for title, rates in views.items()]
-    if errors := [table for title, rates in views.items() if (table := tables.error_table(title, rates))]:
+    blocks += [tables.comparison_table(audit, title, rates) for title, rates in views.items()]
+    if errors := [table for title, rates in views.items() if (table := tables.error_table(audit, title, rates))]:
         blocks += [Heading("Errors by group"), *errors]
     return blocks
 
@@ -75,11 +78,15 @@ def _how_compared(audit: AuditRecord) -> str:
     text = (
         "Each group is compared with the reference. The p-value is Fisher's exact test, two-sided. The adjusted one "
         f"is multiplied by {audit.possible_comparisons:,}: the number of pairs that could have been compared. The "
-        "shortfall is how many more people would get a yes at the reference's rate. People with no group set no "
+        "shortfall is how many more would get a yes at the reference's rate. People with no group set no "
         "reference and no verdict."
     )
     if audit.weight:
-        text += " Rates are weighted, and counts are not. Intervals and tests rest on the effective sample size."
+        text += " Rates are weighted, and counts are not."
+    if audit.unit:
+        text += " Every row counts in the rates, but one person's rows are one piece of evidence."
+    if audit.weight or audit.unit:
+        text += " Intervals and tests rest on the effective sample size."
     return text
 
 
@@ -125,7 +132,7 @@ def _scores(audit: AuditRecord, scores: Scores) -> list[Block]:
         Paragraph(
             "The standardised difference is a group's mean minus the reference's, in pooled standard deviations. The "
             "last columns show where its people stand: each holds about a fifth of all people, from the worst scores "
-            "to the best.",
+            f"to the best. Groups of under {FEWEST_PEOPLE} people are left out, so that nobody's own score shows.",
             "note",
         ),
     ]
@@ -215,7 +222,7 @@ def _within(audit: AuditRecord, within: Within) -> list[Block]:
         Paragraph(
             "A pooled odds ratio compares only people of the same stratum, by Mantel and Haenszel's method. Below 1, "
             "the group's odds of a yes are lower than the reference's. It cannot show whether people were fairly "
-            "sorted into the strata.",
+            f"sorted into the strata. Adjusted p-values are multiplied by {audit.possible_comparisons:,}, as above.",
             "note",
         ),
         *(tables.pooled_table(title, groups) for title, groups in pooled.items()),
@@ -225,7 +232,7 @@ def _within(audit: AuditRecord, within: Within) -> list[Block]:
             f"adjusted for the {within.possible_comparisons:,} that were possible. The workbook and the JSON hold all.",
             "note",
         ),
-        tables.strata_table(within),
+        tables.strata_table(audit, within),
     ]
     if audit.limit:
         blocks.append(Paragraph(_HOW_STRATA_ARE_JUDGED, "note"))

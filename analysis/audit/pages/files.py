@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from analysis.audit.pages.document import TITLE, audit_document
+from analysis.audit.pages.filing import for_filing
 from analysis.audit.pages.findings import findings
 from analysis.audit.pages.frames import audit_frames
 from analysis.audit.pages.workbook import has_title, write_workbook
@@ -54,6 +55,7 @@ def _write(audit: AuditRecord, draft: Path, ending: str) -> None:
     if ending == ".csv":
         write_frames(iter([audit_frames(audit)["groups"]]), draft, ending)
     elif ending == ".xlsx":
+        audit = for_filing(audit)
         notes = [*to_text(findings(audit)).splitlines(), *(f"Warning: {text}" for text in audit.warnings), *CAVEATS]
         write_workbook(draft, TITLE + audit.source, notes, audit_frames(audit))
     else:

@@ -58,6 +58,20 @@ def people_text(people: float) -> str:
     return "1 person" if round(people) == 1 else f"{people:,.0f} people"
 
 
+def counted_text(audit: AuditRecord, count: float) -> str:
+    """An audit counts people, but with units their rows."""
+    if not audit.unit:
+        return people_text(count)
+    return "1 row" if round(count) == 1 else f"{count:,.0f} rows"
+
+
+def comparisons_text(made: int, possible: int) -> str:
+    text = "1 comparison was made" if made == 1 else f"{made:,} comparisons were made"
+    if possible > made:
+        return f"{text}. As a reference was picked by its rate, all {possible:,} possible pairs are allowed for."
+    return f"{text}." if made == 1 else f"{text}, and allowed for."
+
+
 def by_ratio(rates: Sequence[GroupFigures]) -> list[GroupFigures]:
     """The lowest ratio first, and small groups after all the others."""
     with_ratio = [each for each in rates if each.impact_ratio is not None and each.name is not None]
@@ -85,9 +99,7 @@ def _spread(audit: AuditRecord) -> str:
 
 def _chance(audit: AuditRecord) -> str:
     """A group that is ahead is named too, since a named reference may be the one that is harmed."""
-    made = "1 comparison was made."
-    if audit.comparisons > 1:
-        made = f"{audit.comparisons:,} comparisons were made, and allowed for."
+    made = comparisons_text(audit.comparisons, audit.possible_comparisons)
     differing = [each for each in audit.groups if each.differs]
     differing.sort(key=lambda each: (len(each.columns), each.impact_ratio or 0))
     behind = []
@@ -96,7 +108,7 @@ def _chance(audit: AuditRecord) -> str:
         name = _name(audit, each)
         ratio = f"ratio {number_text(each.impact_ratio, '.2f')}"
         if each.shortfall:
-            behind.append(f"{name} ({ratio}, short by {people_text(each.shortfall)})")
+            behind.append(f"{name} ({ratio}, short by {counted_text(audit, each.shortfall)})")
         else:
             ahead.append(f"{name} ({ratio})")
     return f"{made} Over all rows, {_beyond_chance(behind, ahead, _reference(audit))}"
@@ -126,6 +138,11 @@ def _within(audit: AuditRecord, within: Within) -> list[Block]:
         more = f" So it is for {len(turned) - _MOST_NAMED} more." if len(turned) > _MOST_NAMED else ""
         blocks.append(Paragraph(f"Pooling by '{within.column}' reverses the overall picture. {named}.{more}", "unsure"))
     sentences = [_pooled(audit, within)]
+    if biased := [_name(audit, each) for each in within.pooled if each.biased]:
+        sentences.append(
+            f"Do not rely on that for {listing(biased, _MOST_NAMED)}: the weights depend on group and decision "
+            "together, which biases pooling over such small strata. Merge strata."
+        )
     if differing := [_name(audit, each) for each in within.pooled if each.strata_disagree]:
         named = listing(differing, _MOST_NAMED)
         sentences.append(f"The strata disagree with each other on how {named} fared, so one pooled figure hides much.")
@@ -138,7 +155,9 @@ def _within(audit: AuditRecord, within: Within) -> list[Block]:
                 side.append(f"{_name(audit, each)} in {stratum.name}")
     if behind or ahead:
         found = _beyond_chance(behind, ahead, "their stratum's reference")
-        sentences.append(f"In single strata ({within.comparisons:,} comparisons), {found}")
+        sentences.append(
+            f"In single strata, allowing for {within.possible_comparisons:,} possible comparisons, {found}"
+        )
     blocks.append(Paragraph(" ".join(sentences)))
     if missed := [stratum.name for stratum in within.strata if stratum.limit and stratum.limit.worst == MISSED]:
         share = f"{len(missed):,} of {len(within.strata):,} strata"
@@ -201,8 +220,8 @@ def _scores(scores: Scores) -> list[str]:
 
 
 def _is_narrow(group: GroupScores, scores: Scores) -> bool:
-    reference = next(each for each in scores.groups if (each.name, each.columns) == (group.reference, group.columns))
-    return (group.standard_deviation or 0) < _NARROW * (reference.standard_deviation or 0)
+    references = [each for each in scores.groups if (each.name, each.columns) == (group.reference, group.columns)]
+    return any((group.standard_deviation or 0) < _NARROW * (each.standard_deviation or 0) for each in references)
 
 
 def _standard(standard: Standard) -> str:
@@ -220,12 +239,18 @@ def _standard(standard: Standard) -> str:
 
 def _basis(audit: AuditRecord) -> str:
     weighted = f", weighted by '{audit.weight}'" if audit.weight else ""
-    sentences = [f"Measured on {people_text(audit.rows - audit.rows_without_decision)} in {audit.source}{weighted}."]
+    measured = counted_text(audit, audit.rows - audit.rows_without_decision)
+    if audit.units is not None:
+        measured += f" of {people_text(audit.units)}, told apart by '{audit.unit}',"
+    sentences = [f"Measured on {measured} in {audit.source}{weighted}."]
     if audit.rows_without_group:
         sentences.append(f"{audit.rows_without_group:,} have no group.")
     if audit.within and audit.within.rows_without_stratum:
         sentences.append(f"{audit.within.rows_without_stratum:,} are in no stratum.")
-    return " ".join([*sentences, f"A yes is: {audit.decisions}."])
+    sentences.append(f"A yes is: {audit.decisions}.")
+    if audit.model:
+        sentences.append(f"It is {audit.model}.")
+    return " ".join(sentences)
 
 
 def _drift(drift: Drift) -> list[str]:

@@ -31,20 +31,20 @@ def views(audit: AuditRecord) -> dict[str, list[GroupFigures]]:
     return titled
 
 
-def brief_table(title: str, rates: Sequence[GroupFigures]) -> Grid:
+def brief_table(audit: AuditRecord, title: str, rates: Sequence[GroupFigures]) -> Grid:
     """For a first screen. Its error rates have no intervals."""
-    error_rates = _ERROR_RATES if any(each.labelled_rows for each in rates) else ()
+    error_rates = _error_rates(audit, rates)
     rows = []
     for each in rates:
         compared = [rate_text(each, IMPACT_RATIO), _if_compared(each, p_text(each.p_value))]
         errors = [number_text(each[name], ".3f") for name in error_rates]
         rows.append([group_name(each), f"{each.rows:,}", rate_text(each, SELECTION_RATE), *compared, *errors])
-    headers = ["People", TITLES[SELECTION_RATE], TITLES[IMPACT_RATIO], "p-value"]
+    headers = [_counted(audit), TITLES[SELECTION_RATE], TITLES[IMPACT_RATIO], "p-value"]
     return Grid([title, *headers, *(TITLES[name] for name in error_rates)], rows)
 
 
-def comparison_table(title: str, rates: Sequence[GroupFigures]) -> Grid:
-    columns = {"People": [f"{each.rows:,}" for each in rates]}
+def comparison_table(audit: AuditRecord, title: str, rates: Sequence[GroupFigures]) -> Grid:
+    columns = {_counted(audit): [f"{each.rows:,}" for each in rates]}
     if rates[0].effective_rows is not None:
         columns["Effective size"] = [number_text(each.effective_rows, ",.0f") for each in rates]
     columns |= {
@@ -59,13 +59,14 @@ def comparison_table(title: str, rates: Sequence[GroupFigures]) -> Grid:
     return Grid([title, *columns], list(zip(map(group_name, rates), *columns.values(), strict=True)))
 
 
-def error_table(title: str, rates: Sequence[GroupFigures]) -> Grid | None:
-    if not any(each.labelled_rows for each in rates):
+def error_table(audit: AuditRecord, title: str, rates: Sequence[GroupFigures]) -> Grid | None:
+    error_rates = _error_rates(audit, rates)
+    if not error_rates:
         return None
     rows = []
     for each in rates:
-        rows.append([group_name(each), f"{each.labelled_rows:,}", *(rate_text(each, name) for name in _ERROR_RATES)])
-    return Grid([title, "Labelled", *(TITLES[name] for name in _ERROR_RATES)], rows)
+        rows.append([group_name(each), f"{each.labelled_rows:,}", *(rate_text(each, name) for name in error_rates)])
+    return Grid([title, "Labelled", *(TITLES[name] for name in error_rates)], rows)
 
 
 def pooled_table(title: str, pooled: Sequence[Pooled]) -> Grid:
@@ -78,6 +79,8 @@ def pooled_table(title: str, pooled: Sequence[Pooled]) -> Grid:
         notes = ["reversed"] if each.reversed else []
         if each.strata_disagree:
             notes.append("strata disagree")
+        if each.biased:
+            notes.append("biased by the weights")
         rows.append(
             [
                 each.name,
@@ -96,10 +99,10 @@ def pooled_table(title: str, pooled: Sequence[Pooled]) -> Grid:
     return Grid(headers, [row[:-1] for row in rows])
 
 
-def strata_table(within: Within) -> Grid:
+def strata_table(audit: AuditRecord, within: Within) -> Grid:
     """One line for each stratum: the group with its lowest ratio, among those that are not small if there are any."""
     has_limit = any(stratum.limit for stratum in within.strata)
-    headers = [within.column, "People", "Lowest group", "Reference", "Ratio", "Adjusted p-value"]
+    headers = [within.column, _counted(audit), "Lowest group", "Reference", "Ratio", "Adjusted p-value"]
     rows = []
     for stratum in within.strata:
         row = [stratum.name, f"{stratum.rows:,}", "n/a", "", "", ""]
@@ -173,6 +176,17 @@ def band_titles(scores: Scores) -> list[str]:
     worse, onwards = ("over", "down") if scores.lower_is_better else ("under", "up")
     between = [f"{edge} to {worse} {following}" for edge, following in pairwise(edges)]
     return [f"{worse} {edges[0]}", *between, f"{edges[-1]} and {onwards}"]
+
+
+def _counted(audit: AuditRecord) -> str:
+    return "Rows" if audit.unit else "People"
+
+
+def _error_rates(audit: AuditRecord, rates: Sequence[GroupFigures]) -> tuple[str, ...]:
+    """Void ones are not shown."""
+    if not any(each.labelled_rows for each in rates):
+        return ()
+    return (PRECISION,) if audit.error_rates_unknown else _ERROR_RATES
 
 
 def _figure(value: float | None) -> str:

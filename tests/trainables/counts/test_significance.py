@@ -86,6 +86,28 @@ def test_strata_that_agree_are_seldom_said_to_disagree(sizes):
     assert alarms / 300 < 0.08
 
 
+@pytest.mark.parametrize(("strata", "people"), [(4, 600), (100, 8)])
+@pytest.mark.parametrize("weights", [[1, 4, 1, 4], [1, 1, 5, 5], [1, 3, 2, 6]], ids=["decision", "group", "both"])
+def test_pooling_a_weighted_sample_keeps_its_error_rates(weights, strata, people):
+    """Of each cell of equal groups, one person in `weights` is drawn. Every third stratum counts five times."""
+    random = np.random.default_rng(0)
+    alarms = np.zeros(3)
+    for _ in range(500):
+        rates = random.uniform(0.15, 0.5, (strata, 1))
+        population = random.multinomial(people, np.hstack([rates, 1 - rates] * 2) / 2)
+        drawn = random.binomial(population, 1 / np.array(weights))
+        drawn = drawn[drawn[:, :2].any(axis=1) & drawn[:, 2:].any(axis=1)]
+        each = np.outer(1 + 4 * (np.arange(len(drawn)) % 3 == 0), weights)
+        sums, squares = (
+            [(Proportion(a, a + b), Proportion(c, c + d)) for a, b, c, d in (drawn * each**power).tolist()]
+            for power in (1, 2)
+        )
+        tables = Fourfold.of(sums, squares)
+        low, high = tables.interval() or (0, np.inf)
+        alarms += [tables.p_value() < 0.05, not low <= 1 <= high, (tables.homogeneity_p_value() or 1) < 0.05]
+    assert alarms[0] / 500 > 0.02 and (alarms / 500 < 0.08).all()
+
+
 def test_among_nine_equal_groups_one_is_seldom_said_to_be_behind_the_luckiest():
     random = np.random.default_rng(0)
     alarms = 0

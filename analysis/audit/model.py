@@ -1,0 +1,56 @@
+"""The model whose decisions are audited, and what a filed audit says to identify it."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from trainables.errors import InputError
+from trainables.names import RESULT_FILE
+from trainables.records import Record, key
+
+if TYPE_CHECKING:
+    from trainables.model.trained import Model
+
+
+@dataclass(frozen=True, kw_only=True)
+class AuditedModel(Record):
+    """Which model made the decisions. Of one that was passed as an object, only the checksum is known."""
+
+    folder: str | None = key("The name of its folder.", default=None)
+    run: str | None = key("The name of the run that trained it.", default=None)
+    weights_sha256: str = key("The SHA-256 of its weights.safetensors.")
+    weighted: bool = key("Whether it is known to have been trained with --weight.")
+
+    def __str__(self) -> str:
+        folder = f" in '{self.folder}'" if self.folder else ""
+        run = f", from the run '{self.run}'," if self.run else ""
+        return f"the model{folder}{run} whose weights' SHA-256 begins with {self.weights_sha256[:16]}"
+
+
+def open_model(given: Any) -> "tuple[Model, AuditedModel] | tuple[None, None]":
+    if given is None:
+        return None, None
+    # Most audits have no model, and start sooner without these.
+    from trainables.model.storage import WEIGHTS_FILE, Export, model_files
+    from trainables.model.trained import Model
+    from trainables.results.loading import load_model
+
+    if isinstance(given, Model):
+        checksum = hashlib.sha256(model_files(given)[WEIGHTS_FILE]).hexdigest()
+        return given, AuditedModel(weights_sha256=checksum, weighted=given.weight_column is not None)
+    if not isinstance(given, str | Path):
+        raise InputError(
+            f"--model takes an exported model or its folder, not a {type(given).__name__}. Add its predictions "
+            "to the table, and name them with --decision COL or --score COL."
+        )
+    model = load_model(given)
+    files = Export.read(Path(given)).others
+    result = json.loads(files.get(RESULT_FILE, "{}"))
+    return model, AuditedModel(
+        folder=Path(given).resolve().name,
+        run=result.get("name"),
+        weights_sha256=hashlib.sha256(files[WEIGHTS_FILE]).hexdigest(),
+        weighted=model.weight_column is not None or bool(result.get("data", {}).get("weighted")),
+    )
