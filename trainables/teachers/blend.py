@@ -16,6 +16,7 @@ from threadpoolctl import ThreadpoolController
 from trainables.data.encoder import Encoder
 from trainables.data.table import Array
 from trainables.model.layers import logit
+from trainables.teachers.autolog import without_autolog
 
 Classifier = Callable[[Array], Array]  # from inputs to each model's logit: rows × models
 
@@ -72,6 +73,7 @@ def fit_blend(inputs: Array, labels: Array, weights: Array | None, encoder: Enco
 
 
 @one_quiet_thread()
+@without_autolog()
 def fit_quickly(inputs: Array, labels: Array, encoder: Encoder) -> Classifier:
     """A regression for a rule that adds columns up, and a little boosting for one that cuts them off."""
     regression = LogisticRegression(C=0.3, max_iter=100, tol=1e-3).fit(csr_array(inputs), labels)

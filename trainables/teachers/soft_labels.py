@@ -15,6 +15,7 @@ from trainables.data.weighting import of_rows, relative_weights
 from trainables.errors import InputError
 from trainables.model.calibration import fit_logistic
 from trainables.model.layers import logit, sigmoid
+from trainables.teachers.autolog import without_autolog
 from trainables.teachers.lesson import Lesson
 
 _MOST_TAUGHT_ROWS = 100_000  # training draws too few rows to profit from more
@@ -206,7 +207,7 @@ def _cross_fit(
     plans = [_plan_folds(lesson, label, taught, labelled, random) for label in labels]
     models = len(teacher.prior_weights)
     found = []
-    with _mapping(cores) as each:
+    with without_autolog(), _mapping(cores) as each:
         results = each(fit, chain.from_iterable(plans))
         for base_logit, folds in zip(logit(lesson.prevalence), plans, strict=True):
             cross_fitted = np.full((len(labelled), models), base_logit)
