@@ -9,8 +9,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from opda_cli import hints
 from trainables.files.options import FileOptions
-from trainables.names import EXPERIMENT
 
 Text = str | None
 Texts = list[str] | None
@@ -50,7 +50,9 @@ DataDir = Annotated[Path | None, _built_in("--data-dir", "DIR", "Default: OPDA_D
 TrackingUri = Annotated[
     Text, _tracking("--tracking-uri", "URI", "MLflow store. Default: MLFLOW_TRACKING_URI, else sqlite:///mlflow.db.")
 ]
-Experiment = Annotated[str, _tracking("--experiment", "NAME", "MLflow experiment.")]
+Experiment = Annotated[
+    Text, _tracking("--experiment", "NAME", "Default: MLFLOW_EXPERIMENT_NAME or MLFLOW_EXPERIMENT_ID, else opda.")
+]
 Json = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
 Verbose = Annotated[bool, Option("--verbose", help="Show Ray's and MLflow's own messages.")]
 
@@ -142,4 +144,9 @@ class Scheduling:
 @dataclass(frozen=True)
 class Tracking:
     tracking_uri: TrackingUri = None
-    experiment: Experiment = EXPERIMENT
+    experiment: Experiment = None
+
+    def command(self, *words: object) -> str:
+        """A command to copy, which reads the same experiment."""
+        experiment = ["--experiment", self.experiment] if self.experiment else []
+        return hints.command(*words, *experiment, tracking_uri=self.tracking_uri)

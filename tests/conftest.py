@@ -10,7 +10,7 @@ from trainables.errors import InputError
 
 disable_telemetry()
 os.environ.update(OPDA_OFFLINE="1", OPDA_DATA_DIR=str(data_folder()), OPENBLAS_NUM_THREADS="1")
-for name in ("MLFLOW_TRACKING_URI", "RAY_ADDRESS", "FORCE_COLOR"):
+for name in ("MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME", "MLFLOW_EXPERIMENT_ID", "RAY_ADDRESS", "FORCE_COLOR"):
     os.environ.pop(name, None)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")

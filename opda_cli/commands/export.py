@@ -9,14 +9,13 @@ from opda_cli import options as opt
 from opda_cli.console import say, set_verbosity
 from opda_cli.hints import command
 from sweeps.tracking import Experiment
-from trainables.names import EXPERIMENT
 
 
 def export(
     run: Annotated[str, typer.Argument(metavar="RUN", help="A run's id, or its start, from `opda runs`.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the model and its card.")],
     tracking_uri: opt.TrackingUri = None,
-    experiment: opt.Experiment = EXPERIMENT,
+    experiment: opt.Experiment = None,
 ) -> None:
     """Write any tracked run's model and model card to a folder."""
     set_verbosity(False)

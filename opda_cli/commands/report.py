@@ -13,7 +13,6 @@ from opda_cli.typed import warn_if_typed
 from sweeps.tracking import Experiment
 from trainables.errors import unknown_name
 from trainables.files.options import table_name
-from trainables.names import EXPERIMENT
 from trainables.settings import number
 
 _FORMATS = ("table", "json", "csv", "markdown", "latex")
@@ -47,7 +46,7 @@ def report(
         typer.Option(metavar="DIR", help="Write tables and figures here. Default: figures only, in reports/."),
     ] = None,
     tracking_uri: opt.TrackingUri = None,
-    experiment: opt.Experiment = EXPERIMENT,
+    experiment: opt.Experiment = None,
     verbose: opt.Verbose = False,
 ) -> None:
     """Build tables and figures from tracked runs. It never trains."""

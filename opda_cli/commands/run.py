@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -171,7 +170,7 @@ def _save_split(path: Path, data: Path | None, table: "Table", config: RunConfig
 
 
 def _show_next_steps(run_id: str, export: Path | None, tracking: opt.Tracking) -> None:
-    tracked = partial(command, **vars(tracking))
+    tracked = tracking.command
     use = (
         command("predict", export, "FILE", "--output", "decisions.csv")
         if export

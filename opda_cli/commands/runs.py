@@ -8,7 +8,6 @@ import typer
 from opda_cli import options as opt
 from opda_cli.console import note, print_table, set_verbosity
 from sweeps.tracking import Experiment, ListedRun
-from trainables import names
 
 _USUALLY_SHOWN = 20
 _FIGURES = {"macro_f1": "Macro-F1", "dp_gap": "DP gap", "decision_dp_gap": "On decisions"}
@@ -21,7 +20,7 @@ def runs(
         int | None, typer.Option(min=0, metavar="N", help="How many; 0 for all. Default: 20, or all as JSON.")
     ] = None,
     tracking_uri: opt.TrackingUri = None,
-    experiment: opt.Experiment = names.EXPERIMENT,
+    experiment: opt.Experiment = None,
     as_json: opt.Json = False,
 ) -> None:
     """List tracked runs, newest first."""
@@ -35,7 +34,7 @@ def runs(
     if as_json:
         print(json.dumps(listed))
     elif not listed:
-        note(f"No such runs in {tracked.location}. Start one with: opda run --dataset compas")
+        note(f"No such runs in {tracked}. Start one with: opda run --dataset compas")
     else:
         print_table(["Run", "Name", "State", *_FIGURES.values()], map(_row, listed))
         if len(listed) == limit:

@@ -9,7 +9,6 @@ import typer
 
 from opda_cli import options as opt
 from opda_cli.console import BAD_INPUT, FAILED, complain, note, say, set_verbosity
-from opda_cli.hints import command
 from opda_cli.inputs import TableChoice, collect_settings, label_weights
 from opda_cli.typed import warn_if_typed, warn_of_no_effect
 from sweeps.compute.resources import Resources
@@ -109,7 +108,7 @@ def sweep(
             )
         failures = show_summary(summary, experiment, skipped, time.monotonic() - started, as_json)
         if not as_json:
-            say("Next: " + command("report", _REPORTS.get(name, "frontier"), **vars(tracking)))
+            say("Next: " + tracking.command("report", _REPORTS.get(name, "frontier")))
     if skipped:
         complain(f"Skipped for want of data: {', '.join(skipped)}. Supply it, and repeat this command.")
     if failures:

@@ -21,7 +21,6 @@ from opda_cli.typed import warn_if_typed
 from sweeps.passwords import hide_password_of
 from sweeps.tracking import Experiment
 from trainables.errors import InputError
-from trainables.names import EXPERIMENT
 
 _HOST = "127.0.0.1"
 _LINES_QUOTED = 6
@@ -31,14 +30,17 @@ def ui(
     port: Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="The port, on loopback.")] = 5000,
     browser: Annotated[bool, typer.Option(help="Open the page in your browser.")] = True,
     tracking_uri: opt.TrackingUri = None,
-    experiment: opt.Experiment = EXPERIMENT,
+    experiment: opt.Experiment = None,
     verbose: opt.Verbose = False,
 ) -> None:
     """Open the MLflow UI on the tracked runs."""
     set_verbosity(verbose)
     tracked = Experiment.at(tracking_uri, experiment)
     location, page = tracked.location, tracked.page
-    if location.uri.startswith("http"):
+    if location.is_managed:
+        warn_if_typed(["--port"], "a managed store shows its own UI")
+        say(f"The runs are in {tracked}. Open them in that service's own UI.")
+    elif location.is_server:
         warn_if_typed(["--port"], "the tracking server shows its own UI")
         _announce(str(location).rstrip("/") + page, browser)
     else:

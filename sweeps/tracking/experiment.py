@@ -1,8 +1,9 @@
 """The one door to tracking. Whatever is wrong with the store, a caller gets an `InputError` that says what to do."""
 
+import os
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from types import ModuleType
@@ -38,16 +39,20 @@ class Experiment:
         self.store = Store(location)
 
     @classmethod
-    def at(cls, tracking_uri: str | None = None, name: str = names.EXPERIMENT) -> Self:
-        """By default at `MLFLOW_TRACKING_URI`, or else in `mlflow.db` in the current folder."""
-        return cls(Location.resolve(tracking_uri, name))
+    def at(cls, tracking_uri: str | None = None, name: str | None = None) -> Self:
+        """By default where MLflow's variables say, or else `opda` in `mlflow.db` in the current folder."""
+        location = Location.resolve(tracking_uri)
+        return cls(replace(location, experiment=_default_name(location) if name is None else name))
+
+    def __str__(self) -> str:
+        return f"the experiment '{self.location.experiment}' at {self.location}"
 
     def exists(self) -> bool:
         return self.store.exists()
 
     def require_runs(self) -> None:
         if not self.exists():
-            raise InputError(f"There are no runs in {self.location} yet. Start one with: opda run --dataset compas")
+            raise InputError(f"There are no runs in {self} yet. Start one with: opda run --dataset compas")
 
     @property
     def page(self) -> str:
@@ -120,6 +125,26 @@ class Experiment:
     def check_destination(folder: Path) -> None:
         """Refuses, before any training, a folder that `export` would refuse."""
         _exporting().check_destination(folder)
+
+
+def _default_name(location: Location) -> str:
+    """As in MLflow, a name may be new, an id must exist, and the two must agree."""
+    name = os.environ.get("MLFLOW_EXPERIMENT_NAME")
+    experiment_id = os.environ.get("MLFLOW_EXPERIMENT_ID")
+    if not experiment_id:
+        return name or names.EXPERIMENT
+    found = Store(location).experiment_name(experiment_id)
+    if found is None:
+        raise InputError(
+            f"MLFLOW_EXPERIMENT_ID is {experiment_id}, and {location} has no experiment of that id. "
+            "Correct or unset it, or use --experiment."
+        )
+    if name and name != found:
+        raise InputError(
+            f"MLFLOW_EXPERIMENT_NAME is '{name}', but MLFLOW_EXPERIMENT_ID is that of '{found}'. "
+            "Unset one, or use --experiment."
+        )
+    return found
 
 
 def _exporting() -> ModuleType:

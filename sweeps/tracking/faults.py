@@ -8,6 +8,8 @@ from sweeps.tracking.location import Location
 from trainables.errors import InputError
 
 _LIBRARIES = {"mlflow", "sqlalchemy", "alembic", "sqlite3", "requests", "urllib3", "boto3", "botocore"}
+_OURS = {"builtins", "trainables"}
+_IN_CLUSTER_EXTRA = {"boto3", "botocore", "psycopg", "psycopg2"}
 _LONGEST_CAUSE = 300
 
 
@@ -18,7 +20,8 @@ def explained(location: Location) -> Iterator[None]:
         yield
     except Exception as error:
         library = type(error).__module__.partition(".")[0]
-        if library in _LIBRARIES or isinstance(error, ImportError):
+        is_a_plugins = location.is_managed and library not in _OURS
+        if library in _LIBRARIES or is_a_plugins or isinstance(error, ImportError):
             raise unusable(location, error) from None
         raise
 
@@ -35,7 +38,14 @@ def cause_of(error: BaseException, location: Location) -> str:
     message = hide_password_of(location.uri, str(error).strip() or repr(error))
     cause = message.splitlines()[0][:_LONGEST_CAUSE]
     if isinstance(error, ModuleNotFoundError):
-        return f"{cause}. Install it: opda's `cluster` extra has the packages for S3 and PostgreSQL."
+        if error.name in _IN_CLUSTER_EXTRA:
+            return f"{cause}. Install it: opda's `cluster` extra has the packages for S3 and PostgreSQL."
+        return f"{cause}. Install the package that provides it."
+    if type(error).__name__ == "UnsupportedModelRegistryStoreURIException":  # raised for tracking stores too
+        return (
+            "MLflow knows no store of this kind. A server's URI starts with http:// or https://, and a plug-in's "
+            "needs its package, such as sagemaker-mlflow."
+        )
     if "Invalid Host header" in cause:
         return f"{cause}. Add this host name and port to the server's --allowed-hosts."
     return cause

@@ -7,6 +7,7 @@ from types import ModuleType
 
 from sweeps.privacy import disable_telemetry
 
+URI_VARIABLE = "MLFLOW_TRACKING_URI"
 _DEFAULTS = {
     # We retry on our own. MLflow would retry for minutes, and might create a run twice.
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
@@ -29,3 +30,13 @@ def import_mlflow() -> ModuleType:
         for name in ("mlflow", "alembic", "urllib3"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
     return mlflow
+
+
+def set_tracking_uri(uri: str) -> None:
+    """For plug-ins such as SageMaker's, which sign a request for MLflow's global URI, and not for their client's."""
+    given = os.environ.get(URI_VARIABLE)
+    import_mlflow().set_tracking_uri(uri)
+    # MLflow sets the variable too. The commands that we suggest must go by the user's own.
+    os.environ.pop(URI_VARIABLE, None)
+    if given is not None:
+        os.environ[URI_VARIABLE] = given

@@ -8,12 +8,20 @@ from pathlib import Path
 from filelock import FileLock
 
 from sweeps.passwords import without_password
+from sweeps.tracking.library import URI_VARIABLE
 from trainables import names
 from trainables.config import digest
 from trainables.errors import InputError
 from trainables.files.output import require_writable
 
 SQLITE = "sqlite:///"
+_DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
+
+
+def scheme_of(uri: str) -> str:
+    """Without a database's driver. A path has the scheme `file`, also after a drive's letter."""
+    found = re.match(r"([a-z][a-z0-9.-]+)(\+[^:/]+)?:", uri, re.IGNORECASE)
+    return found[1].lower() if found else "file"
 
 
 @dataclass(frozen=True, repr=False)
@@ -23,8 +31,8 @@ class Location:
 
     @classmethod
     def resolve(cls, tracking_uri: str | None = None, experiment: str = names.EXPERIMENT) -> "Location":
-        uri = tracking_uri or os.environ.get("MLFLOW_TRACKING_URI") or SQLITE + "mlflow.db"
-        if uri.startswith("file:") or ("://" not in uri and uri != "databricks"):
+        uri = tracking_uri or os.environ.get(URI_VARIABLE) or SQLITE + "mlflow.db"
+        if scheme_of(uri) == "file" and uri != "databricks":
             raise InputError(
                 f"'{without_password(uri)}' is a file store, which MLflow has retired. "
                 "Use sqlite:///mlflow.db or a server."
@@ -45,7 +53,16 @@ class Location:
 
     @property
     def is_server(self) -> bool:
-        return self.uri.startswith(("http", "databricks"))
+        return scheme_of(self.uri) in ("http", "https")
+
+    @property
+    def is_sql(self) -> bool:
+        return scheme_of(self.uri) in _DATABASES
+
+    @property
+    def is_managed(self) -> bool:
+        """Databricks, or a plug-in's store. We know nothing of these, and leave them to MLflow."""
+        return not (self.is_server or self.is_sql)
 
     @property
     def home(self) -> Path:

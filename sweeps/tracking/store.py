@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, cast
 
 from sweeps.passwords import has_password, without_password
 from sweeps.tracking.faults import cause_of, explained, unusable
-from sweeps.tracking.library import import_mlflow
-from sweeps.tracking.location import SQLITE, Location
+from sweeps.tracking.library import import_mlflow, set_tracking_uri
+from sweeps.tracking.location import SQLITE, Location, scheme_of
 from sweeps.tracking.mlflow_private import create_tables, try_artifacts
 from sweeps.tracking.retries import RetryingReader, is_busy, with_retries
 from sweeps.tracking.sqlite_direct import Field, read_experiment_id, read_histories, read_runs, read_whole_runs
@@ -31,6 +31,8 @@ STATUS = Field("attributes", "status")
 
 _ARTIFACTS = "mlflow-artifacts"
 _ROOT_VARIABLE = "MLFLOW_DEFAULT_ARTIFACT_ROOT"
+# Places where an experiment's root is a plain folder. Others, such as Databricks', may take files only within a run.
+_PLAIN_ROOTS = {"file", "s3", "gs", "wasbs", "abfss", "hdfs", "ftp", "sftp", "http", "https", "mlflow-artifacts"}
 _PAGE_SIZES = {"ASC": 1000, "DESC": 200}  # whoever wants the newest first rarely wants them all
 _IDS_PER_SEARCH = 100
 _PARALLEL_READS = 4  # as many as an MLflow server has workers
@@ -75,6 +77,19 @@ class Store:
         if not self._experiment_id:
             self._experiment_id = self._ask_for_experiment()
         return bool(self._experiment_id)
+
+    def experiment_name(self, experiment_id: str) -> str | None:
+        """Of any experiment in the store. None if none has this id."""
+        if self.location.database and not self.location.database.exists():
+            return None
+        with explained(self.location):
+            try:
+                experiment = with_retries(lambda: self.client.get_experiment(experiment_id), retry_if=is_busy)
+            except import_mlflow().MlflowException as error:
+                if error.error_code in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
+                    return None
+                raise
+        return str(experiment.name)
 
     def search(self, condition: str = "", order: str = "ASC") -> Iterator["Run"]:
         """Every page. Oldest first by default, so that runs added meanwhile do not shift the pages."""
@@ -148,7 +163,7 @@ class Store:
         try:
             if location.database and root.endswith(_ARTIFACTS):
                 require_writable(location.home / _ARTIFACTS)
-            else:
+            elif not location.is_managed and scheme_of(root) in _PLAIN_ROOTS:
                 with_retries(lambda: try_artifacts(root, location.client_uri))
         except Exception as error:  # each kind of artifact store has errors of its own
             raise InputError(
@@ -197,7 +212,9 @@ def _connect(location: Location) -> "MlflowClient":
             if file.read(6) not in (b"SQLite", b""):
                 raise InputError(f"{location.database} is not a SQLite database. Move it, or use --tracking-uri.")
     try:
-        if location.uri.startswith(("postgresql", "mysql", "mssql")):
+        if location.is_managed:
+            set_tracking_uri(location.uri)
+        elif location.is_sql and not location.database:
             sqlalchemy = import_module("sqlalchemy")
             sqlalchemy.create_engine(location.uri, poolclass=sqlalchemy.NullPool).connect().close()
         client = import_mlflow().MlflowClient(location.client_uri)
@@ -209,7 +226,7 @@ def _connect(location: Location) -> "MlflowClient":
 def _artifact_root(location: Location) -> str | None:
     if location.database:
         return (location.home / _ARTIFACTS).as_uri()
-    if location.is_server:
+    if not location.is_sql:
         return None
     root = os.environ.get(_ROOT_VARIABLE)
     if not root:

@@ -42,7 +42,7 @@ def postgres():
         serve = [*as_user, programs / "postgres", "-D", "data", "-h", "127.0.0.1", "-p", port := free_port(), "-k", ""]
         with Command(serve, folder) as server:
             server.until(lambda: "ready to accept" in server.stderr)
-            yield f"postgresql+psycopg2://opda@127.0.0.1:{port}/postgres"
+            yield f"postgresql://opda@127.0.0.1:{port}/postgres"
             server.process.terminate()
             server.process.wait()
 

@@ -12,6 +12,7 @@ from sweeps.compute.resources import Resources
 from sweeps.driver import execute
 from sweeps.driver.recorder import Observer
 from sweeps.tracking import Experiment, retries
+from sweeps.tracking import store as store_module
 from sweeps.tracking.uploader import Uploader
 from tests.helpers import quick
 from tests.processes import free_port, in_process
@@ -92,6 +93,12 @@ def test_the_store_is_tried_before_training(server, compas, pauses, monkeypatch,
     with pytest.raises(InputError, match=message):
         execute.execute([quick()], {"compas": compas}, Experiment.at(server.uri), Resources(), Observer())
     assert not pauses
+
+
+def test_a_root_that_takes_files_only_within_a_run_is_not_probed(server, monkeypatch):
+    server.artifacts = "dbfs:/databricks/mlflow-tracking/1"
+    monkeypatch.setattr(store_module, "try_artifacts", lambda *arguments: pytest.fail("It was probed"))
+    Experiment.at(server.uri).store.try_writing()
 
 
 def test_a_client_address_in_the_environment_is_refused(monkeypatch):
