@@ -19,12 +19,16 @@ SPELLINGS = {
     _ANY_PAIR: TRUTH,
 }
 _GLANCE_ROWS = 200
+_MOST_SPELLINGS = 500  # of yes, no and a missing value; it spares a column of mostly zeros a slow look
 
 
 def pair_in(series: pd.Series) -> str | None:
     """The pair that all of a column's values belong to. A glance at its first rows rules out most columns."""
     first_keys = distinct(series.head(_GLANCE_ROWS))[1]
-    return None if first_keys and not pair_of(first_keys) else pair_of(distinct(series)[1])
+    if first_keys and not pair_of(first_keys):
+        return None
+    values = series.drop_duplicates()
+    return pair_of(distinct(values)[1]) if len(values) <= _MOST_SPELLINGS else None
 
 
 def truths(series: pd.Series, pair: str) -> Array:

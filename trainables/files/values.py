@@ -163,7 +163,7 @@ def plain_numbers(cells: pd.Series, notation: str | None = None) -> Array:
     if pd.api.types.is_numeric_dtype(cells):
         return as_doubles(cells)
     codes, texts = _distinct_texts(cells)
-    if pair_of(text for text in texts.tolist() if text not in MISSING):
+    if len(texts) <= 2 * len(TRUTH) and pair_of(text for text in texts.tolist() if text not in MISSING):
         return np.asarray(np.append(texts.map(TRUTH).to_numpy(np.float64), np.nan)[codes])
     readings = _read_numbers(texts)
     return np.asarray(np.append(readings[notation or _evidence(readings) or "point"], np.nan)[codes])
