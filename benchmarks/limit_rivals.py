@@ -18,8 +18,8 @@ from sklearn.model_selection import cross_val_predict
 from benchmarks.limit_cases import Rows
 from trainables.data.table import Array
 from trainables.limits.kinds import Limit
-from trainables.limits.pool import Pool
-from trainables.limits.prices import fit_rule
+from trainables.limits.sample import Sample, Scored
+from trainables.limits.setting import set_rule
 
 LEARNERS: dict[str, Callable[[int], Any]] = {
     "logistic": lambda rows: LogisticRegression(max_iter=1000),
@@ -140,9 +140,9 @@ def pool_thresholds(case: Case, learner: str, limit: float, aimed: bool) -> Arra
     """A threshold for each group, set on the true rates of the unlabelled pool by our own ascent."""
     _, scores, held_out = case.scores(learner)
     groups, new_groups = (np.eye(each.shape[1])[each.argmax(1)] for each in case.group_chances)
-    pool = Pool.of_plain_rows(scores, groups, case.train.groups)
-    rule = fit_rule(pool, Limit(max_dp=limit, margin=2 * aimed), float(scores.mean()))
-    return np.asarray(held_out - new_groups @ rule.prices >= rule.threshold)
+    sample, scored = Sample.of_codes(case.train.groups, groups.shape[1]), Scored(scores[:, None], groups)
+    rule = set_rule(sample, scored, Limit(max_dp=limit, margin=2 * aimed), sample.mean_scores(scored))
+    return rule.selects(held_out[:, None], new_groups)[:, 0]
 
 
 THRESHOLD_RIVALS = {

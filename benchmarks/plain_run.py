@@ -102,7 +102,8 @@ class PlainRun:
         )
         scores = weak_logits.sigmoid()
         gate = ((scores.detach() - 0.5).abs() >= backbone.confidence - 0.5).float()
-        prior = training.prior / len(self.labelled) * sum(layer.weight.square().sum() for layer in self.layers)
+        squares = sum(layer.weight.square().sum() for layer in self.layers)
+        prior = training.prior * squares / max(len(self.labelled), training.prior_labels)
         anchor = ((scores.mean(0) - self.prevalence).square() / (2 * self.prevalence * (1 - self.prevalence))).sum()
         groups = self.groups[unlabelled]
         means = groups.T @ scores / groups.sum(0).clamp_min(1)[:, None]

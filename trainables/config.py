@@ -12,18 +12,18 @@ from trainables.controllers import BUILT_IN, controller_settings
 from trainables.controllers.fixed import BaseSettings
 from trainables.controllers.interface import WARMUP_EPOCHS, ControllerSettings, default_warmup
 from trainables.controllers.proxy_lagrangian import ProxyLagrangianSettings
-from trainables.controllers.shorthands import SHORTHANDS, Shorthand
+from trainables.controllers.spellings import LIMIT_SPELLINGS, LimitSpelling
 from trainables.data.settings import DataSettings
 from trainables.errors import InputError, unknown_name
 from trainables.limits.kinds import LIMIT_FLAGS, Limit
 from trainables.plugins import Plugin
-from trainables.settings import Settings, default_in, number, setting
+from trainables.settings import RETIRED, Settings, default_in, number, setting
 
 # Raise this when a default or the mathematics changes, so that old runs are not reused as new ones. Keep the old
 # behaviour as a setting's `earlier` value, and what that version stored can still be described and resumed.
 METHOD_VERSION = 2
 # The same for how a limit is kept and judged. Raising it leaves the identity of runs without a limit alone.
-LIMIT_REVISION = "rev2"
+LIMIT_REVISION = "rev3"
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,9 @@ class TrainingSettings(Settings):
     learning_rate: float = setting(1e-3, "AdamW's rate.", above=0)
     weight_decay: float = setting(0.01, "AdamW's decay.", at_least=0)
     prior: float = setting(3.0, "Strength of the Gaussian prior on the weights.", at_least=0)
+    prior_labels: int = setting(
+        150, "With fewer labels than this, the prior grows no stronger.", earlier={1: 1}, at_least=1
+    )
     anchor: float = setting(1.5, "Strength of the pull of the mean score toward the prevalence.", at_least=0)
     average_decay: float = setting(
         0.98, "Momentum, per step, of the weight average that is the model.", at_least=0, below=1
@@ -107,19 +110,21 @@ class RunConfig:
     diagnosis: DiagnosisSettings = field(default_factory=DiagnosisSettings)
     decision: DecisionSettings = field(default_factory=DecisionSettings)
     limit: Limit | None = None  # what the decisions must keep, whatever the controller
+    spelling: LimitSpelling | None = None  # of `controller` and `limit`, if the limit was given as a controller's name
     version: int = METHOD_VERSION  # whose defaults the settings are measured against
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", number("seed", self.seed, int, at_least=0, below=2**32))
-        if isinstance(self.controller, Shorthand):
-            object.__setattr__(self, "limit", self.controller.to_limit())
+        if isinstance(self.controller, LimitSpelling):
+            controller, limit = self.controller.translated()
+            vars(self).update(spelling=self.controller, controller=controller, limit=limit)
         self._refuse_conflicts()
 
     def _refuse_conflicts(self) -> None:
         other_penalty = self.penalty.name != "dp" or self.penalty.label_weights
-        if other_penalty and isinstance(self.controller, Shorthand | ProxyLagrangianSettings):
+        if other_penalty and (self.spelling or isinstance(self.controller, ProxyLagrangianSettings)):
             raise InputError(
-                f"'{self.controller.name}' acts on decisions, so it takes no --penalty or --label-weight. "
+                f"'{self.named.name}' acts on decisions, so it takes no --penalty or --label-weight. "
                 "Leave those out, or choose another controller, as in --controller opda."
             )
         if self.limit and self.limit.quota and self.decision.threshold:
@@ -128,8 +133,13 @@ class RunConfig:
             raise InputError("--blind means one cut-off for everyone, so it takes no --group-thresholds.")
 
     @property
+    def named(self) -> ControllerSettings:
+        """What stands under `controller` in names, identities and JSON."""
+        return self.spelling or self.controller
+
+    @property
     def penalises(self) -> bool:
-        return not isinstance(self.controller, BaseSettings | Shorthand)
+        return not isinstance(self.controller, BaseSettings)
 
     @property
     def penalises_under_a_limit(self) -> bool:
@@ -148,7 +158,7 @@ class RunConfig:
             flat.setdefault("training.warmup_epochs", default_warmup(epochs, short=blind))
         kinds = {**SECTIONS, "controller": controller, "backbone": backbone}
         if any(key.startswith("limit.") for key in flat):
-            if issubclass(controller, Shorthand):
+            if issubclass(controller, LimitSpelling):
                 raise InputError(f"'{controller.name}' names a limit itself. Set controller.limit instead.")
             kinds["limit"] = Limit
         sections = {
@@ -188,7 +198,7 @@ class RunConfig:
         return {
             "dataset": self.dataset,
             "seed": self.seed,
-            "controller": {"name": self.controller.name, **vars(self.controller)},
+            "controller": {"name": self.named.name, **vars(self.named)},
             **{part.section: dict(vars(part)) for part in self._parts()[1:]},
         }
 
@@ -204,11 +214,16 @@ class RunConfig:
             if getattr(part, spec.name) != default_in(spec, self.version)
         }
 
+    def retired_settings(self) -> list[str]:
+        """Those that were given, and have no effect."""
+        retired = {f"controller.{spec.name}" for spec in fields(self.named) if spec.metadata.get("doc") == RETIRED}
+        return sorted(retired & self.changes().keys())
+
     def sources(self) -> dict[str, str]:
         """The hash of each plug-in's source, and the revision of how a limit is kept."""
         sources = self._plugin_sources()
-        if isinstance(self.controller, Shorthand) and self.version > 1:
-            sources["controller"] = LIMIT_REVISION
+        if self.limit and self.version > 1:
+            sources["controller"] = sources.get("controller", "") + LIMIT_REVISION
         return sources
 
     def identity(self, fingerprint: str) -> str:
@@ -231,21 +246,21 @@ class RunConfig:
     def method_name(self) -> str:
         """The controller and any limit with their changed constants, such as `opda rho=0.8`."""
         shown = {}
-        if self.controller.headline in vars(self.controller):
-            shown[self.controller.headline] = getattr(self.controller, self.controller.headline)
+        if self.named.headline in vars(self.named):
+            shown[self.named.headline] = getattr(self.named, self.named.headline)
         for key, value in self.changes().items():
             section, _, name = key.partition(".")
             if section in METHOD_SECTIONS:
                 shown[name] = value
         constants = [f"{name}={value}".removesuffix(".0") for name, value in shown.items()]
-        return " ".join([self.controller.name, *constants])
+        return " ".join([self.named.name, *constants])
 
     def run_name(self) -> str:
         """What tells runs apart comes first, since lists cut names short."""
-        headline = f"controller.{self.controller.headline}"
+        headline = f"controller.{self.named.headline}"
         headline_value = str(self.flat().get(headline, "")).removesuffix(".0")
         rest = [describe(key, value) for key, value in self.changes().items() if key not in (headline, "backbone.name")]
-        first = [f"{self.controller.name} {headline_value}".strip(), f"seed {self.seed}"]
+        first = [f"{self.named.name} {headline_value}".strip(), f"seed {self.seed}"]
         return " · ".join([*first, self.dataset, self.backbone.name, *rest])
 
     def summary(self) -> dict[str, Any]:
@@ -253,11 +268,11 @@ class RunConfig:
         return {
             "dataset": self.dataset,
             "seed": self.seed,
-            "controller": self.controller.name,
+            "controller": self.named.name,
             "backbone": self.backbone.name,
             "method": self.method_name(),
-            "headline": self.controller.headline,
-            "dial": vars(self.controller).get(self.controller.headline),
+            "headline": self.named.headline,
+            "dial": vars(self.named).get(self.named.headline),
             "warmup": self.training.warmup_epochs,
             "changes": self.changes(),
             "sources": self.sources(),
@@ -267,12 +282,12 @@ class RunConfig:
         return {part.section: part.origin.digest for part in self._parts() if part.origin}
 
     def _named(self) -> dict[str, Any]:
-        return {"dataset": self.dataset, "seed": self.seed, "controller.name": self.controller.name}
+        return {"dataset": self.dataset, "seed": self.seed, "controller.name": self.named.name}
 
     def _parts(self) -> list[Settings]:
-        """The controller first. A shorthand's settings already hold its limit."""
-        parts = [getattr(self, section) for section in ("controller", *SECTIONS)]
-        if self.limit and not isinstance(self.controller, Shorthand):
+        """The controller first. A spelling already holds its limit."""
+        parts = [self.named, *(getattr(self, section) for section in SECTIONS)]
+        if self.limit and not self.spelling:
             parts.append(self.limit)
         return parts
 
@@ -282,7 +297,7 @@ def limit_settings(
 ) -> dict[str, Any]:
     """The settings of a run that keeps `limit`. `controller` is any that the user chose besides."""
     options = {"margin": margin, "group_thresholds": group_thresholds or None}
-    if limit is None and controller not in SHORTHANDS:
+    if limit is None and controller not in LIMIT_SPELLINGS:
         if group_thresholds or margin is not None:
             flag = "--group-thresholds" if group_thresholds else "--margin"
             raise InputError(f"{flag} needs a limit to meet. Add {LIMIT_FLAGS}.")
@@ -291,10 +306,10 @@ def limit_settings(
         return _given("controller", options)
     numbers = {bound.kind.setting: bound.value for bound in limit.bounds}
     options["select"] = limit.quota
-    if controller in (None, "base", limit.name):
+    if controller in (None, "base", limit.name) and limit.name in LIMIT_SPELLINGS:
         first = numbers.pop(limit.bounds[0].kind.setting) if limit.bounds else None
         return _given("controller", {"name": limit.name, "limit": first, **numbers, **options})
-    if controller in SHORTHANDS:
+    if controller in LIMIT_SPELLINGS:
         raise InputError(f"--{limit.name} and --controller {controller} name different limits. Leave one out.")
     return _given("limit", numbers | options)
 

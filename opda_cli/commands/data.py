@@ -39,7 +39,7 @@ def fetch(
 ) -> None:
     """Download a dataset, and check it."""
     source = TableChoice([name], built_in)
-    table = source.load(*source.names([]))
+    table = source.load(source.names([])[0])
     say(f"{table.source}: {len(table):,} rows, {len(table.labels)} labels, {len(table.groups.names)} groups.")
 
 

@@ -128,7 +128,7 @@ def _seeds(count: int | None, first: int, from_file: range | list[int] | None) -
 
 def _warn_of_idle_choices(choices: Choices, runs: list[RunConfig]) -> None:
     """A sweep's own lists win over these flags. A plug-in controller is always added."""
-    controllers = {run.controller.name for run in runs}
+    controllers = {run.named.name for run in runs}
     backbones = {run.backbone.name for run in runs}
     weights = {getattr(run.controller, "lambda_v", None) for run in runs}
     idle = [f"--controller {name}" for name in built_in_among(choices.controllers) if name not in controllers]

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 from opda_cli.console import paragraph, print_table, say
-from trainables.counts.tallies import LabelSummary, Tally, by_label, with_interval
-from trainables.limits.sentences import describe_limit
-from trainables.limits.verdict import MET
+from trainables.counts.tallies import Tally, by_label, with_interval
+from trainables.limits.sentences import word_limit
+from trainables.limits.verdict import MET, LimitVerdict
 from trainables.names import HEALTHY
 from trainables.results import sentences as verdict
 from trainables.results.result import RunResult
-from trainables.results.tables import alternatives_table, fairness_table, groups_table, utility_table
+from trainables.results.tables import LabelSummary, alternatives_table, fairness_table, groups_table, utility_table
 
 _LABELS_SHOWN = 4
 _GROUPS_SHOWN = 10
@@ -49,9 +49,18 @@ def _show_sentences(result: RunResult) -> None:
     if choice := verdict.choice_sentences(result):
         paragraph(" ".join(choice))
     if result.limit:
-        paragraph(" ".join(describe_limit(result.limit)), "bold green" if result.limit.worst == MET else "bold yellow")
+        _show_limit(result.limit)
     for warning in result.warnings:
         paragraph(f"Warning: {warning}", "yellow")
+
+
+def _show_limit(judged: LimitVerdict) -> None:
+    wording = word_limit(judged)
+    paragraph(wording.headline, "bold green" if judged.overall == MET else "bold yellow")
+    if wording.table:
+        print_table(list(wording.table[0]), [list(row.values()) for row in wording.table])
+    if wording.notes:
+        paragraph(" ".join(wording.notes))
 
 
 def _show_labels(tallies: Sequence[Tally]) -> None:

@@ -4,29 +4,37 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trainables.conclusions.confirmation import Confirmation, confirm
+from trainables.conclusions.diagnosing import diagnose_training
 from trainables.conclusions.pricing import Pricer
 from trainables.config import RunConfig
 from trainables.counts.tallies import Tally
-from trainables.data.split import sample_of_each_group
 from trainables.data.table import Array, label_blocks
 from trainables.data.weighting import of_rows
+from trainables.limits.confirmation import Confirmation, confirm
+from trainables.limits.constant import why_constant
+from trainables.limits.inversion import find_inversions
+from trainables.limits.judge import Judge
+from trainables.limits.rule import Rule
+from trainables.limits.verdict import Inversion
+from trainables.model.reasons import barely_selected
 from trainables.model.trained import Model
 from trainables.problem.cutoffs import plain_cutoffs
 from trainables.problem.prepared import Problem
 from trainables.problem.scoring import Scorer
-from trainables.results import diagnosis as diagnosing
 from trainables.results.accuracy import estimate_accuracy
-from trainables.results.gaps import mean_or_nan
-from trainables.results.metrics import evaluate, label_aucs
+from trainables.results.diagnosis import Diagnosis
+from trainables.results.metrics import evaluate
 from trainables.results.predictions import Predictions
 from trainables.results.result import Estimates, Metrics
 from trainables.results.sentences import training_warnings
 from trainables.training.member import Member
 from trainables.training.pack import Pack
 
-_ROWS_OF_A_GROUP = 2000  # to compare each group's scores before and after the penalty
-_ROWS_IN_ALL = 50_000
+_ROWS_AT_THE_CUTOFF = 2000  # are searched for people just above it
+_ROWS_AT_A_CHOSEN_CUTOFF = 20_000  # a quota or a threshold may select few
+_NO_OVERLAP = (
+    "error rates are unknown for the rows that resemble no labelled row, so only their labels could confirm it"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +42,7 @@ class Conclusion:
     config: RunConfig
     model: Model
     scorer: Scorer
-    diagnosis: diagnosing.Diagnosis
+    diagnosis: Diagnosis
     validation: Metrics
     warnings: list[str]
     pricer: Pricer | None = None  # under a limit
@@ -59,7 +67,7 @@ class Conclusion:
             checked = self.scorer.checked
             rows.append(checked.rows)
             decisions.append(
-                self.pricer.checked_decisions() if self.pricer else checked.scores >= self.model.thresholds
+                self.pricer.checked_decisions() if self.pricer else self.model.rule.selects(checked.scores, None)
             )
         if test is not None:
             labelled = table.has_label[self.problem.split.test]
@@ -83,21 +91,23 @@ def conclude(pack: Pack, index: int) -> Conclusion:
     config = member.config
     warm = pack.warm_scorer(index)
     scorer = Scorer(problem, pack.layers(index), before_penalty=warm if config.penalises else None)
-    diagnosis, penalty_warnings = _diagnose(member, warm, scorer)
+    diagnosis, penalty_warnings = diagnose_training(member, warm, scorer)
 
     pricer = confirmation = None
     if config.limit:
         pricer = Pricer(scorer, config, config.limit)
-        model, confirmation = pricer.model(), confirm(pricer, diagnosis)
+        diagnosis = replace(diagnosis, inversions=_inversions(pricer))
+        model, confirmation = pricer.model, _confirmation(pricer, diagnosis)
     else:
-        model = replace(scorer.model(), thresholds=plain_cutoffs(config, scorer))
+        model = replace(scorer.model(), rule=Rule(plain_cutoffs(config, scorer, problem.prevalence)))
+    model = _with_reasons_for_all(model, problem, config)
 
     validation_rows = _predictions(model, problem, problem.split.validation)
     validation = evaluate(validation_rows, label_blocks(problem.table.labels), config.data.small_group_rows)
     warnings = [
         *problem.table.warnings,
         *(problem.sampling.warnings if problem.sampling else ()),
-        *training_warnings(config, diagnosis, _honest_auc(problem, validation)),
+        *training_warnings(config, diagnosis),
         *penalty_warnings,
     ]
     return Conclusion(config, model, scorer, diagnosis, validation, warnings, pricer, confirmation)
@@ -128,26 +138,22 @@ def _described(problem: Problem, rows: Array, scores: Array, decisions: Array) -
     )
 
 
-def _honest_auc(problem: Problem, validation: Metrics) -> float:
-    """A teacher may have learnt validation's labels, so then its cross-fitted scores must do well too."""
-    auc, soft_labels = validation.get("macro_auc", 1.0), problem.soft_labels
-    if soft_labels is None:
-        return auc
-    targets = problem.table.targets[soft_labels.cross_fitted_rows]
-    return float(np.fmin(auc, mean_or_nan(label_aucs(soft_labels.cross_fitted_scores, targets))))
+def _inversions(pricer: Pricer) -> tuple[Inversion, ...]:
+    before_penalty = pricer.scorer.before_penalty
+    unconstrained = before_penalty.scores(pricer.drawn.rows) if before_penalty else pricer.decided.plain
+    return find_inversions(pricer.drawn.sample, unconstrained, pricer.decided.decisions)
 
 
-def _diagnose(member: Member, warm: Scorer, trained: Scorer) -> tuple[diagnosing.Diagnosis, list[str]]:
-    problem, config = trained.problem, member.config
-    table, train = problem.table, problem.split.train
-    most = min(_ROWS_OF_A_GROUP, _ROWS_IN_ALL // len(table.groups.names))
-    rows = sample_of_each_group(table, train, most, config.seed, diagnosing.FEWEST_GROUP_ROWS)
-    before, after, codes = warm.scores(rows), trained.scores(rows), table.group_codes[rows]
-    history = member.history[: member.kept_epoch]
-    diagnosis = diagnosing.diagnose(history, config, diagnosing.group_spread_shares(before, after, codes, table))
-    # Under a limit, the verdict speaks of the decisions.
-    if config.limit or len(rows) == 0 or not any(epoch["lambda_v"] for epoch in history):
-        return diagnosis, []
-    sizes = np.bincount(table.group_codes[train] + 1)[1:]
-    warning = diagnosing.less_equal(before >= problem.prevalence, after >= problem.prevalence, codes, sizes)
-    return diagnosis, [warning] if warning else []
+def _confirmation(pricer: Pricer, diagnosis: Diagnosis) -> Confirmation:
+    problem, limit, sample, decided = pricer.scorer.problem, pricer.limit, pricer.drawn.sample, pricer.decided
+    predictions = _described(problem, pricer.drawn.rows, decided.scores, decided.decisions)
+    constant = why_constant(predictions.tallies(sample.labels, sample.groups), limit)
+    lacks_overlap = problem.sampling and problem.sampling.finding.lacks_overlap
+    judge = Judge(limit, constant or diagnosis.why_no_limit_counts, _NO_OVERLAP if lacks_overlap else None)
+    return confirm(judge, sample, pricer.sample_decisions, decided.leads)
+
+
+def _with_reasons_for_all(model: Model, problem: Problem, config: RunConfig) -> Model:
+    most = _ROWS_AT_A_CHOSEN_CUTOFF if config.limit or config.decision.threshold else _ROWS_AT_THE_CUTOFF
+    table, rows = problem.table, problem.pool[:: len(problem.pool) // most + 1]
+    return replace(model, barely_selected=barely_selected(model, table.cells[rows], table.group_codes[rows]))

@@ -47,6 +47,7 @@ def result_of(conclusion: Conclusion, kept_epoch: int) -> RunResult:
         _bare_result(config, problem, conclusion.diagnosis.name, warnings),
         flags=conclusion.diagnosis.flags,
         flattened_groups=conclusion.diagnosis.flattened,
+        inversions=conclusion.diagnosis.inversions if config.limit else None,
         group_use=GROUP_AS_INPUT if problem.spells_out_groups else group_use(conclusion.model),
         kept_epoch=kept_epoch,
         # A user's own test rows may be another population, and then only they say how the model does there.
@@ -89,7 +90,7 @@ def _limit_verdict(conclusion: Conclusion, tallies: Sequence[Tally]) -> LimitVer
     if confirmation is None:
         return None
     if conclusion.problem.table.parts is not None:
-        return confirmation.on_test_rows_alone(tallies, small_group_rows)
+        return confirmation.on_these_alone(tallies, small_group_rows)
     return confirmation.beside(tallies, small_group_rows, tested=True)
 
 

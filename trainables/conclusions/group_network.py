@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from trainables.data.split import halves
+from trainables.data.split import sample_of_each_group, two_parts
 from trainables.data.table import Array
 from trainables.model.layers import chances, logit
 from trainables.problem.prepared import Problem
@@ -22,50 +22,40 @@ _MOST_STEPS = 800
 _RATE = 0.01
 _PRIOR = 8.0
 _MOST_TEACHING_ROWS = 50_000
-_EVIDENT = 0.995  # the share of rows whose group is inferred rightly, where the features spell it out
-_ROWS_TO_TELL = 5000
+_TEACHING_SHARE = 0.3  # of the pool; the other rows set the prices, and give the verdict
+_EVIDENT = 0.99  # the share of each group that is inferred rightly, where the features tell it
+_ROWS_TO_TELL = 1000  # of a group
 
 
 @dataclass(frozen=True, eq=False)
-class GroupChances:
-    """P(g | x). With no network, each row's group is read."""
-
-    problem: Problem
-    networks: tuple[list[Array], ...] = ()
-    first_half: Array | None = None  # of two networks, the first learnt from these rows, and the second from the others
-
-    @property
-    def layers(self) -> list[Array]:
-        """What a model keeps. The mean of two would infer better, and so overshoot prices that were set for one."""
-        return self.networks[0]
-
-    def of_unseen(self, rows: Array) -> Array:
-        """Rows × groups, as for new people: a row is never judged by a network that may know it by heart."""
-        table, encoder = self.problem.table, self.problem.encoder
-        if not self.networks:
-            return membership(table.group_codes[rows], len(table.groups.names)).T.astype(float)
-        if self.first_half is None:
-            return chances(self.networks[0], encoder, table.cells[rows])
-        in_first_half = np.isin(rows, self.first_half)
-        found = np.empty((len(rows), len(table.groups.names)))
-        found[~in_first_half] = chances(self.networks[0], encoder, table.cells[rows[~in_first_half]])
-        found[in_first_half] = chances(self.networks[1], encoder, table.cells[rows[in_first_half]])
-        return found
+class InferredGroups:
+    layers: list[Array]
+    unseen: Array  # the pool's rows whose groups neither this network nor the scoring one can have learnt by heart
 
 
-def infer_groups(problem: Problem, seed: int) -> GroupChances:
-    """Cross-fitted on two halves of the pool, so that all of it can set prices, unless one network is enough."""
-    first_half, second_half = halves(problem.table, problem.pool, seed)
-    if min(len(first_half), len(second_half)) == 0:
-        return GroupChances(problem, (_fit(problem, problem.pool, seed),))
-    alone = GroupChances(problem, (_fit(problem, first_half, seed),))
-    if problem.held_out is not None:  # only the second half will set prices
-        return alone
-    some = second_half[:: len(second_half) // _ROWS_TO_TELL + 1]
-    rightly_inferred = (alone.of_unseen(some).round() == GroupChances(problem).of_unseen(some)).all(1)
-    if rightly_inferred.mean() >= _EVIDENT:
-        return alone
-    return GroupChances(problem, (alone.layers, _fit(problem, second_half, seed)), first_half)
+def infer_groups(problem: Problem, seed: int) -> InferredGroups:
+    """A network is surer of the groups that it was taught, so prices that suit those rows would suit no new ones."""
+    table = problem.table
+    if problem.held_out is None:
+        taught, unseen = two_parts(table, problem.pool, seed, _TEACHING_SHARE)
+    else:
+        taught, unseen = np.setdiff1d(problem.pool, problem.held_out), problem.held_out
+    if min(len(taught), len(unseen)) == 0:  # one unit holds every row, and no verdict can come of it
+        return InferredGroups(_fit(problem, problem.pool, seed), problem.unseen)
+    layers = _fit(problem, taught, seed)
+    if problem.spells_out_groups or _is_evident(problem, layers, unseen):
+        unseen = problem.unseen
+    return InferredGroups(layers, unseen)
+
+
+def _is_evident(problem: Problem, layers: list[Array], unseen: Array) -> bool:
+    """Whether it knows new people's groups as well, so that there was nothing to learn by heart."""
+    table = problem.table
+    rows = sample_of_each_group(table, unseen, _ROWS_TO_TELL, 0)
+    codes = table.group_codes[rows]
+    inferred = chances(layers, problem.encoder, table.cells[rows]).round()
+    is_right = (inferred == membership(codes, len(table.groups.names)).T).all(1)
+    return bool((np.bincount(codes, is_right) >= _EVIDENT * np.bincount(codes)).all())
 
 
 def _fit(problem: Problem, rows: Array, seed: int) -> list[Array]:

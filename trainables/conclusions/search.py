@@ -7,14 +7,10 @@ import numpy as np
 
 from trainables.candidates import candidate_name
 from trainables.conclusions.conclusion import Conclusion
-from trainables.conclusions.confirmation import Confirmation
 from trainables.config import RunConfig
-from trainables.counts import intervals
-from trainables.counts.intervals import Proportion
-from trainables.limits.aims import aimed_risk
-from trainables.limits.judge import Measurement
-from trainables.limits.kinds import Bound
-from trainables.limits.verdict import MET, Evidence
+from trainables.limits.aims import UNPRICED, aimed_risk, margin_of_each_part
+from trainables.limits.confirmation import Confirmation
+from trainables.limits.verdict import MISSED
 from trainables.names import DIVERGED, HEALTHY
 from trainables.problem.cutoffs import expected_accuracy
 from trainables.results.explanations import influence
@@ -45,14 +41,20 @@ class _Candidate:
         """Lower is better.
 
         Each candidate within 5% risk is another chance to be lucky, so accuracy only decides among those that keep the
-        whole margin. Of the others, the safest or nearest comes first, and a degenerate model last.
+        whole margin. Of the others, the safest or nearest comes first, and then a degenerate model.
+        An inverted one comes last, behind the unconstrained candidate, which cannot be.
         """
-        confirmation = self.confirmation
-        if confirmation.trivial_because or self.conclusion.diagnosis.name != HEALTHY:
+        confirmation, diagnosis = self.confirmation, self.conclusion.diagnosis
+        limit = confirmation.judge.limit
+        if diagnosis.inversions:
+            return 6, self.excess
+        if confirmation.judge.trivial_because or diagnosis.name != HEALTHY:
+            return 5, self.excess
+        if limit.quota and confirmation.parts[-1].verdict == MISSED:
             return 4, self.excess
-        if confirmation.verdict == MET and confirmation.risk <= aimed_risk(confirmation.limit.margin):
+        if confirmation.bounds_are_met and confirmation.risk <= aimed_risk(margin_of_each_part(limit)):
             return 0, -self.expected_accuracy
-        if confirmation.verdict == MET:
+        if confirmation.bounds_are_met:
             return 1, confirmation.risk
         if self.excess <= 0:  # too few rows to confirm the limit, but it keeps every aim
             return 2, -self.expected_accuracy
@@ -75,12 +77,11 @@ def search(configs: Sequence[RunConfig], conclusions: Sequence[Conclusion | None
 def _candidate(conclusion: Conclusion) -> _Candidate:
     pricer, confirmation = conclusion.pricer, conclusion.confirmation
     assert pricer and confirmation  # every candidate has a limit
-    rows = pricer.sample.rows
-    probabilities = conclusion.scorer.probabilities(rows)
-    expected = expected_accuracy(conclusion.config, pricer.selected[: len(rows)], probabilities, pricer.sample.weights)
+    sample, probabilities = pricer.drawn.sample, conclusion.scorer.probabilities(pricer.drawn.rows)
+    expected = expected_accuracy(conclusion.config, pricer.decided.decisions, probabilities, sample.people.weights)
     estimate = conclusion.estimate()
     aims = replace(steering_aims(conclusion.config, conclusion.problem), room_used=1.0)
-    excess = max(aims.excesses(pool, pricer.selected[:, label]).max() for label, pool in enumerate(pricer.pools))
+    excess = aims.of_decisions(sample, pricer.sample_decisions).max(initial=UNPRICED)
     return _Candidate(
         conclusion=conclusion,
         confirmation=confirmation,
@@ -95,7 +96,8 @@ def _alternative(config: RunConfig, candidate: _Candidate | None, chosen: bool) 
     if candidate is None:
         return Alternative(name=name, run=run, chosen=False, unconstrained=unconstrained, diagnosis=DIVERGED)
     confirmation = candidate.confirmation
-    gaps = list(map(_gap, confirmation.limit.bounds, confirmation.measurements, confirmation.parts))
+    of_bounds = zip(confirmation.judge.limit.bounds, confirmation.parts, strict=False)
+    gaps = [Figure(evidence.gap, evidence.ends(bound.kind)) for bound, evidence in of_bounds]
     return Alternative(
         name=name,
         run=run,
@@ -108,16 +110,6 @@ def _alternative(config: RunConfig, candidate: _Candidate | None, chosen: bool) 
         balanced_accuracy=candidate.accuracy,
         expected_accuracy=candidate.expected_accuracy,
     )
-
-
-def _gap(bound: Bound, measurement: Measurement, evidence: Evidence) -> Figure:
-    """With a two-sided interval, from plain samples whose rates would vary as much."""
-    labels = []
-    for rates in measurement.rates.values():
-        trials = (rates.values * (1 - rates.values)).clip(1e-4) / rates.variances
-        labels.append(list(map(Proportion, (rates.values * trials).tolist(), trials.tolist())))
-    estimate = intervals.smallest_ratio(labels) if bound.kind.is_ratio else intervals.largest_gap(labels)
-    return Figure(evidence.gap, estimate.interval)
 
 
 def _compare(chosen: _Candidate, unconstrained: _Candidate) -> Choice:

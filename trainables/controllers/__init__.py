@@ -12,7 +12,7 @@ from trainables.controllers.opda import Opda
 from trainables.controllers.opda_lite import OpdaLite
 from trainables.controllers.pi import ProportionalIntegral
 from trainables.controllers.proxy_lagrangian import ProxyLagrangian
-from trainables.controllers.shorthands import SHORTHANDS, BaseKeepingBest, Shorthand
+from trainables.controllers.spellings import LIMIT_SPELLINGS, LimitSpelling
 from trainables.settings import bound
 
 _ALL: tuple[type[Controller[Any]], ...] = (
@@ -31,7 +31,7 @@ CONTROLLERS = {kind.settings_type.name: kind for kind in _ALL}
 # The settings of every name that `controller.name` takes, plug-ins aside.
 BUILT_IN: dict[str, type[ControllerSettings]] = {
     **{name: kind.settings_type for name, kind in CONTROLLERS.items()},
-    **SHORTHANDS,
+    **LIMIT_SPELLINGS,
 }
 
 
@@ -46,12 +46,7 @@ def controller_settings(given: Any) -> type[ControllerSettings]:
 
 
 def build_controller(settings: ControllerSettings, epochs: int, warmup_epochs: int) -> Controller[Any]:
-    if settings.origin:
-        kind = settings.origin.implementation
-    elif isinstance(settings, Shorthand):
-        kind = BaseKeepingBest if settings.keep == "best" else Base
-    else:
-        kind = CONTROLLERS[settings.name]
+    kind = settings.origin.implementation if settings.origin else CONTROLLERS[settings.name]
     controller: Controller[Any] = kind(settings, epochs, warmup_epochs)
     return controller
 
@@ -80,4 +75,5 @@ def make_controller(
     [0.0, 3.0, 3.0]
     """
     warmup = default_warmup(epochs) if warmup_epochs is None else warmup_epochs
-    return build_controller(controller_settings(name)(**settings), epochs, warmup)
+    given = controller_settings(name)(**settings)
+    return build_controller(given.translated()[0] if isinstance(given, LimitSpelling) else given, epochs, warmup)

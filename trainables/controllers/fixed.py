@@ -1,14 +1,17 @@
 """The controllers that ignore their signals."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from trainables.controllers.interface import Controller, ControllerSettings, Signals, Weights
+from trainables.limits.kinds import KINDS
 from trainables.settings import setting
 
 
 @dataclass(frozen=True)
 class BaseSettings(ControllerSettings):
     name = "base"
+    keep: str = setting("last", "Keep the last epoch, or the best on validation.", ("last", "best"))
 
 
 class Base(Controller[BaseSettings]):
@@ -18,6 +21,14 @@ class Base(Controller[BaseSettings]):
 
     def update(self, signals: Signals) -> Weights:
         return Weights()
+
+    def rank(self, signals: Signals) -> tuple[float, ...]:
+        return (signals.validation_loss,) if self.settings.keep == "best" else super().rank(signals)
+
+    def load_state_dict(self, saved: dict[str, Any]) -> None:
+        """Up to version 0.3, it stood under the name of its run's limit."""
+        is_of_a_limit = saved.get("controller") in KINDS
+        super().load_state_dict(saved | {"controller": self.settings.name} if is_of_a_limit else saved)
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,11 @@ import numpy as np
 
 from trainables.counts import intervals
 from trainables.counts.intervals import Estimate, Proportion
+from trainables.counts.measures import FALSE_POSITIVE_RATE, PRECISION, SELECTION_RATE, TRUE_POSITIVE_RATE
 from trainables.data.table import Array
-from trainables.limits.kinds import FALSE_POSITIVE_RATE, SELECTION_RATE, TRUE_POSITIVE_RATE, Limit
 from trainables.records import Record, key, optional_key
 
-PRECISION = "precision"
 _OVERLAP = "overlap"  # true positives among those who are positive or selected: the Jaccard index
-
-_HARDLY_ANY = 0.01
-_HANDFUL = 5
 _UNLABELLED, _NEGATIVE, _POSITIVE = range(3)  # along the truth's axis of `count`
 
 
@@ -54,19 +50,21 @@ class Tally(Record):
 
 
 def effective_rate(weighted: Proportion, squares: Proportion) -> Proportion:
-    """From the sums of weights and of squared weights. Its trials are the effective sample size.
-
-    That is Kish's (1965), (Σw)² / Σw², or less where heavy rows go with the rarer answer: then it is the size of
-    the plain sample whose rate would vary as much as this one.
-    """
-    if not (weighted.trials > 0 and squares.trials > 0):
-        return Proportion(0, 0)
+    """From the sums of weights and of squared weights. Its trials are the effective sample size."""
     rate = min(max(weighted.value, 0.0), 1.0)
-    size = weighted.trials**2 / squares.trials
-    scatter = (1 - rate) ** 2 * squares.hits + rate**2 * (squares.trials - squares.hits)
-    if 1e-9 < rate < 1 - 1e-9 and scatter > 0:
-        size = min(size, rate * (1 - rate) * weighted.trials**2 / scatter)
-    return Proportion(rate * size, size)
+    trials = float(effective_trials(np.asarray(rate), weighted.trials, squares.trials, squares.hits))
+    return Proportion(rate * trials, trials)
+
+
+def effective_trials(rates: Array, totals: Array | float, squares: Array | float, hit_squares: Array | float) -> Array:
+    """Kish's (1965) effective sample size, (Σw)² / Σw², or less where heavy rows go with the rarer answer.
+
+    Then it is the size of the plain sample whose rate would vary as much as this one.
+    """
+    scatter = (1 - rates) ** 2 * hit_squares + rates**2 * (squares - hit_squares)
+    spread = rates * (1 - rates)
+    widest = np.maximum(squares, scatter / np.where(spread > 1e-9, spread, np.inf))
+    return np.asarray(np.maximum(totals, 0) ** 2 / np.where(widest > 0, widest, np.inf))
 
 
 def _fraction(counts: Tally | Sums, measure: str) -> Proportion:
@@ -141,26 +139,6 @@ def by_label(tallies: Sequence[Tally]) -> dict[str, list[Tally]]:
     return labels
 
 
-def near_constant_labels(tallies: Sequence[Tally], limit: Limit | None = None) -> list[str]:
-    """Those on which hardly a row gets the other decision."""
-    return [label for label, groups in by_label(tallies).items() if _is_near_constant(total_of(groups), limit)]
-
-
-def _is_near_constant(total: Tally, limit: Limit | None) -> bool:
-    # A rare label or a small quota calls for few of one decision.
-    expected_share = 0.5
-    if limit and limit.quota:
-        expected_share = limit.quota
-    elif total.positive and total.negative:
-        expected_share = total.positive / (total.positive + total.negative)
-    least_share = min(_HARDLY_ANY, expected_share / 2, (1 - expected_share) / 2)
-    # A ratio still means something where few are selected, as in hiring, so a handful of them is enough.
-    if limit and limit.min_ratio and total.selected < total.rows / 2:
-        least_share = 0.0
-    least_rows = max(least_share * total.rows, min(_HANDFUL, total.rows / 20), 1)
-    return min(total.selected, total.rows - total.selected) < least_rows
-
-
 def balanced_accuracy(total: Tally) -> Estimate | None:
     """(1 + true-positive rate − false-positive rate) / 2, with Newcombe's interval for that difference."""
     if not (total.positive and total.negative):
@@ -178,27 +156,6 @@ def f1(total: Tally) -> Estimate | None:
     overlap = total.rate(_OVERLAP)
     low, high = intervals.wilson(overlap.hits, overlap.trials)
     return Estimate(2 * overlap.value / (1 + overlap.value), (2 * low / (1 + low), 2 * high / (1 + high)))
-
-
-@dataclass(frozen=True)
-class LabelSummary:
-    """What the terminal and the card say of one label. A figure that the rows cannot define is None."""
-
-    f1: Estimate | None
-    balanced_accuracy: Estimate | None
-    selection_gap: Estimate
-    selection_ratio: Estimate | None
-
-    @classmethod
-    def of(cls, groups: Sequence[Tally]) -> "LabelSummary":
-        rates = [each.rate() for each in groups if each.group is not None and each.rows]
-        anyone_selected = any(rate.hits for rate in rates)
-        return cls(
-            f1=f1(total_of(groups)),
-            balanced_accuracy=balanced_accuracy(total_of(groups)),
-            selection_gap=intervals.largest_gap([rates]),
-            selection_ratio=intervals.smallest_ratio([rates]) if anyone_selected else None,
-        )
 
 
 def with_interval(estimate: tuple[float, intervals.Interval] | None) -> str:

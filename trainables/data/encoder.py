@@ -101,17 +101,6 @@ class Entries:
         return Entries(places, np.pad(self.values, one_more, constant_values=1), self.width + 1)
 
 
-@dataclass(frozen=True, eq=False)
-class CompactInputs:
-    """Encoded rows without the many zeros of their wide categories."""
-
-    dense: Array  # rows × `Encoder.dense_inputs`, in double precision
-    hot: list[Array]  # for each wide category, the position of each row's one input that is 1
-
-    def of_rows(self, rows: slice | Array) -> "CompactInputs":
-        return CompactInputs(self.dense[rows], [places[rows] for places in self.hot])
-
-
 @dataclass(frozen=True)
 class Encoder:
     features: tuple[Feature, ...]
@@ -126,7 +115,7 @@ class Encoder:
         ends = accumulate(feature.width for feature in self.features)
         return [slice(end - feature.width, end) for feature, end in zip(self.features, ends, strict=True)]
 
-    @property
+    @cached_property
     def dense_inputs(self) -> Array:
         """The positions of all inputs but those of wide categories."""
         wide = np.repeat([feature.is_wide for feature in self.features], [feature.width for feature in self.features])
@@ -148,14 +137,24 @@ class Encoder:
                 entry += 1
         return Entries(np.moveaxis(places, 0, -1), np.moveaxis(values, 0, -1), self.width)
 
-    def encode_compactly(self, cells: Array) -> CompactInputs:
-        narrow = [index for index, feature in enumerate(self.features) if not feature.is_wide]
-        dense = Encoder(tuple(self.features[index] for index in narrow)).encode(cells.T[narrow].T)
-        hot = []
-        for feature, span, values in zip(self.features, self.spans, cells.T, strict=True):
-            if feature.is_wide:
-                hot.append(span.start + feature.slots_of(values))
-        return CompactInputs(dense.astype(np.float64), hot)
+    def narrow(self, entries: Entries) -> Entries:
+        """Those of all but the wide categories, placed among `dense_inputs`."""
+        wide, wide_before = self._wide_entries
+        if not wide.any():
+            return entries
+        places = entries.places[:, ~wide] - wide_before[~wide]
+        return Entries(places, entries.values[:, ~wide], len(self.dense_inputs))
+
+    def wide_places(self, entries: Entries) -> Array:
+        """Wide categories × rows: the one input of each that is 1."""
+        return np.asarray(entries.places.T[self._wide_entries[0]])
+
+    @cached_property
+    def _wide_entries(self) -> tuple[Array, Array]:
+        """For each entry: whether it is a wide category's, and how many inputs such categories have up to it."""
+        counts = [feature.entry_count for feature in self.features]
+        wide = np.repeat([feature.is_wide for feature in self.features], counts)
+        return wide, np.repeat(np.cumsum([feature.width * feature.is_wide for feature in self.features]), counts)
 
     def without_rare_categories(self) -> "Encoder":
         """The form that is stored with a model: a rare value may identify a person."""

@@ -83,11 +83,11 @@ def sample_of_each_group(table: Table, rows: Array, most: int, seed: int, fewest
     return np.concatenate([rows[:0], *(each[:most] for each in of_groups if len(each) >= fewest)])
 
 
-def halves(table: Table, rows: Array, seed: int) -> tuple[Array, Array]:
-    """Each with half of every group, and a unit's rows on one side."""
+def two_parts(table: Table, rows: Array, seed: int, share: float = 0.5) -> tuple[Array, Array]:
+    """The first has this share of every group. A unit's rows stay on one side."""
     random = np.random.default_rng([seed, 7])
     by_group = rows[_shuffled_within([table.group_codes[rows]], random)]
-    return take_units(table, by_group, 0.5, random)
+    return take_units(table, by_group, share, random)
 
 
 def take_units(table: Table, rows: Array, fraction: float, random: np.random.Generator) -> tuple[Array, Array]:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from trainables.counts.breakdown import IMPACT_RATIO, GroupFigures
-from trainables.counts.tallies import PRECISION, with_interval
+from trainables.counts.measures import FALSE_POSITIVE_RATE, PRECISION, SELECTION_RATE, TRUE_POSITIVE_RATE
+from trainables.counts.tallies import with_interval
 from trainables.documents.blocks import Block, Grid, Paragraph, RateLine, RatePicture
-from trainables.limits.kinds import FALSE_POSITIVE_RATE, SELECTION_RATE, TRUE_POSITIVE_RATE
-from trainables.limits.sentences import describe_limit
+from trainables.limits.sentences import word_limit
 from trainables.limits.verdict import MET, UNDETERMINED, LimitVerdict
 
 TITLES = {
@@ -39,9 +39,14 @@ CAVEATS = (
 
 
 def limit_blocks(judged: LimitVerdict, rows: str) -> list[Block]:
-    first, *rest = describe_limit(judged, rows)
-    tone = {MET: "good", UNDETERMINED: "unsure"}.get(judged.worst, "bad")
-    return [Paragraph(first, tone), *([Paragraph(" ".join(rest))] if rest else [])]
+    wording = word_limit(judged, rows)
+    tone = {MET: "good", UNDETERMINED: "unsure"}.get(judged.overall, "bad")
+    blocks: list[Block] = [Paragraph(wording.headline, tone)]
+    if wording.table:
+        blocks.append(Grid(list(wording.table[0]), [list(row.values()) for row in wording.table]))
+    if wording.notes:
+        blocks.append(Paragraph(" ".join(wording.notes)))
+    return blocks
 
 
 def rate_picture(title: str, rates: Sequence[GroupFigures], measure: str = SELECTION_RATE) -> list[Block]:

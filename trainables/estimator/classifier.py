@@ -24,10 +24,11 @@ from trainables.estimator.own_teacher import OwnTeacher
 from trainables.estimator.table import table_for_fit
 from trainables.files.frames import to_pandas
 from trainables.limits.kinds import choose_limit
+from trainables.limits.rule import Rule
 from trainables.limits.sentences import describe_limit
 from trainables.limits.verdict import MISSED, TRIVIAL
+from trainables.model.decider import Decided
 from trainables.model.layers import logit
-from trainables.model.trained import Decided
 from trainables.names import HEALTHY
 from trainables.problem.prepared import prepare
 from trainables.problem.teaching import with_soft_labels
@@ -73,20 +74,22 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
     settings : dict, optional
         Any constant that `opda settings` lists, such as {"controller.rho": 0.8}.
     random_state : int, RandomState or None
-        Fixes the start, the batches and the folds.
+        Fixes the start, the batches and the folds. Results repeat exactly only on the CPU.
 
     Attributes
     ----------
     classes_, n_features_in_, feature_names_in_
         As in scikit-learn.
     diagnosis_ : str
-        "healthy", or "masking_collapse", "trivial_saturation" or "group_flattening", which also raise a warning.
+        "healthy", or a failure, which also raises a warning: "masking_collapse", "trivial_saturation",
+        "group_flattening", "never_learnt" or "inversion".
     history_ : DataFrame
         The signals of every epoch.
     estimate_ : dict or None
         Balanced accuracy with its interval, from cross-fitted scores, as `estimate` in `opda run --json`.
     limit_ : dict
-        With a limit: its verdict, as `limit` in `opda run --json`. The training rows stand in for test rows.
+        With a limit: as `limit` in `opda run --json`, with the verdict in "overall". The training rows stand in for
+        test rows.
     pool_gap_ : float
         With a limit: the figure that it bounds, on the training rows.
     alternatives_, choice_
@@ -100,7 +103,7 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
     >>> X = np.column_stack([random.normal(group), group])
     >>> y = np.where(np.arange(4000) < 300, X[:, 0] > 0.5, -1)
     >>> model = FairSSLClassifier(max_dp=0.1, epochs=10).fit(X, y, sensitive_features=group)
-    >>> model.limit_["verdict"]
+    >>> model.limit_["overall"]
     'met'
     """
 
@@ -182,7 +185,7 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
     def calibrated_proba(self, X: Any) -> Array:
         """The real chance of each class, free of a limit's prices, in the shape of `predict_proba`."""
         check_is_fitted(self, "diagnosis_")
-        model = replace(self._model, group_thresholds=None)
+        model = replace(self._model, rule=Rule(self._model.thresholds), group_layers=None, reads_groups=False)
         with python_door():
             cells, _ = model.read_frame(self._frame(X))
         chances = model.calibrated(model.decide(cells, None).plain)
@@ -329,9 +332,9 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
             return warnings
         self.limit_ = judged = conclusion.confirmation.beside(tallies, small_group_rows, tested=False)
         self.pool_gap_ = judged.gap
-        if judged.worst in (MISSED, TRIVIAL) or conclusion.confirmation.largest_excess > 0:
+        if judged.overall in (MISSED, TRIVIAL) or conclusion.confirmation.largest_excess > 0:
             return [*warnings, " ".join(describe_limit(judged))]
-        return [*warnings, *(judged.caveats or ())]
+        return [*warnings, *(caveat for part in judged.parts for caveat in part.caveats or ())]
 
     def _frame(self, X: Any, reset: bool = False) -> pd.DataFrame:
         X = to_pandas(X)
@@ -360,7 +363,7 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
     def _decide(self, X: Any, sensitive_features: Any) -> Decided:
         check_is_fitted(self, "diagnosis_")
         frame, groups = self._frame(X), None
-        if self._model.group_thresholds is not None:
+        if self._model.reads_groups:
             if sensitive_features is None:
                 raise InputError("This model has one threshold per group. Pass sensitive_features.")
             inputs.check_rows_agree(X=X, sensitive_features=sensitive_features)

@@ -1,108 +1,101 @@
 """From the groups' measured rates to what can be said of new people drawn like them.
 
-Each ordered pair of groups is one constraint. The chance that the truth breaks it is a normal tail, and the *risk* is
-the sum of those chances (Boole's inequality). A pair far inside the limit adds next to nothing, so this is much
-tighter than splitting 5% evenly over all pairs.
+Each pair of groups is one constraint, with a chance of only seeming to hold. The *risk* is the sum of those chances
+(Boole's inequality). A pair far inside the limit adds next to nothing, so this is tighter than splitting 5% evenly.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from scipy.special import ndtr
 
+from trainables.counts.intervals import Interval
 from trainables.data.table import Array
+from trainables.limits.groups import Pairs
 from trainables.limits.kinds import Bound, Kind
+from trainables.limits.rates import Rates
+from trainables.limits.tails import BROKEN, KEPT, pair_tails, share_tails
 
 ALLOWED_RISK = 0.05  # "met" is a one-sided statement at 95%
-_BISECTIONS = 30
+_DECIMALS = 6  # of an interval's ends
+_MOST_TRIALS = 1e10
+
+Tails = Callable[[Array, int], Array]  # from limits and a claim to limits × constraints
 
 
-@dataclass(frozen=True, eq=False)
-class Rates:
-    """One label's rate in each group. A group about which nothing is known has an infinite variance."""
-
-    values: Array
-    variances: Array
-    shares: Array  # of those whom the rate counts
-
-    @property
-    def overall(self) -> float:
-        return float(self.values @ self.shares / max(self.shares.sum(), 1e-12))
-
-    def among(self, groups: Array) -> "Rates":
-        return Rates(self.values[groups], self.variances[groups], self.shares[groups])
-
-    def at_parity(self) -> "Rates":
-        return Rates(np.full(len(self.values), self.overall), self.variances, self.shares)
+def risk(labels: Sequence[Rates], pairs: Pairs, bound: Bound) -> float:
+    """At most this is the chance of such rates, if some pair's true ones break the bound on some label."""
+    return float(_pair_risks(labels, pairs, bound).sum())
 
 
-def pair_excesses(rates: Rates, bound: Bound) -> Array:
-    """Groups × groups: how far the first's rate lies above what the second's allows."""
-    if bound.kind.is_ratio:
-        return np.asarray(np.subtract.outer(bound.value * rates.values, rates.values))
-    return np.asarray(np.subtract.outer(rates.values, rates.values) - bound.value)
+def interval(labels: Sequence[Rates], pairs: Pairs, kind: Kind, allowed_risk: float, verdicts: int = 1) -> Interval:
+    """For the largest gap or the smallest ratio. Any limit on its loose side is met, and any on its strict side missed.
+
+    `verdicts` counts those that are given side by side. Each is another chance of a false "missed".
+    """
+    if len(pairs) == 0:
+        return 0.0, 1.0
+    tails = partial(_tails_of_labels, labels, pairs, kind)
+    return _interval(tails, kind.is_ratio, allowed_risk, allowed_risk / (len(labels) * len(pairs) * verdicts))
 
 
-def pair_errors(rates: Rates, bound: Bound) -> Array:
-    """The standard errors of `pair_excesses`. For a ratio this is Fieller's (1954) linear form."""
-    factor = bound.value if bound.kind.is_ratio else 1.0
-    return np.asarray(np.sqrt(np.add.outer(factor**2 * rates.variances, rates.variances)))
+def quota_interval(shares: Rates, verdicts: int = 1) -> Interval:
+    """The same for the largest of the labels' shares selected."""
+    false_alarm = ALLOWED_RISK / (2 * len(shares.values) * verdicts)
+    return _interval(partial(share_tails, shares), False, ALLOWED_RISK, false_alarm)
 
 
-def risk(labels: Sequence[Rates], bound: Bound) -> float:
-    """At most this is the chance that some pair's true rates break the bound, on some label."""
-    total = 0.0
-    for rates in labels:
-        chances = ndtr(pair_excesses(rates, bound) / pair_errors(rates, bound).clip(1e-12))
-        total += chances.sum() - np.trace(chances)
-    return float(total)
+def confirmable_groups(labels: Sequence[Rates], pairs: Pairs, bound: Bound, allowed_risk: float) -> Array:
+    """A mask of the most groups for which equal rates would confirm the bound. The least known go first."""
+    trials = np.min([rates.trials for rates in labels], axis=0)
+    places = np.argsort(np.argsort(-trials, kind="stable"))
+    joins_at = np.maximum(places[pairs.first], places[pairs.second])
+    risks = _pair_risks([rates.at_parity() for rates in labels], pairs, bound)
+    risk_of_the_best_known = np.bincount(joins_at, risks, len(places)).cumsum()
+    kept = places < np.count_nonzero(risk_of_the_best_known <= allowed_risk)
+    return np.asarray(kept & pairs.within(kept).any())
 
 
-def measured(labels: Sequence[Rates], kind: Kind) -> float:
-    """The largest gap, or the smallest ratio."""
-    present = [rates.values[rates.shares > 0] for rates in labels if rates.shares.any()]
-    if kind.is_ratio:
-        return min((float(values.min() / values.max()) for values in present if values.max() > 0), default=1.0)
-    return max((float(np.ptp(values)) for values in present), default=0.0)
-
-
-def confidence_bound(labels: Sequence[Rates], kind: Kind, allowed_risk: float) -> float:
-    """The strictest limit that these rates confirm."""
-    confirmed, refused = (0.0, 1.0) if kind.is_ratio else (1.0, 0.0)
-    for _ in range(_BISECTIONS):
-        middle = (confirmed + refused) / 2
-        if risk(labels, Bound(kind, middle)) <= allowed_risk:
-            confirmed = middle
-        else:
-            refused = middle
-    return confirmed
-
-
-def confirmable_groups(labels: Sequence[Rates], bound: Bound, allowed_risk: float) -> Array:
-    """The most groups for which equal rates would be enough to confirm the bound. The least known go first."""
+def needed_trials(labels: Sequence[Rates], pairs: Pairs, bound: Bound, allowed_risk: float) -> float:
+    """If no group had fewer trials than this, equal rates would confirm the bound."""
     at_parity = [rates.at_parity() for rates in labels]
-    best_known_first = np.argsort(_largest_variances(labels), kind="stable")
-    for kept in range(len(best_known_first), 1, -1):
-        groups = np.sort(best_known_first[:kept])
-        if risk([rates.among(groups) for rates in at_parity], bound) <= allowed_risk:
-            return groups
-    return best_known_first[:0]
-
-
-def needed_variance(labels: Sequence[Rates], bound: Bound, allowed_risk: float) -> float:
-    """If no group's rate had a larger variance than this, equal rates would confirm the bound."""
-    at_parity = [rates.at_parity() for rates in labels]
-    enough, too_large = 1e-12, 1.0
-    for _ in range(_BISECTIONS):
-        middle = (enough * too_large) ** 0.5
-        capped = [Rates(rates.values, np.minimum(rates.variances, middle), rates.shares) for rates in at_parity]
-        if risk(capped, bound) <= allowed_risk:
+    too_few, enough = 1.0, _MOST_TRIALS
+    while enough > 1.01 * too_few:
+        middle = (too_few * enough) ** 0.5
+        enlarged = [replace(rates, trials=rates.trials.clip(middle)) for rates in at_parity]
+        if risk(enlarged, pairs, bound) <= allowed_risk:
             enough = middle
         else:
-            too_large = middle
-    return float(enough)
+            too_few = middle
+    return enough
 
 
-def _largest_variances(labels: Sequence[Rates]) -> Array:
-    return np.asarray(np.max([rates.variances for rates in labels], axis=0))
+def _pair_risks(labels: Sequence[Rates], pairs: Pairs, bound: Bound) -> Array:
+    tails = _tails_of_labels(labels, pairs, bound.kind, np.array([bound.value]), KEPT)
+    return np.asarray(tails.reshape(len(labels), len(pairs)).sum(0))
+
+
+def _tails_of_labels(labels: Sequence[Rates], pairs: Pairs, kind: Kind, limits: Array, claim: int) -> Array:
+    return np.hstack([pair_tails(rates, pairs, kind.is_ratio, limits, claim) for rates in labels])
+
+
+def _interval(tails: Tails, is_ratio: bool, allowed_risk: float, false_alarm: float) -> Interval:
+    """A limit's *room* is its gap, or one less its ratio, so that more room is always looser."""
+
+    def limits(rooms: Array) -> Array:
+        return 1 - rooms if is_ratio else rooms
+
+    least_met = _least_room(lambda rooms: tails(limits(rooms), KEPT).sum(1) <= allowed_risk)
+    least_not_missed = _least_room(lambda rooms: tails(limits(rooms), BROKEN).min(1) >= false_alarm)
+    low, high = sorted(limits(np.array([least_not_missed, least_met])).round(_DECIMALS).tolist())
+    return low, high
+
+
+def _least_room(is_enough: Callable[[Array], Array]) -> float:
+    """From 0 to 1, digit by digit. Trying ten at once takes hardly longer than trying one."""
+    room = 1.0
+    for digit in range(1, _DECIMALS + 1):
+        smaller = room - 10.0**-digit * np.arange(1, 11)
+        room -= 10.0**-digit * np.cumprod(is_enough(smaller) & (smaller > -1e-12)).sum()
+    return max(room, 0.0)

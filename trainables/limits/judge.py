@@ -1,161 +1,133 @@
-"""A trained model's verdict: the pool is the evidence, and the test rows are a check that can take "met" away."""
+"""The one judge, for a trained model and for an audit: from the groups' rates to a verdict and its interval."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
 
+from trainables.counts.intervals import Interval
 from trainables.data.table import Array
 from trainables.limits import confidence
-from trainables.limits.confidence import ALLOWED_RISK, Rates
-from trainables.limits.kinds import Bound
-from trainables.limits.verdict import (
-    MET,
-    MISSED,
-    TRIVIAL,
-    UNDETERMINED,
-    Evidence,
-    GroupEvidence,
-    LimitVerdict,
-)
+from trainables.limits.confidence import ALLOWED_RISK
+from trainables.limits.groups import Pairs
+from trainables.limits.kinds import KINDS, QUOTA, Bound, Limit
+from trainables.limits.rates import Rates, measured
+from trainables.limits.verdict import MET, MISSED, TRIVIAL, UNDETERMINED, Evidence, GroupEvidence
 
-_FEWEST_ROWS_TO_MISS = 4  # with fewer, a normal tail would let one person's decision make a limit "missed"
+_FEWEST_TO_EXTRAPOLATE = 30  # with fewer, a group's further rows are taken to count like a plain sample's
 
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """One kind of rate on the evidence's rows."""
+    """One kind of rate, in each group and on each label."""
 
     rates: dict[str, Rates]  # by label
     groups: tuple[str, ...]
+    pairs: Pairs
     rows: int
     group_rows: Array
     counted: str  # what `counts` are of
     counts: Array  # labels × groups
-    share_of_table: float  # of the table's rows or labels, the share that is evidence
+    share_of_table: float = 1.0  # of the table's rows or labels, the share that is evidence
 
-    def among(self, groups: Array) -> "Measurement":
-        return replace(
-            self,
-            rates={label: rates.among(groups) for label, rates in self.rates.items()},
-            groups=tuple(self.groups[group] for group in groups),
-            rows=int(self.group_rows[groups].sum()),
-            group_rows=self.group_rows[groups],
-            counts=self.counts[:, groups],
+    @property
+    def labels(self) -> list[Rates]:
+        return list(self.rates.values())
+
+
+@dataclass(frozen=True)
+class Judge:
+    """A verdict is read from its interval, so the two always agree, unless one of these reasons overrules it."""
+
+    limit: Limit
+    trivial_because: str | None = None  # then nothing counts as met
+    error_rates_unknown: str | None = None  # why no bound on an error rate can be confirmed
+    verdicts: int = 1  # how many such verdicts are given side by side
+
+    @property
+    def allowed_risk(self) -> float:
+        """For each bound between groups."""
+        return ALLOWED_RISK / max(len(self.limit.bounds), 1)
+
+    def on_bound(self, measurement: Measurement, bound: Bound) -> Evidence:
+        """What the measurement says, and what it lacks if it cannot tell."""
+        evidence = self.among(measurement, bound, np.ones(len(measurement.groups), bool))
+        if evidence.verdict == MET:
+            return evidence
+        large_enough = confidence.confirmable_groups(measurement.labels, measurement.pairs, bound, self.allowed_risk)
+        if large_enough.all() or evidence.withheld_because:
+            return evidence
+        counts = measurement.counts.min(axis=0)
+        too_small = {measurement.groups[group]: round(counts[group]) for group in np.flatnonzero(~large_enough)}
+        evidence = replace(evidence, too_small=too_small)
+        if not large_enough.any():
+            return evidence
+
+        # Small groups must not hide a limit that the large ones miss.
+        of_large = self.among(measurement, bound, large_enough)
+        worse = min if bound.kind.is_ratio else max
+        ends = zip(evidence.ends(bound.kind), of_large.ends(bound.kind), strict=True)
+        low, high = (worse(each) for each in ends)
+        return replace(evidence, **self._read(bound, (low, high)), judged_groups=of_large)  # type: ignore[arg-type]
+
+    def among(self, measurement: Measurement, bound: Bound, kept: Array) -> Evidence:
+        """The verdict on the groups of this mask alone."""
+        labels, pairs = measurement.labels, measurement.pairs.among(kept)
+        interval = confidence.interval(labels, pairs, bound.kind, self.allowed_risk, self.verdicts)
+        return Evidence(
+            **self._read(bound, interval),  # type: ignore[arg-type]
+            rows=measurement.rows if kept.all() else round(measurement.group_rows[kept].sum()),
+            gap=measured(labels, pairs, bound.kind),
+            counted=measurement.counted,
+            groups=_group_evidence(measurement, kept),
         )
 
+    def on_quota(self, shares: Rates, quota: float, rows: int) -> Evidence:
+        """`shares` holds each label's share selected."""
+        verdict = self._read(Bound(KINDS[QUOTA], quota), confidence.quota_interval(shares, self.verdicts))
+        return Evidence(**verdict, rows=rows, gap=float(shares.values.max()), counted="rows")  # type: ignore[arg-type]
 
-def weigh(measurement: Measurement, bound: Bound, allowed_risk: float, trivial: bool) -> Evidence:
-    """What the measurement says of a bound between groups, and what it lacks if it cannot tell."""
-    evidence = _weigh(measurement, bound, allowed_risk, trivial)
-    labels = list(measurement.rates.values())
-    large_enough = confidence.confirmable_groups(labels, bound, allowed_risk)
-    if evidence.verdict == MET or len(large_enough) == len(measurement.groups):
-        return evidence
-    counts = measurement.counts.min(axis=0)
-    too_small = {name: int(counts[group]) for group, name in enumerate(measurement.groups) if group not in large_enough}
-    evidence = replace(evidence, too_small=too_small, more_needed=_more_needed(measurement, bound, allowed_risk))
-    if len(large_enough) == 0:
-        return evidence
-    return replace(evidence, judged_groups=_weigh(measurement.among(large_enough), bound, allowed_risk, trivial))
+    def more_needed(self, measurement: Measurement, bound: Bound) -> dict[str, int]:
+        """For each group, about how many more the table needs. Half the allowed risk leaves room to find a rule."""
+        wanted = confidence.needed_trials(measurement.labels, measurement.pairs, bound, self.allowed_risk / 2)
+        lacking = np.zeros(len(measurement.groups))
+        for rates, counts in zip(measurement.labels, measurement.counts, strict=True):
+            known = (rates.trials > 0) & (counts >= _FEWEST_TO_EXTRAPOLATE)
+            count_per_trial = np.where(known, counts / rates.trials.clip(1e-9), 1)
+            lacking = np.maximum(lacking, wanted * count_per_trial - counts)
+        in_table = lacking / measurement.share_of_table
+        return {name: _round_up(more) for name, more in zip(measurement.groups, in_table, strict=True) if more >= 1}
 
-
-def weigh_quota(shares: Sequence[Rates], quota: float, rows: int, trivial: bool) -> Evidence:
-    """`shares` holds each label's share selected, as the rate of one group."""
-    values = np.concatenate([share.values for share in shares])
-    errors = np.sqrt(np.concatenate([share.variances for share in shares]))
-    bound = float((values - ndtri(ALLOWED_RISK / len(shares)) * errors).max())
-    beyond = (values + ndtri(ALLOWED_RISK / 2 / len(shares)) * errors).max() > quota
-    verdict = _verdict(beyond=beyond, trivial=trivial, confirmed=bound <= quota)
-    return Evidence(verdict=verdict, rows=rows, gap=float(values.max()), bound=min(bound, 1.0), counted="rows")
-
-
-def withheld(evidence: Evidence, reason: str) -> Evidence:
-    """Rows that cannot speak for everyone can show a limit to be missed, but never to be met."""
-    if evidence.verdict in (MISSED, TRIVIAL):
-        return evidence
-    return replace(evidence, verdict=UNDETERMINED, withheld_because=reason, judged_groups=None, more_needed=None)
+    def _read(self, bound: Bound, interval: Interval) -> dict[str, object]:
+        """The fields of an `Evidence` that follow from its interval."""
+        best_end, worst_end = sorted(interval, key=bound.excess)
+        withheld_because = None
+        if bound.excess(best_end) > 0:
+            verdict = MISSED
+        elif self.trivial_because:
+            verdict = TRIVIAL
+        elif bound.kind.needs_labels and self.error_rates_unknown:
+            verdict, withheld_because = UNDETERMINED, self.error_rates_unknown
+        else:
+            verdict = MET if bound.excess(worst_end) <= 0 else UNDETERMINED
+        return {"verdict": verdict, "interval": interval, "bound": worst_end, "withheld_because": withheld_because}
 
 
-def on_evidence(counted: LimitVerdict, evidence: Evidence, trivial_because: str | None, tested: bool) -> LimitVerdict:
-    """One part of a limit. `counted` holds the figures of the test rows, or without them of the training rows."""
-    judged = replace(counted, verdict=evidence.verdict, evidence=evidence, trivial_because=None)
-    if evidence.verdict == TRIVIAL:
-        judged = replace(judged, trivial_because=trivial_because)
-    if not tested:
-        return judged
-    judged = replace(judged, test_verdict=counted.verdict)
-    if counted.verdict == MISSED:
-        # Where the two disagree, the truth lies near the limit, and neither verdict is safe.
-        return replace(judged, verdict=UNDETERMINED if evidence.verdict == MET else MISSED, trivial_because=None)
-    if counted.verdict == TRIVIAL and evidence.verdict == MET:
-        return replace(judged, verdict=TRIVIAL, trivial_because=counted.trivial_because)
-    return judged
-
-
-def _weigh(measurement: Measurement, bound: Bound, allowed_risk: float, trivial: bool) -> Evidence:
-    labels = list(measurement.rates.values())
-    confirmed = confidence.risk(labels, bound) <= allowed_risk
-    return Evidence(
-        verdict=_verdict(beyond=_is_beyond(measurement, bound), trivial=trivial, confirmed=confirmed),
-        rows=measurement.rows,
-        gap=confidence.measured(labels, bound.kind),
-        bound=confidence.confidence_bound(labels, bound.kind, allowed_risk),
-        counted=measurement.counted,
-        groups=_group_rates(measurement),
-    )
-
-
-def _verdict(beyond: bool, trivial: bool, confirmed: bool) -> str:
-    if beyond:
-        return MISSED
-    if trivial:
-        return TRIVIAL
-    return MET if confirmed else UNDETERMINED
-
-
-def _is_beyond(measurement: Measurement, bound: Bound) -> bool:
-    """Whether some pair's whole 95% interval is, widened after Bonferroni."""
-    labels = list(measurement.among(np.flatnonzero(measurement.group_rows >= _FEWEST_ROWS_TO_MISS)).rates.values())
-    groups = len(labels[0].values)
-    ordered_pairs = max(len(labels) * groups * (groups - 1), 2)
-    z = -ndtri(ALLOWED_RISK / ordered_pairs)
-    return any(
-        (confidence.pair_excesses(rates, bound) > z * confidence.pair_errors(rates, bound)).any() for rates in labels
-    )
-
-
-def _group_rates(measurement: Measurement) -> tuple[GroupEvidence, ...]:
+def _group_evidence(measurement: Measurement, kept: Array) -> tuple[GroupEvidence, ...]:
     found = []
     for (label, rates), counts in zip(measurement.rates.items(), measurement.counts, strict=True):
-        for group, name in enumerate(measurement.groups):
-            error = math.sqrt(rates.variances[group])
+        errors = np.sqrt(rates.variances)
+        for group in np.flatnonzero(kept):
             found.append(
                 GroupEvidence(
-                    name=name,
+                    name=measurement.groups[group],
                     label=label,
                     rate=float(rates.values[group]),
-                    standard_error=error if math.isfinite(error) else None,
-                    count=int(counts[group]),
+                    standard_error=float(errors[group]) if np.isfinite(errors[group]) else None,
+                    count=round(counts[group]),
                 )
             )
     return tuple(found)
-
-
-def _more_needed(measurement: Measurement, bound: Bound, allowed_risk: float) -> dict[str, int]:
-    """A variance falls as one over the count. Half the allowed risk leaves room for a rule to be found."""
-    wanted_variance = confidence.needed_variance(list(measurement.rates.values()), bound, allowed_risk / 2)
-    lacking = np.zeros(len(measurement.groups))
-    for rates, counts in zip(measurement.rates.values(), measurement.counts, strict=True):
-        # Of a group with next to no rows, we assume the variance of a plain sample at the overall rate.
-        variance_of_one = np.full(len(counts), rates.overall * (1 - rates.overall))
-        known = np.isfinite(rates.variances) & (counts >= 30)
-        variance_of_one[known] = rates.variances[known] * counts[known]
-        lacking = np.maximum(lacking, variance_of_one / wanted_variance - counts)
-    in_table = lacking / measurement.share_of_table
-    return {name: _round_up(more) for name, more in zip(measurement.groups, in_table, strict=True) if more >= 1}
 
 
 def _round_up(count: float) -> int:

@@ -1,25 +1,44 @@
 """What a user can ask of the decisions. Light: it imports no numerical library."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
+from trainables.counts.measures import FALSE_POSITIVE_RATE, SELECTION_RATE, TRUE_POSITIVE_RATE
 from trainables.errors import InputError
 from trainables.settings import Settings, number, setting
 
-SELECTION_RATE = "selection_rate"
-TRUE_POSITIVE_RATE = "true_positive_rate"
-FALSE_POSITIVE_RATE = "false_positive_rate"
-
 QUOTA = "select"
 LIMIT_FLAGS = "--max-dp, --min-ratio, --max-eo or --max-fpr"
+
+
+Chances = TypeVar("Chances", bound=Any)  # an array or a tensor
+
+
+@dataclass(frozen=True)
+class Whom:
+    """Those among whom a rate is the share selected."""
+
+    rate: str
+    words: str
+    outcome: int | None  # the one that they have; None for everyone
+
+    def chance(self, of_a_positive: Chances) -> Chances:
+        """That a row is among them."""
+        negative, positive = {None: (1, 1), 0: (1, 0), 1: (0, 1)}[self.outcome]
+        found: Chances = of_a_positive * (positive - negative) + negative
+        return found
+
+
+EVERYONE = Whom(SELECTION_RATE, "rows", outcome=None)
+POSITIVES = Whom(TRUE_POSITIVE_RATE, "labelled positives", outcome=1)
+NEGATIVES = Whom(FALSE_POSITIVE_RATE, "labelled negatives", outcome=0)
 
 
 @dataclass(frozen=True)
 class Kind:
     name: str  # its flag, without the dashes
     measure: str  # what is bounded, in words
-    rate: str = SELECTION_RATE  # what each group is measured by
-    counted: str = "rows"  # who makes up that rate, in words
+    whom: Whom
     is_ratio: bool = False  # a floor on the lowest rate over the highest; else a ceiling on their difference
 
     @property
@@ -27,17 +46,21 @@ class Kind:
         return self.name.replace("-", "_")
 
     @property
+    def rate(self) -> str:
+        return self.whom.rate
+
+    @property
     def needs_labels(self) -> bool:
-        return self.rate != SELECTION_RATE
+        return self.whom.outcome is not None
 
 
 _BETWEEN_GROUPS = (
-    Kind("max-dp", "gap between selection rates"),
-    Kind("min-ratio", "ratio of the lowest selection rate to the highest", is_ratio=True),
-    Kind("max-eo", "gap between true-positive rates", TRUE_POSITIVE_RATE, "labelled positives"),
-    Kind("max-fpr", "gap between false-positive rates", FALSE_POSITIVE_RATE, "labelled negatives"),
+    Kind("max-dp", "gap between selection rates", EVERYONE),
+    Kind("min-ratio", "ratio of the lowest selection rate to the highest", EVERYONE, is_ratio=True),
+    Kind("max-eo", "gap between true-positive rates", POSITIVES),
+    Kind("max-fpr", "gap between false-positive rates", NEGATIVES),
 )
-KINDS = {kind.name: kind for kind in (*_BETWEEN_GROUPS, Kind(QUOTA, "share of rows selected"))}
+KINDS = {kind.name: kind for kind in (*_BETWEEN_GROUPS, Kind(QUOTA, "share of rows selected", EVERYONE))}
 
 
 @dataclass(frozen=True)
@@ -46,6 +69,15 @@ class Bound:
 
     kind: Kind
     value: float
+
+    @property
+    def factor(self) -> float:
+        """A pair keeps the bound if factor · its first rate − its second ≤ `allowance`."""
+        return self.value if self.kind.is_ratio else 1.0
+
+    @property
+    def allowance(self) -> float:
+        return 0.0 if self.kind.is_ratio else self.value
 
     def excess(self, figure: float) -> float:
         """How far a gap or a ratio lies beyond this bound. It is negative within."""

@@ -1,107 +1,136 @@
-"""A limit's verdict in words."""
+"""A limit's verdict in words: one sentence, or for several parts a short table, and then notes."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+from trainables.counts.intervals import Interval
 from trainables.errors import listing
-from trainables.limits.kinds import KINDS
-from trainables.limits.verdict import MET, MISSED, TRIVIAL, UNDETERMINED, Evidence, LimitVerdict
+from trainables.limits.verdict import MET, MISSED, TRIVIAL, UNDETERMINED, LimitVerdict
 
-_VERDICTS = {
+VERDICT_WORDS = {MET: "met", MISSED: "missed", UNDETERMINED: "cannot be told", TRIVIAL: "does not count"}
+
+_OF_ONE = {
     MET: "The {title} was met: {measured}.",
     MISSED: "The {title} was missed: {measured}.",
     UNDETERMINED: "Whether the {title} was met cannot be told: {measured}.",
     TRIVIAL: "The {title} does not count as met: {measured}, but {why}.",
 }
-_EQUALIZED_ODDS = {
-    MET: "Both limits were met.",
-    MISSED: "The two limits were not both met.",
-    UNDETERMINED: "Whether both limits were met cannot be told.",
-    TRIVIAL: "The two limits do not count as met.",
+_OF_SEVERAL = {
+    MET: "Every limit was met.",
+    MISSED: "Not every limit was met.",
+    UNDETERMINED: "Whether every limit was met cannot be told.",
+    TRIVIAL: "The limits do not count as met: {why}.",
 }
 _GROUPS_NAMED = 12
 
 
+@dataclass(frozen=True)
+class Wording:
+    headline: str
+    table: list[dict[str, str]]  # a row for each of several parts, by column
+    notes: list[str]
+
+
+def word_limit(judged: LimitVerdict, rows: str = "held-out") -> Wording:
+    """`rows` says which rows were counted."""
+    parts = judged.parts
+    notes = list(dict.fromkeys(note for part in parts for note in _notes(part, rows, alone=len(parts) == 1)))
+    if len(parts) == 1:
+        return Wording(_verdict(parts[0], rows), [], notes)
+    headline = _OF_SEVERAL[judged.overall].format(why=_why(judged))
+    return Wording(headline, [_table_row(part) for part in parts], notes)
+
+
 def describe_limit(judged: LimitVerdict, rows: str = "held-out") -> list[str]:
-    """Sentences, the verdict first. `rows` says which rows were counted."""
-    if judged.max_fpr:
-        sentences = [_EQUALIZED_ODDS[judged.verdict], *_figures(judged, rows), *_figures(judged.max_fpr, rows)]
-        sentences += _what_is_lacking(judged, rows) + _what_is_lacking(judged.max_fpr, rows)
+    """The same in sentences alone, the verdict first."""
+    wording = word_limit(judged, rows)
+    of_parts = [_verdict(part, rows) for part in judged.parts] if wording.table else []
+    return [wording.headline, *of_parts, *wording.notes]
+
+
+def figures_beside(limit: float, interval: Interval) -> list[str]:
+    """The ends, with as many decimals as it takes to show on which side of the limit each lies."""
+    decimals = 3
+    while decimals < 6 and any(end != limit and round(end, decimals) == limit for end in interval):
+        decimals += 1
+    return [f"{end:.{decimals}f}" for end in interval]
+
+
+def _basis(part: LimitVerdict) -> tuple[str, str]:
+    """The figure and the interval that the verdict rests on."""
+    gap, interval = part.gap, part.interval
+    if part.evidence:
+        gap, interval = part.evidence.gap, part.evidence.ends(part.bound.kind)
+    return f"{gap:.3f}", " to ".join(figures_beside(part.limit, interval))
+
+
+def _verdict(part: LimitVerdict, rows: str) -> str:
+    gap, interval = _basis(part)
+    measure = part.bound.kind.measure
+    if part.evidence:
+        measured = f"on {part.evidence.rows:,} rows the {measure} is {gap}"
+        measured += f", and for new people like them {interval}, at 95%"
     else:
-        sentences = _verdict_and_figures(judged, rows) + _what_is_lacking(judged, rows)
-    sentences += judged.caveats or ()
-    if judged.quota:
-        sentences += describe_limit(judged.quota, rows)
-    return list(dict.fromkeys(sentences))
+        measured = f"the {f'{rows} {measure}'.strip()} is {gap} ({interval}, at 95%)"
+    return _OF_ONE[part.verdict].format(title=part.title, measured=measured, why=_why(part))
 
 
-def _verdict_and_figures(judged: LimitVerdict, rows: str) -> list[str]:
-    measured, *checks = _clauses(judged, rows)
-    why = judged.trivial_because or "the model is saturated or constant"
-    verdict = _VERDICTS[judged.verdict].format(title=judged.title, measured=measured, why=why)
-    return [verdict, *map(_sentence, checks)]
+def _why(judged: LimitVerdict) -> str:
+    reasons = [part.trivial_because for part in judged.parts if part.trivial_because]
+    return reasons[0] if reasons else "the model is saturated or constant"
 
 
-def _figures(judged: LimitVerdict, rows: str) -> list[str]:
-    measured, *checks = _clauses(judged, rows)
-    return [f"Against the {judged.title}, {measured}.", *map(_sentence, checks)]
+def _table_row(part: LimitVerdict) -> dict[str, str]:
+    gap, interval = _basis(part)
+    row = {
+        "Limit": f"{part.kind} {part.limit:g}",
+        "Verdict": VERDICT_WORDS[part.verdict],
+        "Measured": gap,
+        "At 95%": interval,
+    }
+    if part.test_verdict:
+        row["On the test rows"] = f"{part.gap:.3f}"
+    return row
 
 
-def _clauses(judged: LimitVerdict, rows: str) -> list[str]:
-    """What the verdict rests on, and then any check of it."""
-    kind = KINDS[judged.kind]
-    low, high = judged.interval
-    counted = f"{judged.gap:.3f} (95% interval {low:.3f} to {high:.3f})"
-    if judged.evidence is None:
-        measure = f"{rows} {kind.measure}".strip()
-        return [f"the {measure} is {counted}"]
-    evidence = judged.evidence
-    side = "at least" if kind.is_ratio else "at most"
-    clauses = [
-        f"on {evidence.rows:,} rows the {kind.measure} is {evidence.gap:.3f}, "
-        f"and for new people like them {side} {evidence.bound:.3f}, at 95%"
-    ]
-    if judged.test_verdict == MISSED:
-        clauses.append(f"the test rows speak against it: on them it is {counted}")
-    elif judged.test_verdict:
-        clauses.append(f"on the test rows, a separate check, it is {counted}")
-    return clauses
+def _notes(part: LimitVerdict, rows: str, alone: bool) -> list[str]:
+    notes = []
+    if part.test_verdict == MISSED:
+        interval = " to ".join(figures_beside(part.limit, part.interval))
+        notes.append(f"The test rows speak against the {part.title}: on them it is {part.gap:.3f} ({interval}).")
+    elif part.test_verdict and alone:
+        notes.append(f"On the test rows, a separate check, it is {part.gap:.3f}.")
+    return [*notes, *_what_is_lacking(part, rows), *(part.caveats or ())]
 
 
-def _what_is_lacking(judged: LimitVerdict, rows: str) -> list[str]:
-    if judged.evidence:
-        return _lacking_in_evidence(judged, judged.evidence)
-    kind = KINDS[judged.kind]
-    if judged.judged_groups and judged.too_small:
-        among = _among(len(judged.judged_groups.groups or ()), judged.judged_groups, rows)
-        named = listing((f"{group} ({count:,})" for group, count in judged.too_small.items()), _GROUPS_NAMED)
-        return [among, f"These groups have too few {kind.counted} to confirm such a limit: {named}."]
-    if judged.verdict != UNDETERMINED:
+def _what_is_lacking(part: LimitVerdict, rows: str) -> list[str]:
+    kind, basis = part.bound.kind, part.evidence or part
+    if basis.withheld_because:
+        return [f"{basis.withheld_because[0].upper()}{basis.withheld_because[1:]}."]
+    if part.evidence:
+        return _lacking_in_evidence(part)
+    if part.judged_groups and part.too_small:
+        among = _among(len(part.judged_groups.groups or ()), part.judged_groups, rows)
+        named = listing((f"{group} ({count:,})" for group, count in part.too_small.items()), _GROUPS_NAMED)
+        return [among, f"These groups have too few {kind.whom.words} to confirm such a limit: {named}."]
+    if part.verdict != UNDETERMINED:
         return []
     if kind.needs_labels:
-        return [f"More {kind.counted} would narrow the interval."]
+        return [f"More {kind.whom.words} would narrow the interval."]
     return ["More rows would narrow the interval, and they need no labels."]
 
 
-def _lacking_in_evidence(judged: LimitVerdict, evidence: Evidence) -> list[str]:
-    if evidence.withheld_because:
-        return [_sentence(evidence.withheld_because)]
-    sentences = []
-    if large := evidence.judged_groups:
+def _lacking_in_evidence(part: LimitVerdict) -> list[str]:
+    evidence, sentences = part.evidence, []
+    if evidence and (large := evidence.judged_groups):
         names = {group.name for group in large.groups}
-        narrowed = replace(judged, verdict=large.verdict, evidence=large, test_verdict=None)
-        sentences.append(_among(len(names), narrowed, ""))
-    if evidence.more_needed:
+        sentences.append(_among(len(names), replace(part, verdict=large.verdict, evidence=large), ""))
+    if evidence and evidence.more_needed:
         named = listing((f"{count:,} in '{group}'" for group, count in evidence.more_needed.items()), _GROUPS_NAMED)
-        sentences.append(f"To confirm it, the table needs about this many more {evidence.counted}: {named}.")
-        if not KINDS[judged.kind].needs_labels:
-            sentences.append("They need no labels.")
+        needs = f"To confirm the {part.title}, the table needs about this many more {evidence.counted}: {named}."
+        sentences.append(needs if part.bound.kind.needs_labels else f"{needs} They need no labels.")
     return sentences
 
 
-def _among(groups: int, judged: LimitVerdict, rows: str) -> str:
-    verdict = _verdict_and_figures(judged, rows)[0]
+def _among(groups: int, part: LimitVerdict, rows: str) -> str:
+    verdict = _verdict(part, rows)
     return f"Among the {groups} groups large enough to judge, {verdict[0].lower()}{verdict[1:]}"
-
-
-def _sentence(clause: str) -> str:
-    return f"{clause[0].upper()}{clause[1:]}."

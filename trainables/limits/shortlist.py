@@ -1,11 +1,10 @@
 """A large pool, cut down to the rows whose decision a small change of prices could turn. It gives the same rates."""
 
-from dataclasses import replace
-
 import numpy as np
+from scipy.sparse import csr_array
 
 from trainables.data.table import Array
-from trainables.limits.pool import Counting, Pool
+from trainables.limits.pool import Pool
 
 _FEWEST_ROWS = 100_000  # a smaller pool is quick as it is
 _REACH = 0.01  # how far any row's net score may move before the list is drawn up again
@@ -35,27 +34,17 @@ class Shortlist:
 
 
 def _merge_settled(pool: Pool, leads: Array) -> Pool:
-    """A group's rows that are far on one side of the cut-off become one row: their mean, which is on that side too."""
+    """The rows that are far on one side of the cut-off become one row: their mean, which is on that side too."""
     near = np.abs(leads) <= _REACH
-    sides = 2 * (pool.selection.codes.astype(np.intp) + 1) + (leads > 0)
-    has_rows = np.bincount(sides[~near], minlength=sides.max() + 1) > 0
-    places = np.where(near, has_rows.sum() + near.cumsum(), has_rows.cumsum()[sides]) - 1
-
-    def totals(values: Array) -> Array:
-        return np.bincount(places, values)
-
+    kinds = np.where(near, 1 + near.cumsum(), leads > 0)
+    places = (np.bincount(kinds) > 0).cumsum()[kinds] - 1
+    into = csr_array((np.ones(len(places)), (np.arange(len(places)), places)))
     weights = pool.weights.clip(1e-12)
-    total_weights = totals(weights)
-    codes = np.empty(len(total_weights), np.intp)
-    codes[places] = pool.selection.codes
-
-    def merged(counting: Counting) -> Counting:
-        amounts, squares = totals(counting.amounts), totals(counting.squares)
-        return replace(counting, codes=codes, amounts=amounts, squares=squares, merged_rows=counting.rows)
-
+    total_weights = weights @ into
     return Pool(
-        scores=totals(weights * pool.scores) / total_weights,
-        chances=np.array([totals(weights * of_group) / total_weights for of_group in pool.chances.T]).T,
-        selection=merged(pool.selection),
-        error_rates={rate: merged(counting) for rate, counting in pool.error_rates.items()},
+        sample=pool.sample,
+        scores=(weights * pool.scores) @ into / total_weights,
+        chances=np.array([(weights * of_group) @ into / total_weights for of_group in pool.chances.T]).T,
+        weights=pool.weights @ into,
+        countings=tuple(counting.merged(into) for counting in pool.countings),
     )

@@ -6,17 +6,14 @@ reference's lead among the inputs, exactly. The reference is the training rows' 
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from trainables.data.encoder import CompactInputs
+from trainables.data.encoder import Entries
 from trainables.data.profile import mean_inputs
 from trainables.data.table import Array
+from trainables.model.decider import Decided, Decider
 from trainables.model.layers import BLOCK_ROWS, Network, blocks, settled, sigmoid
-
-if TYPE_CHECKING:
-    from trainables.model.trained import Decided, Model
 
 _SAME = 1e-10  # a logit that moved less than this takes its derivative
 _TINY = 1e-30
@@ -24,14 +21,14 @@ _TINY = 1e-30
 
 @dataclass(frozen=True, eq=False)
 class Explained:
-    decided: "Decided"
+    decided: Decided
     contributions: Array  # labels × rows × `model.columns`
 
 
 class Explainer:
     """Decides and explains in one pass, so that the backward pass reuses the sums of the forward one."""
 
-    def __init__(self, model: "Model", precision: type[np.floating] = np.float64, labels: slice = slice(None)) -> None:
+    def __init__(self, model: Decider, precision: type[np.floating] = np.float64, labels: slice = slice(None)) -> None:
         """Each of the `labels` to explain costs a backward pass."""
         self._model = model
         self._labels = labels
@@ -39,13 +36,13 @@ class Explainer:
         reference = mean_inputs(model.encoder, model.profile)
         own_scores = np.eye(len(model.labels))[:, labels]
         self._terms = [_Term(Network(model.layers, model.encoder), own_scores, reference, precision)]
-        if model.prices:
-            network = Network(model.prices.layers, model.encoder)
-            self._terms.append(_Term(network, -model.prices.per_group[:, labels], reference, precision))
+        if model.group_layers and model.rule.prices is not None:
+            network = Network(model.group_layers, model.encoder)
+            self._terms.append(_Term(network, -model.rule.prices[:, labels], reference, precision))
         # Side by side, the networks' first layers are one, and each input's share takes a single product.
         first_layers = np.hstack([term.network.matrices[0] for term in self._terms])
         self._first_layer = _FirstLayer(model, own_scores.shape[1], first_layers, reference, precision)
-        self.reference_leads: Array = sum(term.at_reference for term in self._terms) - model.thresholds[labels]
+        self.reference_leads: Array = sum(term.at_reference for term in self._terms) - model.rule.cutoffs[labels]
 
     def explain(self, cells: Array, group_codes: Array | None, only_rejected: bool = False) -> Explained:
         """With `only_rejected`, a row that every label selects is passed over, and its contributions are zero."""
@@ -61,14 +58,14 @@ class Explainer:
                 decided = model.decide_from([settled(each.chances) for each in passes], codes)
                 rejected = np.flatnonzero(~decided.decisions.all(axis=1))
                 passes = [each.of_rows(rejected) for each in passes]
-                found[:, :, rows.start + rejected] = self._of_block(inputs.of_rows(rejected), passes)
+                found[:, :, rows.start + rejected] = self._of_block(inputs[rejected], passes)
             else:
                 found[:, :, rows] = self._of_block(inputs, passes)
         self._add_group_thresholds(found, group_codes)
         decided = model.decide_from([settled(chances) for chances in all_chances], group_codes)
         return Explained(decided, found.transpose(0, 2, 1))
 
-    def _of_block(self, inputs: CompactInputs, passes: list["_Pass"]) -> Array:
+    def _of_block(self, inputs: Entries, passes: list["_Pass"]) -> Array:
         by_term = [term.multipliers(each) for term, each in zip(self._terms, passes, strict=True)]
         by_label = (np.hstack(parts) for parts in zip(*by_term, strict=True))
         return self._first_layer.share_out(by_label, inputs)
@@ -76,9 +73,9 @@ class Explainer:
     def _add_group_thresholds(self, found: Array, group_codes: Array | None) -> None:
         """The reference has no group. Several sensitive columns set the threshold together, and share it equally."""
         model = self._model
-        if model.group_thresholds is None or group_codes is None:
+        if not model.reads_groups or model.rule.prices is None or group_codes is None:
             return
-        raised_by = (np.vstack([model.group_thresholds, model.thresholds]) - model.thresholds)[group_codes]
+        raised_by = np.vstack([model.rule.prices, np.zeros(len(model.labels))])[group_codes]
         for name in model.groups.columns:
             found[:, model.columns.index(name)] -= raised_by.T[self._labels] / len(model.groups.columns)
 
@@ -113,7 +110,7 @@ class _Term:
         self._to_second = [np.ascontiguousarray((last * each).T / 2, precision) for each in weights.T]
         self._to_first = np.ascontiguousarray(second.T / 2, precision)
 
-    def forward(self, inputs: CompactInputs) -> _Pass:
+    def forward(self, inputs: Entries) -> _Pass:
         first_sums, second_sums, logits = self.network.forward(inputs)
         return _Pass(first_sums.astype(self._precision), second_sums.astype(self._precision), logits, sigmoid(logits))
 
@@ -159,9 +156,9 @@ class _FirstLayer:
     """A column's contribution is how far it moves the first layer's sums, times their multipliers."""
 
     def __init__(
-        self, model: "Model", labels: int, matrix: Array, reference: Array, precision: type[np.floating]
+        self, model: Decider, labels: int, matrix: Array, reference: Array, precision: type[np.floating]
     ) -> None:
-        encoder = model.encoder
+        self._encoder = encoder = model.encoder
         owners = {name: position for position, name in enumerate(model.columns)}
         self._shape = labels, len(owners)
         self._precision = precision
@@ -178,12 +175,12 @@ class _FirstLayer:
                 dense_owners += [owners[feature.column.name]] * feature.width
         self._dense_owners = np.equal.outer(np.arange(len(owners)), dense_owners).astype(precision)  # columns × inputs
 
-    def share_out(self, multipliers_by_label: Iterable[Array], inputs: CompactInputs) -> Array:
+    def share_out(self, multipliers_by_label: Iterable[Array], inputs: Entries) -> Array:
         """Labels × columns × rows."""
-        found = np.empty((*self._shape, len(inputs.dense)), self._precision)
-        dense_moves = inputs.dense.T.astype(self._precision, order="C")
+        found = np.empty((*self._shape, len(inputs.places)), self._precision)
+        dense_moves = self._encoder.narrow(inputs).dense().T.astype(self._precision, order="C")
         dense_moves -= self._dense_reference
-        hot_moves = [self._moves.take(places, axis=0) for places in inputs.hot]
+        hot_moves = [self._moves.take(places, axis=0) for places in self._encoder.wide_places(inputs)]
         for multipliers, of_label in zip(multipliers_by_label, found, strict=True):
             by_input = self._dense_matrix @ multipliers.T
             by_input *= dense_moves

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from trainables.data.encoder import CompactInputs, Encoder
+from trainables.data.encoder import Encoder, Entries
 from trainables.data.table import Array
 
 _ENCODED_ROWS = 8192
@@ -17,12 +17,13 @@ class Network:
     def __init__(self, layers: list[Array], encoder: Encoder) -> None:
         self.matrices = [np.ascontiguousarray(matrix.T, np.float64) for matrix in layers[::2]]  # inputs × outputs
         self._biases = [bias.T.astype(np.float64) for bias in layers[1::2]]
+        self._encoder = encoder
         self._dense_matrix = self.matrices[0][encoder.dense_inputs]
 
-    def forward(self, inputs: CompactInputs) -> list[Array]:
+    def forward(self, inputs: Entries) -> list[Array]:
         """Each layer's sums, before its activation. The last holds the logits."""
-        product = inputs.dense @ self._dense_matrix
-        for places in inputs.hot:
+        product = self._encoder.narrow(inputs).dense() @ self._dense_matrix
+        for places in self._encoder.wide_places(inputs):
             product += self.matrices[0].take(places, axis=0)
         return self.forward_from(product)
 
@@ -36,13 +37,13 @@ class Network:
         return sums
 
 
-def blocks(encoder: Encoder, cells: Array) -> Iterator[tuple[slice, CompactInputs]]:
+def blocks(encoder: Encoder, cells: Array) -> Iterator[tuple[slice, Entries]]:
     """A few rows at a time, so that memory does not grow with the network's width."""
     for start in range(0, len(cells), _ENCODED_ROWS):
-        inputs = encoder.encode_compactly(cells[start : start + _ENCODED_ROWS])
-        for offset in range(0, len(inputs.dense), BLOCK_ROWS):
+        inputs = encoder.entries(cells[start : start + _ENCODED_ROWS])
+        for offset in range(0, len(inputs.places), BLOCK_ROWS):
             rows = slice(start + offset, start + offset + BLOCK_ROWS)
-            yield rows, inputs.of_rows(slice(offset, offset + BLOCK_ROWS))
+            yield rows, inputs[offset : offset + BLOCK_ROWS]
 
 
 def chances(layers: list[Array], encoder: Encoder, cells: Array) -> Array:

@@ -1,35 +1,35 @@
 """Why a row got its decision: the columns that moved it furthest the way it went."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from trainables.data.table import Array
 from trainables.errors import listing
 from trainables.files.text import name_key
+from trainables.model.decider import Decided, Decider
 from trainables.model.deeplift import Explainer
-
-if TYPE_CHECKING:
-    from trainables.model.trained import Decided, Model
 
 NO_REASON = -1
 DECIMALS = 10  # of a contribution, as of a score
 
 # Single precision errs by a few millionths of a row's largest contribution. Two that are closer than this are in doubt.
 _CLOSE_CALL = 1e-4
+_BARELY_SELECTED = (20, 200)  # the fewest and the most people who stand for them: a quarter of the selected
+_FEWEST_TO_AVERAGE = 5  # so that no mean is one person's
 
 
 @dataclass(frozen=True, eq=False)
 class Reasoned:
-    decided: "Decided"
+    decided: Decided
     reasons: Array  # labels × rows × count: positions in `model.columns`, or NO_REASON
 
 
 class ReasonFinder:
     """Ranks in single precision, which is quicker, and settles each close call in double precision."""
 
-    def __init__(self, model: "Model", count: int, only_rejected: bool = False) -> None:
+    def __init__(self, model: Decider, count: int, only_rejected: bool = False) -> None:
+        self._model = model
         self._quick = Explainer(model, np.float32)
         self._exact = Explainer(model)
         self._count = count
@@ -45,33 +45,58 @@ class ReasonFinder:
             columns, sizes = _ranked(found, decisions[label], self._count + 1)
             reasons[label] = columns[:, :-1]
             in_doubt |= wanted[label] & _has_close_call(sizes, np.abs(found).max(axis=1))
+            in_doubt |= (decisions[label] == 0) & (columns[:, 0] == NO_REASON)
         if in_doubt.any():
             codes = None if group_codes is None else group_codes[in_doubt]
             for label, found in enumerate(self._exact.explain(cells[in_doubt], codes).contributions):
-                reasons[label, in_doubt] = strongest(found.round(DECIMALS), decisions[label, in_doubt], self._count)
+                reasons[label, in_doubt] = strongest(self._model, label, found, decisions[label, in_doubt], self._count)
         reasons[~wanted] = NO_REASON
         return Reasoned(explained.decided, reasons)
 
 
-def contributions(model: "Model", cells: Array, group_codes: Array | None, label: int) -> tuple[Array, float]:
+def contributions(model: Decider, cells: Array, group_codes: Array | None, label: int) -> tuple[Array, float]:
     """Rows × `model.columns` for one label, and the reference's lead."""
     explainer = Explainer(model, labels=slice(label, label + 1))
     (found,) = explainer.explain(cells, group_codes).contributions
     return found.round(DECIMALS), float(explainer.reference_leads[0])
 
 
-def strongest(found: Array, decisions: Array, count: int) -> Array:
-    """Rows × count: the columns that moved each decision furthest the way it went, or NO_REASON once none did."""
-    return _ranked(found, decisions, count)[0]
+def strongest(model: Decider, label: int, found: Array, decisions: Array, count: int) -> Array:
+    """Rows × count: the columns that moved each decision furthest the way it went, or NO_REASON once none did.
+
+    Someone who is refused though no column counts against them is compared with people just above the cut-off.
+    Those people's lead is greater, so some column must fall short of theirs.
+    """
+    found = found.round(DECIMALS)
+    reasons = _ranked(found, decisions, count)[0]
+    unexplained = (decisions == 0) & (reasons[:, 0] == NO_REASON)
+    if model.barely_selected is not None and unexplained.any():
+        against_them = found[unexplained] - model.barely_selected[label]
+        reasons[unexplained] = _ranked(against_them, decisions[unexplained], count)[0]
+    return reasons
 
 
-def sensitive_columns(model: "Model") -> list[int]:
+def barely_selected(model: Decider, cells: Array, group_codes: Array) -> Array:
+    """Labels × columns: the mean contributions of those among these people who are just above each cut-off."""
+    fewest, most = _BARELY_SELECTED
+    of_labels = []
+    for leads in model.decide(cells, group_codes).leads.T:
+        selected = max(int(np.count_nonzero(leads >= 0)), _FEWEST_TO_AVERAGE)
+        nearest_first = np.argsort(leads, kind="stable")[-selected:]
+        of_labels.append(nearest_first[: max(min(selected // 4, most // len(model.labels)), fewest)])
+    rows = np.unique(np.concatenate(of_labels))
+    found = Explainer(model).explain(cells[rows], group_codes[rows]).contributions
+    means = [found[label, np.searchsorted(rows, own)].mean(axis=0) for label, own in enumerate(of_labels)]
+    return np.round(means, DECIMALS)
+
+
+def sensitive_columns(model: Decider) -> list[int]:
     """Positions in `model.columns`."""
     sensitive = set(map(name_key, model.groups.columns))
     return [position for position, name in enumerate(model.columns) if name_key(name) in sensitive]
 
 
-def sensitive_reason_warnings(model: "Model", rows: int) -> list[str]:
+def sensitive_reason_warnings(model: Decider, rows: int) -> list[str]:
     """`rows` counts those that got a sensitive column as a reason."""
     names = listing(repr(model.columns[position]) for position in sensitive_columns(model))
     warning = (

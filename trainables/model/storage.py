@@ -17,10 +17,12 @@ from trainables.model import checksums
 from trainables.model.checksums import MODEL_FILE as MODEL_FILE
 from trainables.model.checksums import WEIGHTS_FILE as WEIGHTS_FILE
 from trainables.model.checksums import damaged
-from trainables.model.trained import Model, Prices
+from trainables.model.decider import stored_rule
+from trainables.model.trained import Model
 from trainables.names import RESULT_FILE
 
-MODEL_FORMAT = 3  # format 1 lacks the keys that are optional here, and format 2 the checksums and missing values
+# Earlier formats lack the keys that are optional here. Format 3 added the checksums, and 4 cut-offs beyond 0 and 1.
+MODEL_FORMAT = 4
 
 _FIRST_WITH_CHECKSUMS = 3
 _NEEDS_CHECKSUM = "opda_needs_checksum"  # in the weights' header, so that an older model.json cannot adopt them
@@ -74,17 +76,19 @@ def model_files(model: Model) -> dict[str, bytes]:
         "labels": [asdict(label) for label in model.labels],
         "groups": asdict(model.groups),
         "thresholds": _as_list(model.thresholds),
+        "cutoffs": _as_list(model.rule.cutoffs),
         "group_thresholds": _as_list(model.group_thresholds),
         "calibration": _as_list(model.calibration),
-        "prices": _as_list(model.prices.per_group) if model.prices else None,
+        "prices": _as_list(model.rule.prices),
+        "barely_selected": _as_list(model.barely_selected),
         "profile": model.profile,
         "missing": model.missing.markers,
         "weight_column": model.weight_column,
         "unit_column": model.unit_column,
     }
     arrays = dict(zip(_LAYERS, model.layers, strict=True))
-    if model.prices:
-        arrays |= dict(zip(_GROUP_LAYERS, model.prices.layers, strict=True))
+    if model.group_layers:
+        arrays |= dict(zip(_GROUP_LAYERS, model.group_layers, strict=True))
     others = {WEIGHTS_FILE: save(arrays, metadata={_NEEDS_CHECKSUM: "yes"})}
     return {MODEL_FILE: checksums.described_with_checksums(description, others), **others}
 
@@ -112,15 +116,19 @@ def _description_in(folder: Path) -> dict[str, Any]:
 
 def _from_json(description: dict[str, Any], weights: dict[str, Array]) -> Model:
     groups = description["groups"]
-    per_group = _as_array(description.get("prices"))
+    cutoffs = np.array(description.get("cutoffs", description["thresholds"]), np.float64)
+    prices, group_thresholds = _as_array(description.get("prices")), _as_array(description.get("group_thresholds"))
+    infers_groups = prices is not None and group_thresholds is None
     return Model(
         encoder=Encoder(tuple(map(_feature, description["features"]))),
         layers=[weights[name] for name in _LAYERS],
         labels=tuple(Label(**label) for label in description["labels"]),
         groups=Groups(tuple(groups["columns"]), tuple(map(tuple, groups["keys"])), tuple(groups["names"])),
-        thresholds=np.array(description["thresholds"], np.float64),
-        group_thresholds=_as_array(description.get("group_thresholds")),
-        prices=None if per_group is None else Prices([weights[name] for name in _GROUP_LAYERS], per_group),
+        rule=stored_rule(cutoffs, prices, group_thresholds),
+        group_layers=[weights[name] for name in _GROUP_LAYERS] if infers_groups else None,
+        reads_groups=group_thresholds is not None,
+        decides_by_written_scores="cutoffs" not in description,
+        barely_selected=_as_array(description.get("barely_selected")),
         calibration=_as_array(description.get("calibration")),
         profile=description.get("profile"),
         missing=MissingValues(tuple((column, value) for column, value in description.get("missing", ()))),

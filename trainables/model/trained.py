@@ -5,13 +5,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from trainables.data.encoder import Encoder
 from trainables.data.missing import NO_MISSING_VALUES, MissingValues
 from trainables.data.new_rows import RowReader
-from trainables.data.table import Array, Groups, Label
+from trainables.data.table import Array
 from trainables.errors import InputError, in_python_words, listing, python_door
 from trainables.files.frames import as_frame
 from trainables.files.leftovers import leftover_rows
@@ -19,31 +17,21 @@ from trainables.files.options import FileOptions
 from trainables.files.text import name_key
 from trainables.files.values import ValueParser
 from trainables.limits.kinds import Limit
+from trainables.model.decider import Decider, stored_rule
 from trainables.model.deeplift import Explainer
-from trainables.model.layers import chances_of_each, logit, sigmoid
 from trainables.model.reasons import DECIMALS, sensitive_columns, sensitive_reason_warnings
 
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """What a limit adds: a second network that infers P(g | x), and what each group's chance costs."""
+    """How the pickles of versions 0.2 and 0.3 hold the second network and the rule's prices."""
 
     layers: list[Array]
-    per_group: Array  # groups × labels
+    per_group: Array
 
 
 @dataclass(frozen=True, eq=False)
-class Decided:
-    """Each is rows × labels."""
-
-    plain: Array  # the network's scores, before any price
-    scores: Array
-    thresholds: Array
-    decisions: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Model:
+class Model(Decider):
     """A trained model, as `load_model` returns it.
 
     Attributes
@@ -64,16 +52,7 @@ class Model:
     ['debt', 'income', 'sex']
     """
 
-    # The fields that have a default came later, and older models and pickles lack them.
-    encoder: Encoder
-    layers: list[Array]
-    labels: tuple[Label, ...]
-    groups: Groups
-    thresholds: Array  # one for each label
-    group_thresholds: Array | None = None  # groups × labels; a row with no group uses `thresholds`
-    prices: Prices | None = None
-    calibration: Array | None = None  # the slope and the intercept on each label's logit
-    profile: dict[str, Any] | None = None  # coarse shares of the training rows; see `data.profile`
+    # Older models and pickles lack these, so each needs a default.
     cautions: tuple[str, ...] = ()  # what its verdict held against it
     limit: Limit | None = None  # what it was trained to keep
     missing: MissingValues = NO_MISSING_VALUES  # what `--missing` and `--unlabelled` declared in training
@@ -84,17 +63,14 @@ class Model:
         """A pickle, like an export, leaves out the categories that only a few people have."""
         return vars(replace(self, encoder=self.encoder.without_rare_categories()))
 
-    @property
-    def columns(self) -> list[str]:
-        names = [feature.column.name for feature in self.encoder.features]
-        if self.group_thresholds is not None:
-            names += self.groups.columns
-        return list(dict.fromkeys(names))
-
-    @property
-    def networks(self) -> list[list[Array]]:
-        """The layers that score the labels and, with prices, those that infer the group."""
-        return [self.layers, self.prices.layers] if self.prices else [self.layers]
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Up to version 0.3, the rule lay in three fields."""
+        if "rule" not in state:
+            prices, group_thresholds = state.pop("prices", None), state.pop("group_thresholds", None)
+            state["rule"] = stored_rule(state.pop("thresholds"), prices and prices.per_group, group_thresholds)
+            state |= {"group_layers": prices and prices.layers, "reads_groups": group_thresholds is not None}
+            state["decides_by_written_scores"] = True
+        vars(self).update(state)
 
     def predict(self, frame: Any) -> pd.DataFrame:
         """Decide on each row.
@@ -132,7 +108,8 @@ class Model:
         -------
         pandas.DataFrame
             A row's contributions, and that of the average training row in `attrs["reference_margin"]`, sum to zero
-            or more if the row is selected. If a sensitive column contributes, a warning says so.
+            or more if the row is selected. `attrs["barely_selected"]` holds each column's mean contribution among
+            people just above the cut-off. If a sensitive column contributes, a warning says so.
 
         Examples
         --------
@@ -152,54 +129,23 @@ class Model:
         _warn(sensitive_reason_warnings(self, int(moved_by_sensitive.sum())), stacklevel=2)
 
         frames = {name: pd.DataFrame(parts, index, self.columns) for name, parts in zip(positions, found, strict=True)}
-        references = {name: float(explainer.reference_leads[position]) for name, position in positions.items()}
+        attributes: dict[str, dict[str, Any]] = {"reference_margin": {}}
+        for name, position in positions.items():
+            attributes["reference_margin"][name] = float(explainer.reference_leads[position])
+            if self.barely_selected is not None:
+                means = dict(zip(self.columns, self.barely_selected[position].tolist(), strict=True))
+                attributes.setdefault("barely_selected", {})[name] = means
         if len(positions) > 1:
             explained = pd.concat(frames, axis=1)
-            explained.attrs["reference_margin"] = references
+            explained.attrs.update(attributes)
         else:
             (name,) = positions
             explained = frames[name]
-            explained.attrs["reference_margin"] = references[name]
+            explained.attrs.update({key: by_label[name] for key, by_label in attributes.items()})
         return explained
-
-    def decide(self, cells: Array, group_codes: Array | None) -> Decided:
-        return self.decide_from(chances_of_each(self.networks, self.encoder, cells), group_codes)
-
-    def decide_from(self, chances: list[Array], group_codes: Array | None) -> Decided:
-        """From the chances of the labels and, with prices, those of the groups.
-
-        Prices shift a score's logit as far as they raise its threshold's, so scores stay between 0 and 1.
-        """
-        scores = plain = chances[0]
-        thresholds = self.thresholds
-        if self.prices:
-            cost = chances[1] @ self.prices.per_group
-            scores = np.round(sigmoid(logit(plain) - logit(thresholds + cost, 1e-12) + logit(thresholds)), 10)
-        if self.group_thresholds is not None and group_codes is not None:
-            thresholds = np.vstack([self.group_thresholds, self.thresholds])[group_codes]
-        return Decided(plain, scores, thresholds, (scores >= thresholds).astype(np.int8))
-
-    def calibrated(self, plain: Array) -> Array:
-        if self.calibration is None:
-            raise InputError("This model was trained before probabilities were calibrated. Train it again to get them.")
-        return np.round(sigmoid(self.calibration[0] * logit(plain) + self.calibration[1]), 10)
 
     def predict_cells(self, cells: Array, group_codes: Array | None) -> pd.DataFrame:
         return pd.DataFrame(self.outputs(self.decide(cells, group_codes)))
-
-    def outputs(self, decided: Decided) -> dict[str, Array]:
-        """The columns that every door writes."""
-        output: dict[str, Array] = {}
-        for index, label in enumerate(self.labels):
-            output[f"{label.name}_score"] = decided.scores[:, index]
-            output[f"{label.name}_prediction"] = decided.decisions[:, index]
-        if self.calibration is not None:
-            names = [f"{label.name}_probability" for label in self.labels]
-            output |= dict(zip(names, self.calibrated(decided.plain).T, strict=True))
-        return output
-
-    def outputs_for_an_empty_row(self) -> dict[str, Array]:
-        return self.outputs(self.decide(np.full((1, len(self.encoder.features)), np.nan), np.zeros(1, int)))
 
     def reader(self, available: Iterable[str]) -> RowReader:
         """For a table with these columns."""
@@ -210,7 +156,7 @@ class Model:
                 f"Add or rename it. The table has: {listing(by_key.values(), 30)}."
             )
         found = {name: by_key[name_key(name)] for name in self.columns}
-        return RowReader(self.encoder, None if self.group_thresholds is None else self.groups, found, self.missing)
+        return RowReader(self.encoder, self.groups if self.reads_groups else None, found, self.missing)
 
     def read_frame(self, frame: pd.DataFrame, groups: Sequence[pd.Series] | None = None) -> tuple[Array, Array | None]:
         """Python's way in: the same reader as the command's, with its notices as warnings."""

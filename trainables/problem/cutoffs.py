@@ -1,23 +1,17 @@
 """Where scores are cut before a limit moves anything, and what that cut-off makes the most of."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from trainables.config import RunConfig
 from trainables.data.table import Array
-from trainables.limits.pool import Pool
 from trainables.problem.scoring import Scorer
 
 
-def plain_cutoffs(config: RunConfig, scorer: Scorer, pools: Sequence[Pool] = ()) -> Array:
-    """For each label. `pools` are needed under a limit."""
+def plain_cutoffs(config: RunConfig, scorer: Scorer, by_default: Array) -> Array:
+    """For each label: the score of the user's threshold, if there is one."""
     if config.decision.threshold:
         return scorer.score_at(config.decision.threshold).clip(1e-9, 1 - 1e-9)
-    if config.limit:
-        # Selecting above the mean score is best for balanced accuracy, and cannot leave every row on one side.
-        return np.array([pool.mean_score for pool in pools])
-    return scorer.problem.prevalence
+    return by_default
 
 
 def expected_accuracy(config: RunConfig, decisions: Array, probabilities: Array, weights: Array) -> float:

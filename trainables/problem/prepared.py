@@ -12,7 +12,7 @@ from trainables.data.encoder import fit_encoder
 from trainables.data.group_columns import spells_out_groups, without_group_columns
 from trainables.data.profile import profile_of
 from trainables.data.proxies import proxies
-from trainables.data.split import Split, halves, split_rows
+from trainables.data.split import Split, split_rows, two_parts
 from trainables.data.table import UNLABELLED, Array, Table
 from trainables.errors import InputError
 from trainables.teachers.label_sampling import label_sampling
@@ -24,6 +24,11 @@ from trainables.teachers.soft_labels import SoftLabels
 class Problem(Lesson):
     soft_labels: SoftLabels | None = None
     held_out: Array | None = None  # pool rows that the network never sees, so that they can confirm a limit
+
+    @property
+    def unseen(self) -> Array:
+        """The pool's rows whose groups the trained network cannot have learnt by heart."""
+        return self.pool if self.held_out is None else self.held_out
 
     def is_trained_on(self, rows: Array) -> Array:
         """Held-out rows must be as new to the network as anyone that it will meet."""
@@ -61,7 +66,7 @@ def prepare(table: Table, config: RunConfig, split: Split | None = None, *, only
     held_out = None
     # A network can learn by heart the groups that its inputs do not spell out, and then looks fairer on those rows.
     if config.penalises_under_a_limit and not spells_out_groups(table):
-        held_out = halves(table, pool_of(table, split), config.seed)[1]
+        held_out = two_parts(table, pool_of(table, split), config.seed)[1]
     return Problem(
         table=table,
         split=split,

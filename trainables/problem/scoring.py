@@ -7,6 +7,7 @@ import numpy as np
 
 from trainables.data.table import UNLABELLED, Array
 from trainables.data.weighting import relative_weights
+from trainables.limits.rule import Rule
 from trainables.model.calibration import fit_logistic
 from trainables.model.layers import chances, logit, sigmoid
 from trainables.model.trained import Model
@@ -45,7 +46,7 @@ class Scorer:
             layers=self.layers,
             labels=table.labels,
             groups=table.groups,
-            thresholds=problem.prevalence,
+            rule=Rule(problem.prevalence),
             calibration=self.calibration,
             profile=problem.profile,
             missing=table.missing,

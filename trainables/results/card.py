@@ -2,18 +2,18 @@
 
 from trainables.config import RunConfig
 from trainables.counts.breakdown import group_rates
-from trainables.counts.tallies import LabelSummary, Tally, by_label, with_interval
+from trainables.counts.measures import SELECTION_RATE
+from trainables.counts.tallies import Tally, by_label, with_interval
 from trainables.documents.blocks import Block, Bullets, Grid, Heading, Paragraph, to_markdown, to_page, to_svg
 from trainables.documents.plots import Plot
 from trainables.documents.sections import CAVEATS, HOW_TO_READ, limit_blocks, rate_picture, rate_table
-from trainables.limits.kinds import SELECTION_RATE
 from trainables.model.trained import Model
 from trainables.names import HEALTHY
 from trainables.results import sentences as verdict
 from trainables.results.card_limit import ALTERNATIVES_FILE, CURVE_FILE, cost_blocks, evidence_blocks, search_blocks
 from trainables.results.explanations import group_use
 from trainables.results.result import RunResult
-from trainables.results.tables import fairness_table, groups_table, utility_table
+from trainables.results.tables import LabelSummary, fairness_table, groups_table, utility_table
 
 CARD_FILE = "MODEL_CARD.md"
 PAGE_FILE = "MODEL_CARD.html"
@@ -103,10 +103,10 @@ def _label_rule(model: Model, index: int) -> str:
     if model.group_thresholds is not None:
         thresholds = zip(model.groups.names, model.group_thresholds[:, index], strict=True)
         return f"Threshold: {', '.join(f'{name} {threshold:.4f}' for name, threshold in thresholds)}."
-    rule = f"Threshold: {model.thresholds[index]:.4f}."
-    if model.prices is None:
+    rule = f"Threshold: {model.rule.cutoffs[index]:.4f}."
+    if model.rule.prices is None:
         return rule
-    prices = zip(model.groups.names, model.prices.per_group[:, index], strict=True)
+    prices = zip(model.groups.names, model.rule.prices[:, index], strict=True)
     named = ", ".join(f"{name} {price:+.3f}" for name, price in prices)
     return f"{rule} Each group's price, times a row's chance of being in that group, is added to it: {named}."
 
@@ -162,7 +162,7 @@ def _facts(model: Model, result: RunResult, run_id: str) -> Grid:
 def _thresholds(model: Model, groups_are_features: bool) -> str:
     if model.group_thresholds is not None:
         return "one per group, which some laws forbid"
-    if model.prices is None:
+    if model.rule.prices is None:
         return "shared by all groups"
     if groups_are_features:
         return "The sensitive columns are features, so prices act like one threshold per group. Some laws forbid that."

@@ -34,7 +34,7 @@ def evidence_blocks(judged: LimitVerdict | None) -> list[Block]:
             "Group",
             "Label",
             part.evidence.counted.capitalize(),
-            TITLES[KINDS[part.kind].rate],
+            TITLES[part.bound.kind.rate],
             "Standard error",
         ]
         blocks.append(Grid(headers, rows))
@@ -107,7 +107,7 @@ def _search_plot(alternatives: tuple[Alternative, ...], judged: LimitVerdict) ->
             points.append(point)
     return Plot(
         name=ALTERNATIVES_FILE,
-        title="Every candidate, with 95% intervals",
+        title="Every candidate, with bounds at 95%",
         x_title=KINDS[judged.kind].measure.capitalize(),
         y_title="Balanced accuracy",
         series=[Series(points)],

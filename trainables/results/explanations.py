@@ -16,7 +16,7 @@ _SHOWN = 3
 def group_use(model: Model) -> str:
     if sensitive_columns(model):
         return GROUP_AS_INPUT
-    return GROUP_INFERRED if model.prices else GROUP_UNUSED
+    return GROUP_INFERRED if model.group_layers else GROUP_UNUSED
 
 
 def frequent_reasons(model: Model, table: Table, rows: Array) -> tuple[FrequentReasons, ...]:
@@ -24,7 +24,7 @@ def frequent_reasons(model: Model, table: Table, rows: Array) -> tuple[FrequentR
     rows = sample_of_each_group(table, rows, max(_ROWS // len(table.groups.names), 50), 0)
     cells, codes = table.cells[rows], table.group_codes[rows]
     decisions = model.decide(cells, codes).decisions[:, 0]
-    first_reasons = strongest(contributions(model, cells, codes, 0)[0], decisions, 1)[:, 0]
+    first_reasons = strongest(model, 0, contributions(model, cells, codes, 0)[0], decisions, 1)[:, 0]
     found = []
     for group, name in enumerate(table.groups.names):
         for decision in (0, 1):

@@ -1,60 +1,52 @@
 """Utility of scores and decisions, and every final metric. Arrays are rows × labels; unlabelled cells are left out."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from statistics import fmean
 
 import numpy as np
 
+from trainables.counts.tallies import Sums, count, sums_of
 from trainables.data.table import Array
 from trainables.names import FLOOR, LARGE_GROUPS, block_metric
-from trainables.results.gaps import dp_gap, large_groups, mean_or_nan, measure_gaps, share
+from trainables.results.gaps import dp_gap, large_groups, mean_or_nan, measure_gaps
 from trainables.results.predictions import Predictions
 
 
-@dataclass(frozen=True, eq=False)
-class Confusion:
-    """Counts, or sums of weights, for each label."""
+def label_sums(decisions: Array, targets: Array, weights: Array | None = None) -> list[Sums]:
+    """For each label, of all rows as one group."""
+    (everyone,) = count(decisions, targets, np.zeros(len(targets), int), 0, weights)
+    return [sums_of(cells) for cells in everyone]
 
-    true_positive: Array
-    false_positive: Array
-    positive: Array
-    negative: Array
 
-    @classmethod
-    def of(cls, decisions: Array, targets: Array, weights: Array | None = None) -> "Confusion":
-        def total(cells: Array) -> Array:
-            return np.array([np.count_nonzero(each) if weights is None else weights[each].sum() for each in cells.T])
+def mean_balanced_accuracy(labels: Sequence[Sums]) -> float:
+    """Over the labels that show both classes."""
+    of_labels = [
+        (each.true_positive / each.positive + 1 - each.false_positive / each.negative) / 2
+        for each in labels
+        if each.positive and each.negative
+    ]
+    return fmean(of_labels) if of_labels else math.nan
 
-        positive, negative, selected = targets == 1, targets == 0, decisions == 1
-        return cls(total(positive & selected), total(negative & selected), total(positive), total(negative))
 
-    def f1(self) -> Array:
-        return share(2 * self.true_positive, self.true_positive + self.false_positive + self.positive)
+def _f1(*labels: Sums) -> float:
+    """Of one label, or the micro-average of several."""
+    selected_plus_positive = sum(each.true_positive + each.false_positive + each.positive for each in labels)
+    return 2 * sum(each.true_positive for each in labels) / (selected_plus_positive or 1)
 
-    def micro_f1(self) -> float:
-        selected_plus_positive = self.true_positive + self.false_positive + self.positive
-        return float(share(2 * self.true_positive.sum(), selected_plus_positive.sum()))
 
-    def balanced_accuracy(self) -> float:
-        """The mean over the labels that show both classes."""
-        true_positive_rates = share(self.true_positive, self.positive)
-        false_positive_rates = share(self.false_positive, self.negative)
-        of_labels = (true_positive_rates + 1 - false_positive_rates) / 2
-        return mean_or_nan(of_labels[(self.positive > 0) & (self.negative > 0)])
+def _f1_scores(labels: Sequence[Sums]) -> dict[str, float]:
+    return {"macro_f1": fmean(map(_f1, labels)), "micro_f1": _f1(*labels), "primary_f1": _f1(labels[0])}
 
 
 def evaluate(
     predictions: Predictions, blocks: dict[str, list[int]], small_group_rows: int, floors: bool = False
 ) -> dict[str, float]:
     """Every final metric. One that these rows cannot define is left out."""
-    confusion = Confusion.of(predictions.decisions, predictions.targets, predictions.label_weights)
-    f1 = confusion.f1()
-    values = {
-        "macro_f1": f1.mean(),
-        "micro_f1": confusion.micro_f1(),
-        "primary_f1": f1[0],
+    sums = label_sums(predictions.decisions, predictions.targets, predictions.label_weights)
+    values = _f1_scores(sums) | {
         "macro_auc": mean_or_nan(label_aucs(predictions.scores, predictions.targets, predictions.label_weights)),
-        "balanced_accuracy": confusion.balanced_accuracy(),
+        "balanced_accuracy": mean_balanced_accuracy(sums),
     }
     gaps = measure_gaps(predictions, floors)
     values |= gaps
@@ -62,7 +54,7 @@ def evaluate(
         plain_name = name.removesuffix(FLOOR)
         values[name.replace(plain_name, plain_name + LARGE_GROUPS)] = gap
     for index, labels in enumerate(blocks.values()):
-        values[block_metric(index, "f1")] = f1[labels].mean()
+        values[block_metric(index, "f1")] = fmean(_f1(sums[label]) for label in labels)
         scores = predictions.scores[:, labels]
         values[block_metric(index, "dp_gap")] = dp_gap(scores, predictions.groups, weights=predictions.weights)
     return {name: float(value) for name, value in values.items() if not math.isnan(value)}
@@ -70,9 +62,7 @@ def evaluate(
 
 def constant_predictor(targets: Array, weights: Array | None = None) -> dict[str, float]:
     """The F1 of always saying yes, which no other constant beats: 2x / (1 + x) at prevalence x."""
-    confusion = Confusion.of(np.ones_like(targets), targets, weights)
-    f1 = confusion.f1()
-    return {"macro_f1": float(f1.mean()), "primary_f1": float(f1[0]), "micro_f1": confusion.micro_f1()}
+    return _f1_scores(label_sums(np.ones_like(targets), targets, weights))
 
 
 def label_aucs(scores: Array, targets: Array, weights: Array | None = None) -> Array:

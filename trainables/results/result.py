@@ -5,7 +5,7 @@ from typing import Any
 
 from trainables.counts.intervals import Interval
 from trainables.counts.tallies import Tally
-from trainables.limits.verdict import LimitVerdict
+from trainables.limits.verdict import Inversion, LimitVerdict
 from trainables.names import DIVERGED
 from trainables.records import Record, key, optional_key
 
@@ -85,8 +85,8 @@ class Alternative(Record):
     chosen: bool = key("Whether it is the model that was returned.")
     unconstrained: bool = key("Whether it is the model with no penalty.")
     diagnosis: str = key("As for a run.")
-    verdict: str | None = optional_key("On the limit. A failed run has none, and no figures.")
-    gap: Figure | None = optional_key("The gap or ratio that the limit bounds.")
+    verdict: str | None = optional_key("On the limit and any quota. A failed run has none, and no figures.")
+    gap: Figure | None = optional_key("The gap or ratio, with the interval that its verdict is read from.")
     max_fpr_gap: Figure | None = optional_key("For equalized odds: the gap between false-positive rates.")
     balanced_accuracy: Figure | None = optional_key("On labelled rows, with cross-fitted scores.")
     expected_accuracy: float | None = optional_key("By the teacher's probabilities on all rows. It ranks candidates.")
@@ -118,14 +118,18 @@ class RunResult(Record):
     format: int = key("The version of this format.")
     config: dict[str, Any] = key("All settings, by section.")
     data: DataSummary = key("The table and its split.")
-    diagnosis: str = key("healthy, masking_collapse, trivial_saturation, group_flattening or diverged.")
+    diagnosis: str = key("healthy, diverged, or the first failure in `flags` that is raised.")
     warnings: tuple[str, ...] = key("What to check, in words.")
     name: str | None = optional_key("The run's name.")
     method_version: int | None = optional_key("Whose defaults the run used.")
     notices: tuple[str, ...] | None = optional_key("How the table was read.")
     failure: str | None = optional_key("The traceback, if a plug-in failed the run.")
-    flags: dict[str, bool] | None = optional_key("Each failure mode, and `gate_never_opened`.")
+    flags: dict[str, bool] | None = optional_key(
+        "The failures masking_collapse, trivial_saturation, group_flattening, never_learnt and inversion; "
+        "and gate_closed and gate_never_opened."
+    )
     flattened_groups: dict[str, float] | None = optional_key("The share of its spread that each has left.")
+    inversions: tuple[Inversion, ...] | None = optional_key("Under a limit: the groups whose best are refused.")
     group_use: str | None = optional_key("How a decision uses the group: input, inferred (by prices) or none.")
     kept_epoch: int | None = optional_key("The epoch that became the model.")
     estimate: Estimates | None = optional_key("Accuracy with an interval.")

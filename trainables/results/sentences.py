@@ -1,18 +1,23 @@
 """A run's verdict in sentences, the same in the terminal, the card, MLflow and Python's warnings."""
 
 from collections.abc import Sequence
-from dataclasses import fields
 
 from trainables.config import RunConfig
-from trainables.counts.tallies import Tally, near_constant_labels
+from trainables.counts.tallies import Tally
 from trainables.errors import listing
+from trainables.limits.constant import near_constant_labels
 from trainables.limits.kinds import Limit
 from trainables.limits.sentences import describe_limit
 from trainables.limits.verdict import MET, MISSED, TRIVIAL
-from trainables.names import GROUP_AS_INPUT, GROUP_INFERRED, HEALTHY
-from trainables.results.diagnosis import EXPLANATIONS, Diagnosis, describe_flattened
+from trainables.names import GATE_CLOSED, GROUP_AS_INPUT, GROUP_INFERRED, HEALTHY
+from trainables.results.diagnosis import (
+    EXPLANATIONS,
+    Diagnosis,
+    describe_closed_gate,
+    describe_flattened,
+    describe_inversions,
+)
 from trainables.results.result import RunResult
-from trainables.settings import RETIRED
 
 
 def sentences(result: RunResult) -> list[str]:
@@ -24,12 +29,15 @@ def sentences(result: RunResult) -> list[str]:
 
 
 def diagnosis_sentences(result: RunResult) -> list[str]:
-    if result.diagnosis == HEALTHY and result.flattened_groups is None:
-        return ["Healthy: no masking collapse and no trivial saturation. This older run's groups were not checked."]
-    if result.diagnosis == HEALTHY:
-        return [EXPLANATIONS[HEALTHY]]
-    raised = [name for name, flag in (result.flags or {}).items() if flag]
-    return [EXPLANATIONS[name] for name in dict.fromkeys([result.diagnosis, *raised]) if name in EXPLANATIONS]
+    flags = result.flags or {}
+    if result.diagnosis != HEALTHY:
+        return [text for name, text in EXPLANATIONS.items() if flags.get(name) or name == result.diagnosis]
+    if result.flattened_groups is None:
+        return ["Healthy: no trivial saturation. This older run's gate, groups and learning were not checked."]
+    if GATE_CLOSED not in flags:
+        return ["Healthy: not saturated or flattened. This older run's gate and learning were not checked."]
+    collapse = "" if flags[GATE_CLOSED] else "no masking collapse, "
+    return [f"Healthy: it has learnt, with {collapse}no trivial saturation and no group flattened."]
 
 
 def group_use_sentences(result: RunResult, group_use: str | None) -> list[str]:
@@ -79,16 +87,17 @@ def choice_sentences(result: RunResult) -> list[str]:
     return sentences
 
 
-def training_warnings(config: RunConfig, diagnosis: Diagnosis, validation_auc: float) -> list[str]:
+def training_warnings(config: RunConfig, diagnosis: Diagnosis) -> list[str]:
     warnings = []
     if diagnosis.flattened:
         warnings.append(describe_flattened(diagnosis.flattened))
-    if diagnosis.gate_never_opened:
-        warnings.append("The confidence gate never opened: no pseudo-label was ever used.")
-    if validation_auc <= 0.5:
-        warnings.append(f"Validation AUC is {validation_auc:.3f}, which is no better than chance.")
-    retired = {f"controller.{spec.name}" for spec in fields(config.controller) if spec.metadata.get("doc") == RETIRED}
-    if given := sorted(retired & config.changes().keys()):
+    if diagnosis.inversions:
+        warnings.append(describe_inversions(diagnosis.inversions))
+    if diagnosis.unlearnt_because:
+        warnings.append(f"The model has learnt nothing: {diagnosis.unlearnt_because}.")
+    if diagnosis.gate.was_closed:
+        warnings.append(describe_closed_gate(diagnosis.gate))
+    if given := config.retired_settings():
         warnings.append(f"These settings no longer have any effect, as prices now meet the limit: {listing(given)}.")
     return warnings
 
@@ -110,6 +119,8 @@ def cautions(result: RunResult) -> tuple[str, ...]:
         found += diagnosis_sentences(result)
     if result.flattened_groups:
         found.append(describe_flattened(result.flattened_groups))
-    if result.limit and result.limit.worst in (MISSED, TRIVIAL):
+    if result.inversions:
+        found.append(describe_inversions(result.inversions))
+    if result.limit and result.limit.overall in (MISSED, TRIVIAL):
         found.append(" ".join(describe_limit(result.limit)))
     return tuple(found)

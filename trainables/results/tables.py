@@ -1,14 +1,39 @@
 """The tables of a run's result that the terminal and the model card share."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 from trainables.counts import intervals
-from trainables.counts.tallies import by_label, with_interval
+from trainables.counts.intervals import Estimate
+from trainables.counts.tallies import Tally, balanced_accuracy, by_label, f1, total_of, with_interval
 from trainables.documents.blocks import Grid
+from trainables.limits.counted import estimate
 from trainables.limits.kinds import KINDS
-from trainables.limits.verdict import MET, MISSED, TRIVIAL, UNDETERMINED
+from trainables.limits.sentences import VERDICT_WORDS, figures_beside
+from trainables.limits.verdict import LimitVerdict
 from trainables.names import FLOOR, GAP_TITLES, HEALTHY, LARGE_GROUPS
 from trainables.results.result import Alternative, Figure, Metrics, RunResult
 
-_VERDICT_WORDS = {MET: "met", MISSED: "missed", UNDETERMINED: "cannot be told", TRIVIAL: "degenerate"}
+
+@dataclass(frozen=True)
+class LabelSummary:
+    """What the terminal and the card say of one label. A figure that the rows cannot define is None."""
+
+    f1: Estimate | None
+    balanced_accuracy: Estimate | None
+    selection_gap: Estimate
+    selection_ratio: Estimate | None
+
+    @classmethod
+    def of(cls, groups: Sequence[Tally]) -> "LabelSummary":
+        present = [each for each in groups if each.group is not None and each.rows]
+        anyone_selected = any(each.selected for each in present)
+        return cls(
+            f1=f1(total_of(groups)),
+            balanced_accuracy=balanced_accuracy(total_of(groups)),
+            selection_gap=estimate(present, KINDS["max-dp"]),
+            selection_ratio=estimate(present, KINDS["min-ratio"]) if anyone_selected else None,
+        )
 
 
 def utility_table(result: RunResult) -> Grid:
@@ -53,9 +78,9 @@ def alternatives_table(result: RunResult, brief: bool = False) -> Grid | None:
     gap_title = "Ratio" if KINDS[result.limit.kind].is_ratio else "Gap"
     rows = []
     for each in result.alternatives:
-        row = {"Candidate": each.name + " *" * each.chosen, gap_title: figure_text(each.gap)}
+        row = {"Candidate": each.name + " *" * each.chosen, gap_title: _gap_text(each.gap, result.limit)}
         if result.limit.max_fpr:
-            row["Gap in false positives"] = figure_text(each.max_fpr_gap)
+            row["Gap in false positives"] = _gap_text(each.max_fpr_gap, result.limit.max_fpr)
         if not brief:
             row["Balanced accuracy"] = figure_text(each.balanced_accuracy)
         row["Expected accuracy"] = "n/a" if each.expected_accuracy is None else f"{each.expected_accuracy:.3f}"
@@ -70,10 +95,14 @@ def figure_text(figure: Figure | None) -> str:
     return with_interval((figure.value, figure.interval) if figure else None)
 
 
+def _gap_text(gap: Figure | None, asked: LimitVerdict) -> str:
+    return f"{gap.value:.3f} ({'–'.join(figures_beside(asked.limit, gap.interval))})" if gap else "n/a"
+
+
 def _verdict_words(alternative: Alternative) -> str:
     if alternative.diagnosis != HEALTHY or alternative.verdict is None:
         return alternative.diagnosis.replace("_", " ")
-    return _VERDICT_WORDS[alternative.verdict]
+    return VERDICT_WORDS[alternative.verdict]
 
 
 def _metric(metrics: Metrics, name: str) -> str:

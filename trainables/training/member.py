@@ -18,7 +18,6 @@ from trainables.controllers.interface import (
     checked_report,
     checked_weights,
 )
-from trainables.controllers.shorthands import Shorthand
 from trainables.plugins import own_traceback
 
 
@@ -95,8 +94,8 @@ class Member:
         self.kept_epoch, self.kept_rank = state["kept_epoch"], tuple(state["kept_rank"])
         if not self.diverged:
             self.controller.load_state_dict(state["controller"])
-        if isinstance(self.config.controller, Shorthand):
-            # Format 1 ranked these epochs by their gap first, which prices now close.
+        if not self.config.penalises:
+            # Under a limit, format 1 ranked the epochs by their gap first, which prices now close.
             self.kept_rank = self.kept_rank[-1:]
 
     @contextmanager

@@ -61,15 +61,20 @@ class Objective:
         self.loss = LOSSES[self.backbone.loss]
         self.sampler = Sampler(problem, config, self.backbone, device)
         self.network = Network(problem.encoder.width, config.training.hidden_units, len(problem.prevalence), device)
-        self.supervised_weight, per_row = 1.0, 1 / len(self.sampler.labelled_rows)
+        self.supervised_weight = 1.0
         if problem.soft_labels:  # it has learnt the true labels, so those get only the weight that λ_u leaves
             self.supervised_weight = max(1 - config.backbone.unsupervised_weight, 0.0)
-            per_row = max(
-                self.supervised_weight * per_row, config.backbone.taught_prior / len(self.sampler.taught_rows)
-            )
-        self.prior = self.network.matrix_mask * (config.training.prior * per_row)
+        self.set_prior(config.training.prior_labels)
         self.thresholds = as_tensor(problem.prevalence[:, None], device)
         self.gate_logit = math.log(config.backbone.confidence / (1 - config.backbone.confidence))
+
+    def set_prior(self, prior_labels: int) -> None:
+        """It is shared among the labelled rows. Among a few dozen it would outweigh them all, and leave a constant."""
+        self.prior_labels = prior_labels
+        per_row = self.supervised_weight / max(len(self.sampler.labelled_rows), prior_labels)
+        if self.sampler.problem.soft_labels:
+            per_row = max(per_row, self.config.backbone.taught_prior / len(self.sampler.taught_rows))
+        self.prior = self.network.matrix_mask * (self.config.training.prior * per_row)
 
     def stack(
         self,

@@ -27,7 +27,7 @@ from trainables.training.network import adamw_step
 from trainables.training.objective import Objective, gate_signals
 from trainables.training.steering import Steering
 
-CHECKPOINT_FORMAT = 3
+CHECKPOINT_FORMAT = 4
 CHECKPOINT_FILE = "pack.safetensors"
 
 
@@ -182,6 +182,7 @@ class Pack:
             "method_version": self.config.version,
             "runs": self._identities([member.config for member in self.members]),
             "epoch": self.epoch,
+            "prior_labels": self.objective.prior_labels,
             "members": [member.state_dict() for member in self.members],
         }
         save_file(self.tensors, folder / CHECKPOINT_FILE, metadata={"state": json.dumps(state)})
@@ -202,6 +203,7 @@ class Pack:
         if saved["average"].shape[1] != self.tensors["average"].shape[1]:
             return  # it gave an input to a value that few people have, so the run starts afresh
         self.tensors = self._upgraded(saved, state["format"])
+        self.objective.set_prior(state.get("prior_labels", 1))  # up to format 3, it knew no least number
         self.epoch = state["epoch"]
         for member, stored in zip(self.members, state["members"], strict=True):
             member.load_state_dict(stored)

@@ -13,7 +13,7 @@ from torch import Tensor
 from trainables.backbones.losses import CROSS_ENTROPY, per_member, sigmoid_slope
 from trainables.config import PenaltySettings
 from trainables.data.table import Array
-from trainables.limits.kinds import FALSE_POSITIVE_RATE, TRUE_POSITIVE_RATE
+from trainables.limits.kinds import Whom
 from trainables.training.device import as_tensor
 
 # The label values on which each notion compares groups. Demographic parity compares all rows.
@@ -83,7 +83,7 @@ class DecisionPenalty:
     the scores earns nothing, as it does under V.
     """
 
-    coefficients: dict[str, Tensor]  # by kind of rate: labels × groups
+    coefficients: dict[Whom, Tensor]  # by whom the rate counts: labels × groups
     cutoffs: Tensor  # labels × 1, as logits
     group_codes: Array  # of all the table's rows
     width: float  # as a share of the logits' spread
@@ -96,20 +96,11 @@ class DecisionPenalty:
         # Scaled to be 1 at the cut-off, so that a coefficient acts there like a price, whatever the width.
         nearness = 4 * sigmoid_slope(((logits - self.cutoffs) / width).sigmoid())
         pull = torch.zeros_like(logits)
-        for rate, coefficients in self.coefficients.items():
-            counted = _counted_by(rate, logits)
+        for whom, coefficients in self.coefficients.items():
+            counted = whom.chance(logits.sigmoid())  # a row's own score stands in for a label that it lacks
             totals = (counted @ groups.mT).clamp_min(1e-6)
             pull += (coefficients / totals) @ groups * counted
         return pull * nearness
-
-
-def _counted_by(rate: str, logits: Tensor) -> Tensor:
-    """How much each row counts in a rate. Its own score stands in for a label that it lacks."""
-    if rate == TRUE_POSITIVE_RATE:
-        return logits.sigmoid()
-    if rate == FALSE_POSITIVE_RATE:
-        return (-logits).sigmoid()
-    return torch.ones_like(logits)
 
 
 class ViolationMeter:

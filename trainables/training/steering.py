@@ -7,17 +7,20 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from trainables.conclusions.group_network import GroupChances
 from trainables.config import RunConfig
 from trainables.controllers.interface import DecisionSignals
 from trainables.data.table import Array
-from trainables.limits.aims import Aims, margin_for_all_pairs
+from trainables.data.weighting import relative_weights
+from trainables.limits.aims import UNPRICED, Aims, margin_of_each_part, shared_margin
+from trainables.limits.groups import Pairs
 from trainables.limits.kinds import Limit
-from trainables.limits.prices import group_totals, unpriced_rule
+from trainables.limits.prices import group_totals
+from trainables.limits.sample import Scored
+from trainables.limits.setting import set_rule
 from trainables.model.layers import logit
 from trainables.problem.cutoffs import expected_accuracy, plain_cutoffs
 from trainables.problem.prepared import Problem
-from trainables.problem.samples import Sample, build_pools, held_out_sample
+from trainables.problem.samples import MOST_STEERED_ROWS, DrawnRows, draw_rows
 from trainables.problem.scoring import Scorer
 from trainables.training.device import as_tensor
 from trainables.training.penalties import DecisionPenalty
@@ -31,40 +34,45 @@ _NEAR_PARITY = 0.25  # standard errors; training cannot hit parity exactly, as p
 def steering_aims(config: RunConfig, problem: Problem) -> Aims:
     limit = config.limit if config.limit and config.limit.bounds else _WITHOUT_A_LIMIT
     margin = 0.0
-    if limit.margin:
-        groups, labels = len(problem.table.groups.names), len(problem.prevalence)
-        margin = margin_for_all_pairs(limit.margin + _EXTRA_MARGIN, groups, labels)
+    if limit.margin:  # as a rule, one pair for each further group ends at its aim
+        binding = len(problem.prevalence) * max(len(problem.table.groups.names) - 1, 1)
+        margin = shared_margin(margin_of_each_part(limit) + _EXTRA_MARGIN, binding)
     return Aims(limit, margin, room_used=getattr(config.controller, "aim", 1.0), near_parity=_NEAR_PARITY)
 
 
 class Steering:
+    """A controller gets an excess, and gives a multiplier, for each label, bound, group and other group."""
+
     def __init__(self, problem: Problem, seed: int, device: torch.device) -> None:
         self.problem, self.seed, self.device = problem, seed, device
-        self._probabilities: Array | None = None  # of the sample, before any penalty
+        self._drawn: dict[bool, DrawnRows] = {}  # by whether the limit needs labels
+        self._probabilities: Array | None = None  # of the drawn rows, before any penalty
 
     def measure(self, config: RunConfig, scorer: Scorer, group_spread: float) -> tuple[DecisionSignals, Tensor]:
         """One member's signals, and its cut-offs as logits."""
-        if self._probabilities is None:
-            self._probabilities = scorer.probabilities(self._sample.rows)
         aims = steering_aims(config, self.problem)
-        pools = build_pools(scorer, self._sample, GroupChances(self.problem), aims.limit, shrunk=True)
-        excesses, cutoffs, decisions = [], [], []
-        for pool, plain_cutoff in zip(pools, plain_cutoffs(config, scorer, pools), strict=True):
-            cutoffs.append(unpriced_rule(pool, config.limit, plain_cutoff).threshold)
-            selected = pool.scores >= cutoffs[-1]
-            excesses += aims.excesses(pool, selected).ravel().tolist()
-            decisions.append(selected[: len(self._sample.rows)])
-        accuracy = expected_accuracy(config, np.column_stack(decisions), self._probabilities, self._sample.weights)
-        signals = DecisionSignals(tuple(excesses), accuracy, group_spread)
-        return signals, as_tensor(logit(np.array(cutoffs)), self.device)
+        drawn = self._rows_for(scorer, aims.limit)
+        if self._probabilities is None:
+            self._probabilities = scorer.probabilities(drawn.rows)
+        sample, scored = drawn.sample, Scored(drawn.scores(scorer))
+        by_default = sample.mean_scores(scored) if config.limit else self.problem.prevalence
+        rule = set_rule(sample, scored, config.limit, plain_cutoffs(config, scorer, by_default))
+        decisions = rule.selects(*scored)
+
+        excesses = np.full(self._shape(aims.limit), UNPRICED)
+        excesses[..., sample.pairs.first, sample.pairs.second] = aims.of_decisions(sample, decisions)
+        accuracy = expected_accuracy(config, decisions[: len(drawn.rows)], self._probabilities, sample.people.weights)
+        signals = DecisionSignals(tuple(excesses.ravel().tolist()), accuracy, group_spread)
+        return signals, as_tensor(logit(rule.cutoffs), self.device)
 
     def penalty(self, config: RunConfig, multipliers: Sequence[float], cutoffs: Tensor) -> DecisionPenalty:
-        bounds, groups = steering_aims(config, self.problem).limit.bounds, len(self.problem.table.groups.names)
-        of_labels = np.reshape(multipliers, (len(cutoffs), len(bounds), groups, groups)) * self._pair_scales
+        limit, groups = steering_aims(config, self.problem).limit, len(self.problem.table.groups.names)
+        pairs = Pairs.of_all(groups)
+        of_labels = (np.reshape(multipliers, self._shape(limit)) * self._pair_scales)[..., pairs.first, pairs.second]
         coefficients = {}
-        for index, bound in enumerate(bounds):
-            totals = [group_totals(of_label[index], bound) for of_label in of_labels]
-            coefficients[bound.kind.rate] = as_tensor(np.array(totals), self.device)
+        for index, bound in enumerate(limit.bounds):
+            totals = [group_totals(of_label[index], pairs, bound, groups) for of_label in of_labels]
+            coefficients[bound.kind.whom] = as_tensor(np.array(totals), self.device)
         return DecisionPenalty(
             coefficients,
             cutoffs[:, None].clone(),
@@ -72,14 +80,25 @@ class Steering:
             getattr(config.controller, "width", 0.5),
         )
 
+    def _shape(self, limit: Limit) -> tuple[int, ...]:
+        groups = len(self.problem.table.groups.names)
+        return len(self.problem.prevalence), len(limit.bounds), groups, groups
+
+    def _rows_for(self, scorer: Scorer, limit: Limit) -> DrawnRows:
+        if limit.needs_labels not in self._drawn:
+            self._drawn[limit.needs_labels] = draw_rows(scorer, self._rows, limit, MOST_STEERED_ROWS, self.seed)
+        return self._drawn[limit.needs_labels]
+
+    @property
+    def _rows(self) -> Array:
+        """Those that the network does not train on."""
+        return self.problem.split.validation if self.problem.held_out is None else self.problem.held_out
+
     @cached_property
     def _pair_scales(self) -> Array:
         """A small group's rate answers a multiplier more strongly, and each group is in several pairs."""
-        table, sample = self.problem.table, self._sample
-        sizes = np.bincount(table.group_codes[sample.rows] + 1, sample.weights, len(table.groups.names) + 1)[1:]
-        inverse_shares = sample.weights.sum() / sizes.clip(1e-9)
+        table, rows = self.problem.table, self._rows
+        weights = relative_weights(table.weights, rows)
+        sizes = np.bincount(table.group_codes[rows] + 1, weights, len(table.groups.names) + 1)[1:]
+        inverse_shares = len(rows) / sizes.clip(1e-9)
         return np.asarray(1 / np.add.outer(inverse_shares, inverse_shares) / max(len(sizes) - 1, 1))
-
-    @cached_property
-    def _sample(self) -> Sample:
-        return held_out_sample(self.problem, self.seed)

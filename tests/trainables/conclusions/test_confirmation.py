@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.people import NEW, accuracy, config_of, gap, people, run, table_of
-from trainables.limits.judge import on_evidence
+from trainables.limits.confirmation import checked_by
 from trainables.limits.sentences import describe_limit
 from trainables.problem.prepared import prepare
 from trainables.results.result import RunResult
@@ -19,8 +19,8 @@ def test_a_limit_is_met_on_rows_without_labels_and_holds_on_new_people(controlle
     evidence = result.limit.evidence
     assert result.limit.verdict == "met" and result.limit.test_verdict != "missed"
     assert evidence.gap < evidence.bound <= 0.05 and gap(decisions) <= 0.05
-    # A penalised network could learn by heart the groups that it has to infer, so half of the pool is kept from it.
-    assert evidence.rows == (3200 if controller and drop else 6400)
+    # A network can learn by heart the groups that it has to infer, so the rows that taught one do not judge.
+    assert evidence.rows == (6400 if not drop else 3200 if controller else 4480)
     low, high = result.estimate.balanced_accuracy.interval
     assert low < accuracy(decisions) < high < low + 0.13 and result.estimate.labelled_rows == 300
     assert result.group_use == ("inferred" if drop else "input") and result.label_sample.random
@@ -32,9 +32,7 @@ def test_the_test_rows_can_only_take_met_away():
     judged = run(table_of(people(8000), 300), config_of(max_dp=0.05))[0].limit
 
     def verdict(evidence, test):
-        return on_evidence(
-            replace(judged, verdict=test), replace(judged.evidence, verdict=evidence), None, True
-        ).verdict
+        return checked_by(replace(judged, verdict=evidence), replace(judged, verdict=test)).verdict
 
     assert [verdict("met", test) for test in ("undetermined", "missed", "trivial")] == [
         "met",
@@ -112,7 +110,7 @@ def test_under_a_hard_cut_off_only_limits_on_selection_rates_are_met():
     table = table_of(frame, frame["income"] - frame["debt"] > 0)
     result = run(table, config_of(max_eo=0.3))[0]
     assert result.label_sample.unlike_share == pytest.approx((frame["income"] < frame["debt"]).mean(), abs=0.08)
-    assert result.limit.evidence.bound < 0.3 and result.limit.worst == "undetermined"
+    assert result.limit.evidence.bound < 0.3 and result.limit.overall == "undetermined"
     assert "resemble no labelled row" in result.warnings[0]
     result, decisions = run(table, config_of(max_dp=0.05))
     assert result.limit.verdict == "met" and gap(decisions) < 0.05
@@ -124,7 +122,7 @@ def test_weights_decide_who_the_limit_and_the_quota_are_about():
 
     frame, config = people(12_000), config_of(max_dp=0.05, select=0.3)
     result, decisions = run(table_of(frame.assign(w=weights(frame)), 600, weight="w"), config)
-    assert result.limit.worst == "met" and gap(decisions, weights=weights(NEW)) < 0.05 < gap(decisions)
+    assert result.limit.overall == "met" and gap(decisions, weights=weights(NEW)) < 0.05 < gap(decisions)
     assert 0.27 < np.average(decisions, weights=weights(NEW)) < 0.3
     low, high = result.estimate.balanced_accuracy.interval
     assert low < accuracy(decisions, weights(NEW)) < high

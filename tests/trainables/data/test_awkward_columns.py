@@ -94,8 +94,9 @@ def test_a_large_code_set_keeps_every_code_with_enough_rows():
     cells, encoder = table.cells[:600].copy(), Encoder(features)
     cells[:2, [each.name for each in table.columns].index("job")] = np.nan, 530  # missing, and unseen
     matrix = random.normal(size=(encoder.width, 3))
-    compact = encoder.encode_compactly(cells)
-    product = compact.dense @ matrix[encoder.dense_inputs] + sum(matrix[places] for places in compact.hot)
+    entries = encoder.entries(cells)
+    product = encoder.narrow(entries).dense() @ matrix[encoder.dense_inputs]
+    product += sum(matrix[places] for places in encoder.wide_places(entries))
     np.testing.assert_allclose(product, encoder.encode(cells) @ matrix, atol=1e-12)
 
 

@@ -14,8 +14,8 @@ from trainables.predict import predict_file
 class Margin(torch.nn.Module):
     def __init__(self, model):
         super().__init__()
-        self.score, self.groups = map(self.network, (model.layers, model.prices.layers))
-        self.prices, self.threshold = torch.from_numpy(model.prices.per_group), model.thresholds[0]
+        self.score, self.groups = map(self.network, (model.layers, model.group_layers))
+        self.prices, self.threshold = torch.from_numpy(model.rule.prices), model.rule.cutoffs[0]
 
     @staticmethod
     def network(layers):

@@ -8,11 +8,7 @@ from sklearn import metrics
 
 from tests.helpers import quick
 from trainables.counts import intervals
-from trainables.counts import tallies as audit
 from trainables.counts.intervals import Proportion
-from trainables.limits.counted import judge_limit
-from trainables.limits.kinds import Limit
-from trainables.limits.sentences import describe_limit
 from trainables.results.diagnosis import diagnose
 from trainables.results.gaps import GroupSums, dp_gap
 from trainables.results.metrics import constant_predictor, evaluate
@@ -93,59 +89,6 @@ def test_newcombes_worked_example():
     assert intervals.difference(Proportion(56, 70), Proportion(48, 80)) == approx((0.0524, 0.3339), abs=1e-4)
 
 
-@pytest.mark.parametrize("rates", [(0.3, 0.3, 0.3), (0.2, 0.3, 0.35)])
-def test_the_gaps_interval_covers_the_truth(rates):
-    random, sizes = np.random.default_rng(0), (400, 150, 60)
-    draws = [
-        intervals.largest_gap([list(map(Proportion, random.binomial(sizes, rates), sizes))])[1] for _ in range(1000)
-    ]
-    assert np.mean([low <= np.ptp(rates) <= high for low, high in draws]) >= 0.94
-
-
-@pytest.mark.parametrize(
-    ("selected", "rows", "verdict"),
-    [
-        ((3000, 3050), 10_000, "met"),
-        ((3000, 4000), 10_000, "missed"),
-        ((30, 31), 100, "undetermined"),
-        ((0, 0), 10_000, "trivial"),
-        ((1, 0), 1000, "trivial"),
-        ((997, 1000), 1000, "trivial"),
-    ],
-)
-def test_the_verdict_on_a_limit(selected, rows, verdict):
-    tallies = [audit.Tally("y", group, rows, count, 0, 0, 0, 0) for group, count in zip("ab", selected, strict=True)]
-    assert judge_limit(tallies, Limit(max_dp=0.05), 30)["verdict"] == verdict
-    assert judge_limit(tallies, Limit(max_dp=0.05), 30, saturated=True)["verdict"] != "met"
-
-
-def said(limit, saturated=False, **groups):
-    tallies = [
-        audit.Tally("y", None if name == "nobody" else name, *counts, 0, 0, 0, 0) for name, counts in groups.items()
-    ]
-    return " ".join(describe_limit(judge_limit(tallies, limit, 30, saturated)))
-
-
-def test_verdicts_at_the_edges_say_what_happened():
-    limit, even = Limit(max_dp=0.05), {"a": (5000, 2500), "b": (5000, 2500)}
-    assert "nearly the same score" in said(limit, True, **even) and "same decision" not in said(limit, True, **even)
-    assert "says nothing of the 10,000 rows (50%)" in said(limit, **even, nobody=(10_000, 10))
-    text = said(limit, a=(30_000, 9000), b=(20_000, 7400), tiny=(38, 12))
-    assert "Among the 2 groups large enough to judge, the limit of 0.05 was missed" in text and "tiny (38)" in text
-    assert "0.7 was met" in said(Limit(min_ratio=0.7), a=(50_000, 200), b=(50_000, 200))
-    assert "quota of 0.4 was missed" in said(Limit(max_dp=0.05, select=0.4), **even)
-    assert "quota of 0.005 was met" in said(Limit(select=0.005), a=(50_000, 200), b=(50_000, 200))
-
-
-@pytest.mark.parametrize("rates", [(0.3, 0.3, 0.3), (0.05, 0.1, 0.12)])
-def test_the_ratios_interval_covers_the_truth(rates):
-    random, sizes = np.random.default_rng(0), (400, 150, 60)
-    draws = [
-        intervals.smallest_ratio([list(map(Proportion, random.binomial(sizes, rates), sizes))])[1] for _ in range(1000)
-    ]
-    assert np.mean([low <= min(rates) / max(rates) <= high for low, high in draws]) >= 0.94
-
-
 def test_the_true_positive_rate_gap_sees_what_simfairs_measure_misses():
     targets, groups = np.array([[1], [1], [0], [0], [0], [0]]), np.array([0, 1] * 3)
     decisions = np.array([[1], [0], [0], [0], [0], [0]])
@@ -169,9 +112,10 @@ def test_the_noise_floor_is_the_gap_of_a_fair_model():
         ((0.5, 0.1), (0.9, 0.004), "trivial_saturation", True),
         ((0.5, 0.1), (0.0, 0.0), "masking_collapse", True),
         ((0.0, 0.1), (0.0, 0.1), "healthy", False),
+        ((0.005, 0.1), (0.0, 0.1), "healthy", False),
     ],
 )
 def test_diagnosis(warm, end, name, saturated):
     history = [dict(zip(("coverage", "spread"), row, strict=True)) for row in [warm] * 3 + [end] * 5]
     found = diagnose(history, quick(), {})
-    assert (found.name, found.trivial_saturation, found.gate_never_opened) == (name, saturated, warm[0] == 0)
+    assert (found.name, found.trivial_saturation, found.flags["gate_closed"]) == (name, saturated, warm[0] < 0.01)

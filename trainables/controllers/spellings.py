@@ -1,34 +1,34 @@
-"""Short names for `base` with a limit.
+"""How a limit is spelt as a controller's name, outside the program.
 
-`controller.name = "max-dp"` with `controller.limit = 0.05` trains with no penalty, and then keeps that limit. Run ids,
-grid files and reports spell such runs in this way. With any other controller, a limit is spelt `limit.max_dp = 0.05`.
+`controller.name = "max-dp"` with `controller.limit = 0.05` means `base` with `limit.max_dp = 0.05`. Run names, grid
+files and reports spell it so. A `RunConfig` translates it at once, and keeps it only to write it back.
 """
 
 from dataclasses import dataclass, fields
 
-from trainables.controllers.fixed import Base
-from trainables.controllers.interface import ControllerSettings, Signals
+from trainables.controllers.fixed import BaseSettings
+from trainables.controllers.interface import ControllerSettings
 from trainables.limits.kinds import KINDS, QUOTA, Limit
 from trainables.settings import RETIRED, setting
 
 
 @dataclass(frozen=True)
-class Shorthand(ControllerSettings):
+class LimitSpelling(ControllerSettings):
     headline = "limit"
     select: float | None = setting(None, "As limit.select.", above=0, below=1)
     group_thresholds: bool = setting(False, "As limit.group_thresholds.")
     margin: float = setting(2.0, "As limit.margin.", earlier={1: 6.0}, at_least=0)
     min_group_rows: int = setting(30, "As limit.min_group_rows.", at_least=1)
-    keep: str = setting("last", "Keep the last epoch, or the best on validation.", ("last", "best"), {1: "best"})
+    keep: str = setting("last", "As base's.", ("last", "best"), {1: "best"})
 
-    def to_limit(self) -> Limit:
+    def translated(self) -> tuple[BaseSettings, Limit]:
         values = {spec.name: getattr(self, spec.name) for spec in fields(Limit) if hasattr(self, spec.name)}
         values[KINDS[self.name].setting] = getattr(self, self.headline)
-        return Limit(**values)
+        return BaseSettings(keep=self.keep), Limit(**values)
 
 
 @dataclass(frozen=True)
-class MaxDp(Shorthand):
+class MaxDp(LimitSpelling):
     name = "max-dp"
     limit: float = setting(0.05, "As limit.max_dp.", above=0, below=1)
     gain: float = setting(1.0, RETIRED, above=0)
@@ -39,26 +39,26 @@ class MaxDp(Shorthand):
 
 
 @dataclass(frozen=True)
-class MinRatio(Shorthand):
+class MinRatio(LimitSpelling):
     name = "min-ratio"
     limit: float = setting(0.8, "As limit.min_ratio.", above=0, below=1)
 
 
 @dataclass(frozen=True)
-class MaxEo(Shorthand):
+class MaxEo(LimitSpelling):
     name = "max-eo"
     limit: float = setting(0.05, "As limit.max_eo.", above=0, below=1)
     max_fpr: float | None = setting(None, "As limit.max_fpr.", above=0, below=1)
 
 
 @dataclass(frozen=True)
-class MaxFpr(Shorthand):
+class MaxFpr(LimitSpelling):
     name = "max-fpr"
     limit: float = setting(0.05, "As limit.max_fpr.", above=0, below=1)
 
 
 @dataclass(frozen=True)
-class Select(Shorthand):
+class Select(LimitSpelling):
     name = QUOTA
     headline = "select"
 
@@ -68,11 +68,4 @@ class Select(Shorthand):
         super().__post_init__()
 
 
-SHORTHANDS = {kind.name: kind for kind in (MaxDp, MinRatio, MaxEo, MaxFpr, Select)}
-
-
-class BaseKeepingBest(Base):
-    """What the first version of the method trained for a limit: it keeps the epoch of least validation loss."""
-
-    def rank(self, signals: Signals) -> tuple[float, ...]:
-        return (signals.validation_loss,)
+LIMIT_SPELLINGS = {kind.name: kind for kind in (MaxDp, MinRatio, MaxEo, MaxFpr, Select)}

@@ -1,0 +1,54 @@
+"""Who belongs to which group, and which groups a limit compares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trainables.data.table import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Each asks that the rate of its `first` group is not too far above that of its `second`. They share no row."""
+
+    first: Array
+    second: Array
+
+    @classmethod
+    def of_all(cls, groups: int) -> "Pairs":
+        """Any two groups, both ways round."""
+        return cls(*np.nonzero(~np.eye(groups, dtype=bool)))
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def within(self, kept: Array) -> Array:
+        """For each pair, whether this mask of the groups holds both."""
+        return np.asarray(kept[self.first] & kept[self.second])
+
+    def among(self, kept: Array) -> "Pairs":
+        within = self.within(kept)
+        return Pairs(self.first[within], self.second[within])
+
+
+@dataclass(frozen=True, eq=False)
+class Membership:
+    """Each group is a column of weights over the rows. The three arrays list the cells that are not zero.
+
+    A row may be in no group, in several, or in one only by a share.
+    """
+
+    rows: Array
+    groups: Array
+    shares: Array
+    group_count: int
+
+    @classmethod
+    def of_codes(cls, codes: Array, group_count: int) -> "Membership":
+        """From each row's one group, or -1."""
+        rows = np.flatnonzero(codes >= 0)
+        return cls(rows, codes[rows].astype(np.intp), np.ones(len(rows)), group_count)
+
+    def totals(self, of_cells: Array) -> Array:
+        """For each group, the sum over its cells, each by its share."""
+        return np.bincount(self.groups, self.shares * of_cells, self.group_count)
