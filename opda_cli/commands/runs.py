@@ -36,12 +36,18 @@ def runs(
     elif not listed:
         note(f"No such runs in {tracked}. Start one with: opda run --dataset compas")
     else:
-        print_table(["Run", "Name", "State", *_FIGURES.values()], map(_row, listed))
+        _print(listed)
         if len(listed) == limit:
             note(f"These are the newest {limit}. Use --limit 0 for all.")
 
 
-def _row(run: ListedRun) -> list[object]:
+def _print(listed: list[ListedRun]) -> None:
+    rows = [_row(run) for run in listed]
+    headers = [name for name in rows[0] if name != "Limit" or any(run.limit_verdict for run in listed)]
+    print_table(headers, [[row[name] for name in headers] for row in rows])
+
+
+def _row(run: ListedRun) -> dict[str, object]:
     state = run.diagnosis if run.status == "FINISHED" else run.status
-    figures = ["" if value is None else f"{value:.3f}" for value in run.test.values()]
-    return [run.run_id[:8], run.name, state, *figures]
+    figures = {_FIGURES[name]: "" if value is None else f"{value:.3f}" for name, value in run.test.items()}
+    return {"Run": run.run_id[:8], "Name": run.name, "State": state, "Limit": run.limit_verdict or "", **figures}

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from sweeps.tracking.faults import explained
 from sweeps.tracking.location import Location
@@ -21,6 +21,10 @@ from trainables.tracked import ALL_EPOCHS, History, TrackedRun
 if TYPE_CHECKING:
     from trainables.results.result import RunResult
 
+_VERDICT = Field("tags", names.TAG_LIMIT)
+_QUOTA_VERDICT = Field("tags", f"{names.TAG_LIMIT}.select")
+_QUOTA = Field("params", "controller.select")  # as earlier releases tracked it
+
 
 @dataclass(frozen=True)
 class ListedRun(Record):
@@ -29,6 +33,9 @@ class ListedRun(Record):
     status: str = key("As MLflow has it, such as FINISHED, RUNNING, FAILED or KILLED.")
     diagnosis: str | None = key("As for a run. Null until it has ended.")
     test: dict[str, float | None] = key("The metrics `macro_f1`, `dp_gap` and `decision_dp_gap`, on the test rows.")
+    limit_verdict: str | None = key(
+        "The overall verdict on each bound and the quota. Null without a limit.", default=None
+    )
 
 
 class Experiment:
@@ -67,7 +74,7 @@ class Experiment:
         wanted = {Field("params", name): value for name, value in (params or {}).items()}
         metrics = {figure: Field("metrics", names.TEST + figure) for figure in figures}
         diagnosis = Field("tags", names.TAG_DIAGNOSIS)
-        fields = [RUN_ID, RUN_NAME, STATUS, diagnosis, *metrics.values(), *wanted]
+        fields = [RUN_ID, RUN_NAME, STATUS, diagnosis, _VERDICT, _QUOTA_VERDICT, _QUOTA, *metrics.values(), *wanted]
         with explained(self.location):
             cells = self.store.select(fields, names.TAG_IDENTITY, order="DESC")
             rows = (dict(zip(fields, row, strict=True)) for row in cells)
@@ -79,6 +86,7 @@ class Experiment:
                 status=row[STATUS],
                 diagnosis=row[diagnosis],
                 test={figure: row[field] for figure, field in metrics.items()},
+                limit_verdict=self._overall_verdict(row),
             )
             for row in matching
         ]
@@ -125,6 +133,17 @@ class Experiment:
     def check_destination(folder: Path) -> None:
         """Refuses, before any training, a folder that `export` would refuse."""
         _exporting().check_destination(folder)
+
+    def _overall_verdict(self, row: Mapping[Field, Any]) -> str | None:
+        """An earlier release's tag leaves out the quota, which only the run's result then tells."""
+        verdict: str | None = row[_VERDICT]
+        if not verdict or row[_QUOTA_VERDICT] or row[_QUOTA] in (None, "None"):
+            return verdict
+        try:
+            limit = self.result(row[RUN_ID]).limit
+        except InputError:  # one damaged run must not stop the list
+            return None
+        return limit.overall if limit else None
 
 
 def _default_name(location: Location) -> str:

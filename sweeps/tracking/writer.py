@@ -178,7 +178,8 @@ def _result_tags(outcome: Outcome) -> dict[str, str]:
     if result.flattened_groups:
         tags[names.TAG_FLATTENED] = json.dumps([name[:40] for name in result.flattened_groups][:20])
     if result.limit:
-        tags[names.TAG_LIMIT] = result.limit.verdict
+        tags[names.TAG_LIMIT] = result.limit.overall
+        tags |= {f"{names.TAG_LIMIT}.{part.kind}": part.verdict for part in result.limit.parts}
     return tags
 
 

@@ -1,6 +1,7 @@
 """Writing to a real SQLite store."""
 
 import contextlib
+import json
 import os
 import shutil
 import sqlite3
@@ -22,7 +23,9 @@ from sweeps.tracking.job import Job
 from sweeps.tracking.lookup import find_tracked
 from sweeps.tracking.writer import Epoch, RunWriter
 from tests.helpers import new_store, quick, track, train
+from tests.processes import in_process
 from trainables.errors import InputError
+from trainables.limits.verdict import LimitVerdict
 
 TIMES = list(range(101, 109))
 
@@ -146,6 +149,24 @@ def test_plain_selects_read_what_mlflows_api_reads(store, compas, monkeypatch):
     monkeypatch.setattr(store_module, "read_runs", lambda *arguments: None)
     assert direct == [list(store.select(fields, *question)) for question in questions]
     assert [row[0] for row in direct[0][:2]] == [last, first]
+
+
+def test_the_tag_and_the_list_give_the_overall_verdict(compas, tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    store, config = new_store(tmp_path), quick({"name": "max-dp", "select": 0.3})
+    (outcome,) = train(compas, config)
+    quota = LimitVerdict("select", 0.3, "missed", 0.5, (0.45, 0.55))
+    limit = LimitVerdict("max-dp", 0.05, "met", 0.01, (0, 0.04), quota=quota)
+    outcome = replace(outcome, result=replace(outcome.result, limit=limit))
+    run_id = RunWriter(store, "driver").finish(Job.of(config, compas), outcome, TIMES, "{}")
+    tags = store.client.get_run(run_id).data.tags
+    assert [tags[f"opda.limit_verdict{part}"] for part in ("", ".max-dp", ".select")] == ["missed", "met", "missed"]
+    assert " missed " in in_process(capsys, "runs")[1]
+
+    store.client.set_tag(run_id, "opda.limit_verdict", "met")  # as an earlier release left it
+    store.client.delete_tag(run_id, "opda.limit_verdict.select")
+    store.client.log_param(run_id, "controller.select", 0.3)
+    assert json.loads(in_process(capsys, "runs", "--json")[1])[0]["limit_verdict"] == "missed"
 
 
 def test_a_resumed_pack_logs_its_early_epochs_too(store, compas):
