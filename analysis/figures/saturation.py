@@ -22,7 +22,7 @@ _LABELS = {
 def draw_saturation(panels: dict[str, pd.DataFrame]) -> Figure:
     with paper_style():
         figure = Figure(figsize=(max(3.5 * len(panels), 5), 7), layout="constrained")
-        grid = figure.subplots(len(_LABELS), len(panels), squeeze=False, sharey=True)
+        grid = figure.subplots(len(_LABELS), len(panels), squeeze=False, sharex="col", sharey=True)
         legend = {}
         for column, (title, runs) in zip(grid.T, panels.items(), strict=True):
             targets = sorted(set(runs["headline_value"]))
@@ -32,6 +32,8 @@ def draw_saturation(panels: dict[str, pd.DataFrame]) -> Figure:
                 for shift, (controller, group) in enumerate(runs.groupby("controller", sort=False), -1):
                     places = {target: index + 0.12 * shift for index, target in enumerate(targets)}
                     legend[controller] = _draw_rates(axes, group, FAILURE_MODES[name], places)
+                if FAILURE_MODES[name].flags(runs).empty:
+                    axes.text(0.5, 0.5, "Every gate was closed", ha="center", transform=axes.transAxes)
                 axes.set_xticks(range(len(targets)), [f"{target:g}" for target in targets])
                 axes.set(ylim=(-4, 104), ylabel=label)
                 axes.label_outer()
