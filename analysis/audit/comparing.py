@@ -14,13 +14,14 @@ from analysis.audit.spool import Spool
 from analysis.audit.standards import CITATION, SCORING_RATE, Standard, standard_table
 from analysis.audit.strata import Pooled, Stratum, Within, across_strata
 from trainables.counts.breakdown import Breakdown, GroupFigures
+from trainables.counts.measures import SELECTION_RATE
 from trainables.counts.tallies import Tally
 from trainables.data.settings import DataSettings
 from trainables.data.table import Array, Groups
 from trainables.errors import InputError, listing, unknown_name
 from trainables.files.text import distinct, match_keys, value_key
 from trainables.limits.counted import judge_limit
-from trainables.limits.kinds import SELECTION_RATE, Limit
+from trainables.limits.kinds import Limit
 from trainables.limits.verdict import LimitVerdict
 
 _SMALL_GROUP_ROWS = DataSettings().small_group_rows
@@ -80,7 +81,7 @@ def verdict_on(
     """`breakdowns` has one for each label. `void` says why error rates are, and `verdicts` how many stand beside it."""
     if limit is None:
         return None
-    return judge_limit(_tallies(breakdowns), limit, _SMALL_GROUP_ROWS)
+    return judge_limit(_tallies(breakdowns), limit, _SMALL_GROUP_ROWS, verdicts=verdicts, error_rates_unknown=void)
 
 
 def why_void(whole: Comparison, question: Question) -> str | None:

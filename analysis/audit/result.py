@@ -7,10 +7,10 @@ import pandas as pd
 
 from analysis.audit.pages.document import audit_document, short_form
 from analysis.audit.pages.files import write_audit
-from analysis.audit.pages.findings import findings
+from analysis.audit.pages.findings import findings_text
 from analysis.audit.pages.frames import audit_frames
 from analysis.audit.record import AuditRecord
-from trainables.documents.blocks import Paragraph, to_fragment, to_page, to_text
+from trainables.documents.blocks import Paragraph, to_fragment, to_page
 from trainables.errors import python_door, unknown_name
 
 
@@ -60,7 +60,7 @@ class Audit(AuditRecord):
         return f"<Audit of {self.rows:,} people by {', '.join(self.sensitive)}: {len(self.groups)} groups>"
 
     def __str__(self) -> str:
-        return to_text(findings(self))
+        return findings_text(self)
 
     def _repr_html_(self) -> str:
         warnings = [Paragraph(f"Warning: {text}") for text in self.warnings]

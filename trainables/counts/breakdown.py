@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from trainables.counts import intervals, significance
 from trainables.counts.intervals import Interval, Proportion
-from trainables.counts.tallies import PRECISION, Tally
-from trainables.limits.kinds import FALSE_POSITIVE_RATE, SELECTION_RATE, TRUE_POSITIVE_RATE
+from trainables.counts.measures import FALSE_POSITIVE_RATE, PRECISION, SELECTION_RATE, TRUE_POSITIVE_RATE
+from trainables.counts.tallies import Tally
 from trainables.records import Record, key, optional_key
 
 IMPACT_RATIO = "impact_ratio"

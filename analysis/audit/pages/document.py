@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 from analysis.audit.pages import tables
 from analysis.audit.pages.filing import for_filing
-from analysis.audit.pages.findings import by_ratio, findings, people_text, score_text
+from analysis.audit.pages.findings import by_ratio, findings, people_text, score_text, verdict_table
 from analysis.audit.record import AuditRecord
 from analysis.audit.scores import GroupScores, Scores
 from analysis.audit.standards import Standard
 from analysis.audit.strata import Pooled, Within
 from trainables.counts.breakdown import GroupFigures
+from trainables.counts.measures import SELECTION_RATE
 from trainables.data.rarity import FEWEST_PEOPLE
 from trainables.documents.blocks import Block, Bullets, Heading, Paragraph
 from trainables.documents.plots import Guide, Plot, Point, Series
 from trainables.documents.sections import CAVEATS, HOW_TO_READ, rate_picture
-from trainables.limits.kinds import SELECTION_RATE
 
 TITLE = "Audit of decisions: "
 
@@ -24,8 +24,8 @@ _FEWEST_OUTCOMES_DRAWN = 20  # for one point
 _MOST_IN_SHORT_FORM = 10  # of a longer table, it shows the lowest ratios
 _SHOWN_IN_SHORT_FORM = 5
 _HOW_STRATA_ARE_JUDGED = (
-    "A stratum's verdict covers all pairs of its groups, small ones included, and not only the pair that is shown. It "
-    "is missed only if that holds after allowing for the number of strata, so its interval is wider than the pair's."
+    "A stratum's verdict covers all pairs of its groups, small ones included. The end of its interval that could "
+    "show a missed limit is widened for the number of strata, so that none is likely to be missed by chance."
 )
 
 
@@ -234,8 +234,9 @@ def _within(audit: AuditRecord, within: Within) -> list[Block]:
         ),
         tables.strata_table(audit, within),
     ]
-    if audit.limit:
-        blocks.append(Paragraph(_HOW_STRATA_ARE_JUDGED, "note"))
+    if verdicts := {stratum.name: stratum.limit for stratum in within.strata if stratum.limit}:
+        blocks.append(Heading("The limit in each stratum", 3))
+        blocks += [Paragraph(_HOW_STRATA_ARE_JUDGED, "note"), verdict_table(within.column, verdicts)]
     for title, rates in tables.views(audit).items():
         if len(rates[0].columns) == 1:
             blocks += _stratum_rates(title, within, rates)

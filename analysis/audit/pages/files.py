@@ -6,11 +6,11 @@ from pathlib import Path
 
 from analysis.audit.pages.document import TITLE, audit_document
 from analysis.audit.pages.filing import for_filing
-from analysis.audit.pages.findings import findings
+from analysis.audit.pages.findings import findings_text
 from analysis.audit.pages.frames import audit_frames
 from analysis.audit.pages.workbook import has_title, write_workbook
 from analysis.audit.record import AuditRecord
-from trainables.documents.blocks import to_page, to_text
+from trainables.documents.blocks import to_page
 from trainables.documents.sections import CAVEATS
 from trainables.errors import InputError
 from trainables.files.output import is_stdout, replacing, require_ours
@@ -56,7 +56,7 @@ def _write(audit: AuditRecord, draft: Path, ending: str) -> None:
         write_frames(iter([audit_frames(audit)["groups"]]), draft, ending)
     elif ending == ".xlsx":
         audit = for_filing(audit)
-        notes = [*to_text(findings(audit)).splitlines(), *(f"Warning: {text}" for text in audit.warnings), *CAVEATS]
+        notes = [*findings_text(audit).splitlines(), *(f"Warning: {text}" for text in audit.warnings), *CAVEATS]
         write_workbook(draft, TITLE + audit.source, notes, audit_frames(audit))
     else:
         draft.write_text(to_page(audit_document(audit)), encoding="utf-8")

@@ -1,6 +1,6 @@
 """What an audit found, in a few sentences: the same in the terminal, on the page and in the workbook."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from analysis.audit.drift import ChangedCodes, Drift
 from analysis.audit.record import AuditRecord
@@ -9,11 +9,11 @@ from analysis.audit.standards import Standard
 from analysis.audit.strata import Pooled, Within
 from trainables.counts.breakdown import GroupFigures
 from trainables.counts.significance import SIGNIFICANT
-from trainables.documents.blocks import Block, Bullets, Paragraph
+from trainables.documents.blocks import Block, Bullets, Grid, Paragraph, to_text
 from trainables.documents.sections import limit_blocks
 from trainables.errors import listing
-from trainables.limits.sentences import describe_limit
-from trainables.limits.verdict import MISSED
+from trainables.limits.sentences import VERDICT_WORDS, figures_beside
+from trainables.limits.verdict import MISSED, LimitVerdict
 
 _MOST_NAMED = 3
 _NARROW = 0.5  # of the reference's standard deviation
@@ -23,9 +23,8 @@ def findings(audit: AuditRecord) -> list[Block]:
     """The verdict first, and then what qualifies it."""
     blocks: list[Block] = limit_blocks(audit.limit, "") if audit.limit else [Paragraph(_spread(audit), "unsure")]
     if audit.limit_by_column:
-        alone = [f"{column}: {describe_limit(verdict, '')[0]}" for column, verdict in audit.limit_by_column.items()]
         blocks.append(Paragraph(f"That is over all combinations of {listing(audit.sensitive)}. For each alone:"))
-        blocks.append(Bullets(alone))
+        blocks.append(verdict_table("Column", audit.limit_by_column))
     if audit.comparisons:
         blocks.append(Paragraph(_chance(audit)))
     if audit.within:
@@ -38,6 +37,21 @@ def findings(audit: AuditRecord) -> list[Block]:
     if audit.drift:
         blocks += map(Paragraph, _drift(audit.drift))
     return blocks
+
+
+def findings_text(audit: AuditRecord) -> str:
+    """Where there are no tables, each row of one becomes a line."""
+    return to_text([_as_lines(each) if isinstance(each, Grid) else each for each in findings(audit)])
+
+
+def verdict_table(title: str, verdicts: Mapping[str, LimitVerdict]) -> Grid:
+    """A row for each bound and quota, with the interval that its verdict was read from."""
+    rows = []
+    for name, verdict in verdicts.items():
+        for part in verdict.parts:
+            interval = " to ".join(figures_beside(part.limit, part.interval))
+            rows.append([name, f"{part.kind} {part.limit:g}", VERDICT_WORDS[part.verdict], f"{part.gap:.3f}", interval])
+    return Grid([title, "Limit", "Verdict", "Measured", "At 95%"], rows)
 
 
 def number_text(value: float | None, layout: str) -> str:
@@ -80,6 +94,10 @@ def by_ratio(rates: Sequence[GroupFigures]) -> list[GroupFigures]:
 
 def has_several_labels(audit: AuditRecord) -> bool:
     return audit.groups[0].label != audit.groups[-1].label
+
+
+def _as_lines(grid: Grid) -> Bullets:
+    return Bullets(["; ".join(map("{}: {}".format, grid.headers, row)) for row in grid.rows])
 
 
 def _name(audit: AuditRecord, group: GroupFigures | Pooled) -> str:

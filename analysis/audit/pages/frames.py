@@ -67,10 +67,9 @@ def _limits(audit: AuditRecord) -> Iterator[Row]:
 
 
 def _verdicts(stratum: str | None, columns: tuple[str, ...], verdict: LimitVerdict | None) -> Iterator[Row]:
-    for part in (verdict, verdict.max_fpr, verdict.quota) if verdict else ():
-        if part:
-            figures = {name: part[name] for name in ("kind", "limit", "verdict", "gap", "interval")}
-            yield _flat({"stratum": stratum, "columns": columns, **figures})
+    for part in verdict.parts if verdict else ():
+        figures = {name: part[name] for name in ("kind", "limit", "verdict", "gap", "interval")}
+        yield _flat({"stratum": stratum, "columns": columns, **figures})
 
 
 def _categories(standard: Standard) -> Iterator[Row]:

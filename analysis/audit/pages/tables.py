@@ -9,14 +9,13 @@ from analysis.audit.scores import Band, GroupScores, Scores
 from analysis.audit.standards import SCORING_RATE, StandardTable
 from analysis.audit.strata import Pooled, Stratum, Within
 from trainables.counts.breakdown import IMPACT_RATIO, GroupFigures
-from trainables.counts.tallies import PRECISION, with_interval
+from trainables.counts.measures import FALSE_POSITIVE_RATE, PRECISION, SELECTION_RATE, TRUE_POSITIVE_RATE
+from trainables.counts.tallies import with_interval
 from trainables.documents.blocks import Grid
 from trainables.documents.sections import TITLES, group_name, rate_text
-from trainables.limits.kinds import FALSE_POSITIVE_RATE, SELECTION_RATE, TRUE_POSITIVE_RATE
 
 _ERROR_RATES = (TRUE_POSITIVE_RATE, FALSE_POSITIVE_RATE, PRECISION)
 _GROUPS_ACROSS = 9  # as many as a printed page holds
-_VERDICTS = {"undetermined": "cannot be told"}
 
 
 def view_title(audit: AuditRecord, columns: Sequence[str], label: str) -> str:
@@ -101,7 +100,6 @@ def pooled_table(title: str, pooled: Sequence[Pooled]) -> Grid:
 
 def strata_table(audit: AuditRecord, within: Within) -> Grid:
     """One line for each stratum: the group with its lowest ratio, among those that are not small if there are any."""
-    has_limit = any(stratum.limit for stratum in within.strata)
     headers = [within.column, _counted(audit), "Lowest group", "Reference", "Ratio", "Adjusted p-value"]
     rows = []
     for stratum in within.strata:
@@ -110,10 +108,8 @@ def strata_table(audit: AuditRecord, within: Within) -> Grid:
             lowest = others[0]
             ratio = rate_text(lowest, IMPACT_RATIO)
             row[2:] = [group_name(lowest), str(lowest.reference), ratio, p_text(lowest.adjusted_p_value)]
-        if has_limit:
-            row.append(_VERDICTS.get(stratum.limit.worst, stratum.limit.worst) if stratum.limit else "n/a")
         rows.append(row)
-    return Grid([*headers, "Limit"] if has_limit else headers, rows)
+    return Grid(headers, rows)
 
 
 def stratum_rate_tables(within: Within, groups: Sequence[GroupFigures]) -> list[Grid]:

@@ -320,9 +320,35 @@ def test_outcomes_that_depend_on_the_decision_void_the_error_rates(frame, why):
     found = audit(frame, **BOOK, within="job", max_eo=0.3)
     assert why in found.error_rates_unknown and "voids the true- and false-positive rates" in said(found)
     assert "True-positive rate" not in found.to_html() and "Precision" in found.to_html()
-    assert audit(frame, **BOOK, max_dp=0.1).passes
+    assert audit(frame, **BOOK, max_dp=0.1).passes and "met" not in set(found.to_frame("limits")["verdict"])
 
 
 def test_outcomes_that_are_missing_at_random_void_nothing():
     found = audit(book(0.8), **BOOK, within="job", max_eo=0.3)
     assert found.passes and "error_rates_unknown" not in found and not found.warnings
+
+
+def test_among_many_strata_at_the_limit_hardly_any_is_missed_by_chance():
+    random = np.random.default_rng(0)
+    frame = pd.MultiIndex.from_product([range(40), ["F", "M"], [1, 0]]).to_frame(False, ["job", "sex", "yes"])
+    missed = 0
+    for _ in range(40):
+        selected = random.binomial(200, [0.4, 0.5], (40, 2)).ravel()
+        frame["n"] = np.column_stack([selected, 200 - selected]).ravel()
+        found = audit(frame, decision="yes", sensitive="sex", count="n", within="job", min_ratio=0.8)
+        missed += any(each.limit.verdict == "missed" for each in found.within.strata)
+    assert missed <= 4
+
+
+def test_each_bound_has_its_own_verdict_in_every_form(tmp_path, capsys):
+    cells = pd.MultiIndex.from_product([["F", "M"], [1, 0], [1, 0]]).to_frame(False, ["sex", "repaid", "accepted"])
+    cells = cells.assign(n=[8000, 2000, 1000, 9000, 8000, 2000, 4000, 6000], job="only")
+    found = audit(cells, **BOOK, count="n", within="job", max_eo=0.05, max_fpr=0.05)
+    limits = found.to_frame("limits")
+    assert list(zip(limits["kind"], limits["verdict"], strict=True)) == [("max-eo", "met"), ("max-fpr", "missed")] * 2
+    interval = "{:.3f} to {:.3f}".format(*found.limit.max_fpr.interval)
+    assert filed_text(found, tmp_path).count(interval) == 3  # the whole and the stratum, and the workbook's summary
+    cells.to_csv(path := tmp_path / "counts.csv", index=False)
+    words = "--decision accepted --label repaid --sensitive sex --count n --max-eo 0.05 --max-fpr 0.05"
+    for text in (str(found), in_process(capsys, "audit", str(path), *words.split())[1]):
+        assert re.search(r"max-eo 0.05.* met.*\n.*max-fpr 0.05.* missed.*" + interval, text)
