@@ -81,7 +81,8 @@ def verdict_on(
     """`breakdowns` has one for each label. `void` says why error rates are, and `verdicts` how many stand beside it."""
     if limit is None:
         return None
-    return judge_limit(_tallies(breakdowns), limit, _SMALL_GROUP_ROWS, verdicts=verdicts, error_rates_unknown=void)
+    why = f"the error rates are void, as {void}" if void else None
+    return judge_limit(_tallies(breakdowns), limit, _SMALL_GROUP_ROWS, verdicts=verdicts, error_rates_unknown=why)
 
 
 def why_void(whole: Comparison, question: Question) -> str | None:

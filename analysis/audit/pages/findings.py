@@ -49,8 +49,10 @@ def verdict_table(title: str, verdicts: Mapping[str, LimitVerdict]) -> Grid:
     rows = []
     for name, verdict in verdicts.items():
         for part in verdict.parts:
-            interval = " to ".join(figures_beside(part.limit, part.interval))
-            rows.append([name, f"{part.kind} {part.limit:g}", VERDICT_WORDS[part.verdict], f"{part.gap:.3f}", interval])
+            figures = [f"{part.gap:.3f}", " to ".join(figures_beside(part.limit, part.interval))]
+            if part.withheld_because:
+                figures = ["void", ""]
+            rows.append([name, f"{part.kind} {part.limit:g}", VERDICT_WORDS[part.verdict], *figures])
     return Grid([title, "Limit", "Verdict", "Measured", "At 95%"], rows)
 
 

@@ -320,6 +320,7 @@ def test_outcomes_that_depend_on_the_decision_void_the_error_rates(frame, why):
     found = audit(frame, **BOOK, within="job", max_eo=0.3)
     assert why in found.error_rates_unknown and "voids the true- and false-positive rates" in said(found)
     assert "True-positive rate" not in found.to_html() and "Precision" in found.to_html()
+    assert found.limit.verdict == "missed" or "The error rates are void, as" in str(found)
     assert audit(frame, **BOOK, max_dp=0.1).passes and "met" not in set(found.to_frame("limits")["verdict"])
 
 
@@ -337,7 +338,7 @@ def test_among_many_strata_at_the_limit_hardly_any_is_missed_by_chance():
         frame["n"] = np.column_stack([selected, 200 - selected]).ravel()
         found = audit(frame, decision="yes", sensitive="sex", count="n", within="job", min_ratio=0.8)
         missed += any(each.limit.verdict == "missed" for each in found.within.strata)
-    assert missed <= 4
+    assert missed <= 2
 
 
 def test_each_bound_has_its_own_verdict_in_every_form(tmp_path, capsys):
