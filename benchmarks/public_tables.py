@@ -29,6 +29,14 @@ def census_file(name: str) -> Path:
     return ensure_files([file], data_folder())[0]
 
 
+def mortgages() -> pd.DataFrame:
+    """Loans from the Home Mortgage Disclosure Act data, as Patrick Hall prepared them (CC BY 4.0)."""
+    path = data_folder() / "mortgages.parquet"
+    if not path.is_file():
+        raise SystemExit(f"{path} is missing. CONTRIBUTING.md says how it is made.")
+    return pd.read_parquet(path)
+
+
 def german_credit() -> pd.DataFrame:
     """Hofmann's German credit data (UCI, CC BY 4.0). Attribute 9 joins sex and marital status; only sex is kept."""
     frame = pd.read_csv(ensure_files([_GERMAN], data_folder())[0], sep=" ", header=None).add_prefix("a")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.census_draws import Draw, balanced_accuracy, true_excess
+from benchmarks.draws import Draw, balanced_accuracy, true_excess
 from benchmarks.public_tables import CENSUS
 from benchmarks.results_page import Rows, add_update_option, publish
 from trainables.conclusions.conclusion import conclude

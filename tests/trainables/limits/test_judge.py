@@ -66,9 +66,7 @@ def test_with_many_rows_the_bounds_are_the_textbooks():
         confint_proportions_2indep(*counts, method="score", compare=each, alpha=0.1) for each in ("diff", "ratio")
     )
     assert audited((900, 1100), (2000, 3000)).interval[1] == pytest.approx(gap[1], abs=7e-4)
-    assert audited((900, 1100), (2000, 3000), Limit(min_ratio=0.8)).interval[0] == pytest.approx(
-        1 / ratio[1], abs=2e-3
-    )
+    assert audited((900, 1100), (2000, 3000), Limit(min_ratio=0.8)).interval[0] == pytest.approx(1 / ratio[1], abs=2e-3)
 
 
 @pytest.mark.parametrize(("hits", "rows"), [(3, 40), (50, 1000), (990, 10_000)])

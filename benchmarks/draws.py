@@ -1,22 +1,27 @@
-"""Small tables drawn from the census tables. The rows that are left over tell the truth about a model."""
+"""Small tables drawn from large public ones. The rows that are left over tell the truth about a model."""
 
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 import pandas as pd
+from sklearn.ensemble import HistGradientBoostingClassifier
 
-from benchmarks.public_tables import CENSUS, CENSUS_QUANTITIES, census_file
+from benchmarks.public_tables import CENSUS, CENSUS_QUANTITIES, census_file, mortgages
 from opda_cli import make_dataset
 from trainables.data.table import Array, Table
 
 RANDOM = "random"
+THREE_COLUMNS, EASY_LABEL, MORTGAGES, ONE_SCORE = "three-columns", "easy-label", "mortgages", "one-score"
+_FEW_COLUMNS = ["AGEP", "WKHP", "SCHL"]
+_LOAN_COLUMNS = ["loan_amount", "loan_to_value", "property_value", "income", "debt_to_income"]
+_ROWS_BEHIND_THE_SCORE = 15_000
 _RACES = {0: "white", 1: "black", 5: "asian"}  # the other six codes make the fourth group
 
 
 @dataclass(frozen=True)
 class Draw:
-    table: str
+    table: str  # a census table's name, or one of the four above
     rows: int
     labels: int
     groups: int  # two by sex, or four by race
@@ -30,7 +35,7 @@ class Draw:
 
     def people(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The drawn rows and the others, each with its `group` and its true `label`."""
-        frame = _census(self.table, self.groups)
+        frame = _population(self.table, self.groups)
         order = np.random.default_rng([self.seed, self.rows, self.groups, self.dropped]).permutation(len(frame))
         return frame.iloc[order[: self.rows]], frame.iloc[order[self.rows :]]
 
@@ -54,6 +59,26 @@ class Draw:
 
 
 @cache
+def _population(name: str, groups: int) -> pd.DataFrame:
+    if name in (MORTGAGES, ONE_SCORE):
+        return _loans(one_score=name == ONE_SCORE)
+    if name in CENSUS:
+        return _census(name, groups)
+    people = _census("ACSIncome", groups)[[*_FEW_COLUMNS, "group", "label"]]
+    return people.assign(label=(people["WKHP"] > 40).astype(int)) if name == EASY_LABEL else people
+
+
+def _loans(one_score: bool) -> pd.DataFrame:
+    """By race. A loan that is not high-priced stands in for a good outcome. The score was fitted on other loans."""
+    loans = mortgages().dropna(subset="race").sample(frac=1, random_state=0)
+    loans = loans[_LOAN_COLUMNS].assign(group=loans["race"].astype("category"), label=1 - loans["high_priced"])
+    if not one_score:
+        return loans
+    earlier, loans = loans.iloc[:_ROWS_BEHIND_THE_SCORE], loans.iloc[_ROWS_BEHIND_THE_SCORE:]
+    bureau = HistGradientBoostingClassifier(max_depth=4, random_state=0).fit(earlier[_LOAN_COLUMNS], earlier["label"])
+    return loans[["group", "label"]].assign(score=bureau.predict_proba(loans[_LOAN_COLUMNS])[:, 1])
+
+
 def _census(name: str, groups: int) -> pd.DataFrame:
     frame = pd.read_parquet(census_file(name)).reset_index(drop=True)
     label = frame.pop(CENSUS[name][0]).astype(int)
