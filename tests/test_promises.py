@@ -14,7 +14,9 @@ from sweeps.tracking import Experiment
 from sweeps.tracking.export import read_result
 from sweeps.tracking.writer import RunWriter
 from tests.helpers import ROOT, new_store, quick, read
-from trainables.conclusions.finishing import finish
+from tests.people import NEW, config_of, people, table_of
+from trainables.candidates import candidates
+from trainables.conclusions.finishing import finish, finish_all
 from trainables.config import METHOD_VERSION, RunConfig
 from trainables.problem.prepared import prepare
 from trainables.results.card import card_files
@@ -98,6 +100,37 @@ def test_the_later_formats(name):
     pack = Pack(prepare(read(STORED / "loans.csv").table, small("opda")), [small("opda")])
     pack.load(folder)
     assert finish(pack.train(), 0).result["test"]["dp_gap"] == pytest.approx(expected["dp_gap"], rel=1e-3)
+
+
+LIMITED = STORED.with_name("format-3") / "limits"
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_format_3_decides_as_before_under_each_way_of_keeping_a_limit():
+    expected, new = json.loads((LIMITED / "expected.json").read_text()), NEW.drop(columns="y")[:200]
+    model = opda_cli.load_model(LIMITED / "model")
+    assert "".join(map(str, model.predict(new)["y_prediction"])) == expected["model"]
+    result = RunResult.from_json(json.loads((LIMITED / "model" / "result.json").read_text()))
+    assert b"select 0.3" in card_files(model, result, "run")["MODEL_CARD.md"]
+
+    stored = pickle.loads((LIMITED / "estimators.pickle").read_bytes())
+    for estimators in (stored, pickle.loads(pickle.dumps(stored))):
+        for estimator, then in zip(estimators, expected["estimators"], strict=True):
+            assert "".join(map(str, estimator.predict(new, new["sex"]).astype(int))) == then["decisions"]
+            assert estimator.decision_function(new, new["sex"])[:5].tolist() == pytest.approx(then["margins"], abs=1e-9)
+            assert estimator.limit_["verdict"] == then["verdict"] and estimator.limit_.overall
+        assert len(estimators[0].alternatives_) == 5 and estimators[0].choice_.changed
+        assert list(estimators[0].history_.index) == [1, 2, 3, 4]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_blind_search_of_format_3_resumes():
+    settings = {"training.hidden_units": 4, "training.learning_rate": 0.01, "decision.blind": True}
+    configs = candidates(config_of(settings=settings | {"training.epochs": 6, "training.warmup_epochs": 2}, max_dp=0.1))
+    pack = Pack(prepare(table_of(people(3000), 1500, drop="sex"), configs[0]), configs)
+    pack.load(LIMITED)
+    gaps = [outcome.result.test["dp_gap"] for outcome in finish_all(pack.train())]
+    assert gaps == pytest.approx(json.loads((LIMITED / "expected.json").read_text())["resumed_dp_gaps"], rel=1e-3)
 
 
 def test_a_default_changes_only_with_the_method_version():

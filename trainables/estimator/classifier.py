@@ -21,6 +21,7 @@ from trainables.data.table import UNLABELLED, Array
 from trainables.errors import InputError, RunError, python_door, warn
 from trainables.estimator import inputs
 from trainables.estimator.own_teacher import OwnTeacher
+from trainables.estimator.stored_state import as_stored, history_frame, restored
 from trainables.estimator.table import table_for_fit
 from trainables.files.frames import to_pandas
 from trainables.limits.kinds import choose_limit
@@ -229,10 +230,13 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         tags.classifier_tags.multi_label = True
         return tags
 
+    def __getstate__(self) -> dict[str, Any]:
+        return as_stored(super().__getstate__())
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An older pickle lacks the parameters that came later."""
         parameters = list(inspect.signature(FairSSLClassifier).parameters.values())
-        super().__setstate__({each.name: each.default for each in parameters} | state)
+        super().__setstate__({each.name: each.default for each in parameters} | restored(state))
 
     def _forget(self) -> None:
         """A fit that fails must not leave an earlier one's verdict behind either."""
@@ -305,7 +309,7 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         conclusion, history = conclusions[chosen], members[chosen].history
         if conclusion is None:
             raise RunError(members[chosen].failure or failure(members[chosen]))
-        self.history_ = pd.DataFrame(history, index=pd.RangeIndex(1, len(history) + 1, name="epoch"))
+        self.history_ = history_frame(history)
         return conclusion
 
     def _guess_warnings(self, targets: inputs.Targets, config: RunConfig) -> list[str]:

@@ -95,11 +95,6 @@ class LimitVerdict(Record):
         if self.too_small is not None:
             self.setdefault("judged_groups", None)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of version 0.3 lacks the fields that are derived."""
-        vars(self).update({"verdicts": {}} | state)
-        self.__post_init__()
-
     def _own_verdict(self) -> str:
         """That on its own bound. Beside a second one `verdict` covers both, and version 0.3 stored no other."""
         judged_groups = (self.evidence or self).judged_groups
