@@ -46,6 +46,6 @@ class AuditRecord(Record):
     def passes(self) -> bool:
         """What `--strict` asks: the limit is met over all rows, and missed in no stratum."""
         strata = self.within.strata if self.within else ()
-        if any(stratum.limit and stratum.limit.worst == MISSED for stratum in strata):
+        if any(stratum.limit and stratum.limit.overall == MISSED for stratum in strata):
             return False
-        return self.limit is not None and self.limit.worst == MET
+        return self.limit is not None and self.limit.overall == MET

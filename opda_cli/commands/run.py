@@ -77,14 +77,14 @@ def run(
     chosen = settings.setdefault("controller.name", "opda")
     if lambda_v is not None and chosen != "static":
         raise InputError(f"--lambda is the weight of --controller static. '{chosen}' sets its own, so leave one out.")
-    RunConfig.from_flat(settings)  # refuse bad settings before the slow imports
+    checked = RunConfig.from_flat(settings)  # refuse bad settings before the slow imports
 
     check_device(training.device)
     experiment = Experiment.at(tracking.tracking_uri, tracking.experiment)
     if export:
         experiment.check_destination(export)
     note(f"Reading {own.data or name}")
-    table = source.load(name)
+    table = source.load(name, checked.decision.blind)
     config = RunConfig.from_flat(settings | label_weights(training.weights, table))
     if save_split:
         _save_split(save_split, own.data, table, config)

@@ -11,6 +11,7 @@ from sweeps.tracking.faults import cause_of, explained
 from sweeps.tracking.mlflow_model import add_mlflow_files, may_replace
 from sweeps.tracking.store import Store
 from trainables.errors import InputError
+from trainables.files.drafts import clear_drafts, draft_folder
 from trainables.files.output import keep_permissions, require_writable
 from trainables.model import Model
 from trainables.model.storage import MODEL_FILE, WEIGHTS_FILE, add_checksums
@@ -28,6 +29,7 @@ def read_result(store: Store, run_id: str) -> RunResult:
 
 def check_destination(folder: Path) -> None:
     """Only an earlier export may be replaced."""
+    clear_drafts(folder)
     if folder.is_file() or (folder.is_dir() and any(folder.iterdir()) and not may_replace(folder)):
         raise InputError(f"{folder} already holds other things. Export to a new or empty folder.")
     try:
@@ -60,8 +62,7 @@ def export_run(store: Store, run_id: str, folder: Path) -> None:
 def _write_export(folder: Path, files: dict[str, bytes], run_id: str) -> None:
     """Made aside, so that a failure leaves an earlier export whole."""
     folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".") as scratch:
-        draft = Path(scratch)
+    with draft_folder(folder) as draft:
         for name, content in files.items():
             (draft / name).write_bytes(content)
         add_checksums(draft)  # a run that an earlier release tracked has none

@@ -22,7 +22,8 @@ _MOST_STEPS = 800
 _RATE = 0.01
 _PRIOR = 8.0
 _MOST_TEACHING_ROWS = 50_000
-_TEACHING_SHARE = 0.3  # of the pool; the other rows set the prices, and give the verdict
+_TEACHING_SHARE = 0.2  # of the pool; the other rows set the prices, and give the verdict
+_FEWEST_TEACHING_ROWS = 800  # unless that is over half
 _EVIDENT = 0.99  # the share of each group that is inferred rightly, where the features tell it
 _ROWS_TO_TELL = 1000  # of a group
 
@@ -37,7 +38,8 @@ def infer_groups(problem: Problem, seed: int) -> InferredGroups:
     """A network is surer of the groups that it was taught, so prices that suit those rows would suit no new ones."""
     table = problem.table
     if problem.held_out is None:
-        taught, unseen = two_parts(table, problem.pool, seed, _TEACHING_SHARE)
+        share = float(np.clip(_FEWEST_TEACHING_ROWS / len(problem.pool), _TEACHING_SHARE, 0.5))
+        taught, unseen = two_parts(table, problem.pool, seed, share)
     else:
         taught, unseen = np.setdiff1d(problem.pool, problem.held_out), problem.held_out
     if min(len(taught), len(unseen)) == 0:  # one unit holds every row, and no verdict can come of it

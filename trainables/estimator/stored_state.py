@@ -1,4 +1,4 @@
-"""A fitted estimator's attributes as plain lists and dicts. skops, MLflow's default format, takes no frame or record."""
+"""A fitted estimator's attributes as plain lists and dicts. MLflow's default format takes no frame or record."""
 
 from typing import Any
 

@@ -12,17 +12,17 @@ from trainables.data.table import Array
 from trainables.limits.sample import Sample
 from trainables.limits.verdict import Inversion
 
-TOLERATED_DROP = 0.1  # of the share selected, from a lower tenth to the top
+_TOLERATED_DROP = 0.03  # of the share selected, from a lower tenth to the top, beyond what chance explains
 _BANDS = 10
 
 
 def find_inversions(sample: Sample, unconstrained: Array, decisions: Array) -> tuple[Inversion, ...]:
     """The arrays are the sample's people × labels. The worst comes first."""
-    drops = clear_drops(sample, unconstrained, decisions)
-    return tuple(inversion for drop, inversion in sorted(drops, key=lambda each: -each[0]) if drop > TOLERATED_DROP)
+    drops = _clear_drops(sample, unconstrained, decisions)
+    return tuple(inversion for drop, inversion in sorted(drops, key=lambda each: -each[0]) if drop > _TOLERATED_DROP)
 
 
-def clear_drops(sample: Sample, unconstrained: Array, decisions: Array) -> list[tuple[float, Inversion]]:
+def _clear_drops(sample: Sample, unconstrained: Array, decisions: Array) -> list[tuple[float, Inversion]]:
     """For each group and label: how much less often its top is selected, by the cautious end of a 95% interval."""
     people, members = sample.people, sample.people.members
     found = []

@@ -71,6 +71,8 @@ def _verdict(part: LimitVerdict, rows: str) -> str:
         measured += f", and for new people like them {interval}, at 95%"
     else:
         measured = f"the {f'{rows} {measure}'.strip()} is {gap} ({interval}, at 95%)"
+    if (part.evidence or part).withheld_because:
+        measured = f"the {measure} is unknown"
     return _OF_ONE[part.verdict].format(title=part.title, measured=measured, why=_why(part))
 
 
@@ -89,6 +91,8 @@ def _table_row(part: LimitVerdict) -> dict[str, str]:
     }
     if part.test_verdict:
         row["On the test rows"] = f"{part.gap:.3f}"
+    if (part.evidence or part).withheld_because:  # its figures would seem to say more than its verdict
+        row |= dict.fromkeys(list(row)[2:], "unknown")
     return row
 
 

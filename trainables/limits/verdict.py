@@ -110,10 +110,6 @@ class LimitVerdict(Record):
         return super().from_json({"kind": "max-dp", **saved})
 
     @property
-    def worst(self) -> str:
-        return self.overall
-
-    @property
     def parts(self) -> list["LimitVerdict"]:
         """Each bound between groups, and then any quota, each with its own verdict."""
         own = replace(self, verdict=self.verdicts[self.kind], max_fpr=None, quota=None)

@@ -9,7 +9,7 @@ from trainables.limits.constant import near_constant_labels
 from trainables.limits.kinds import Limit
 from trainables.limits.sentences import describe_limit
 from trainables.limits.verdict import MET, MISSED, TRIVIAL
-from trainables.names import GATE_CLOSED, GROUP_AS_INPUT, GROUP_INFERRED, HEALTHY
+from trainables.names import GATE_CLOSED, GROUP_AS_INPUT, GROUP_INFERRED, HEALTHY, INVERSION
 from trainables.results.diagnosis import (
     EXPLANATIONS,
     Diagnosis,
@@ -77,6 +77,10 @@ def choice_sentences(result: RunResult) -> list[str]:
         sentences = [f"Of {count} blind candidates, the one {best} is: {chosen.name}."]
     else:
         sentences = [f"None of the {count} blind candidates confirms the limit. The nearest is: {chosen.name}."]
+    if inverted := sum(each.diagnosis == INVERSION for each in result.alternatives):
+        sentences.append(
+            f"Inversion rules out {inverted} of them, for refusing people whom the plain scores rank best."
+        )
     if result.choice and not chosen.unconstrained:
         changed = sum(group.gained + group.lost for group in result.choice.changed)
         rows = sum(group.rows for group in result.choice.changed)

@@ -179,7 +179,7 @@ def _within(audit: AuditRecord, within: Within) -> list[Block]:
             f"In single strata, allowing for {within.possible_comparisons:,} possible comparisons, {found}"
         )
     blocks.append(Paragraph(" ".join(sentences)))
-    if missed := [stratum.name for stratum in within.strata if stratum.limit and stratum.limit.worst == MISSED]:
+    if missed := [stratum.name for stratum in within.strata if stratum.limit and stratum.limit.overall == MISSED]:
         share = f"{len(missed):,} of {len(within.strata):,} strata"
         blocks.append(Paragraph(f"The limit was missed in {share}: {listing(missed)}.", "bad"))
     return blocks

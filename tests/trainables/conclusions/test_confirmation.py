@@ -20,7 +20,7 @@ def test_a_limit_is_met_on_rows_without_labels_and_holds_on_new_people(controlle
     assert result.limit.verdict == "met" and result.limit.test_verdict != "missed"
     assert evidence.gap < evidence.bound <= 0.05 and gap(decisions) <= 0.05
     # A network can learn by heart the groups that it has to infer, so the rows that taught one do not judge.
-    assert evidence.rows == (6400 if not drop else 3200 if controller else 4480)
+    assert evidence.rows == (6400 if not drop else 3200 if controller else 5120)
     low, high = result.estimate.balanced_accuracy.interval
     assert low < accuracy(decisions) < high < low + 0.13 and result.estimate.labelled_rows == 300
     assert result.group_use == ("inferred" if drop else "input") and result.label_sample.random
