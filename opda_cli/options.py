@@ -68,7 +68,8 @@ class BuiltIn:
 class Own:
     data: Annotated[Path | None, _own("--data", "FILE", "A CSV, TSV, Parquet or Excel file.")] = None
     labels: Annotated[
-        Texts, _own("--label", "COL[=POSITIVE]", "What to predict; blank or -1 if unknown. Repeatable.")
+        Texts,
+        _own("--label", "COL[=YES|YES]", "What to predict; blank or -1 if unknown. Repeatable."),
     ] = None
     sensitive: Annotated[Texts, _own("--sensitive", "COL", "The groups. Several make intersections.")] = None
     drop: Annotated[Texts, _own("--drop", "COL", "Not a feature. It may be a sensitive column.")] = None
@@ -131,7 +132,7 @@ class Scheduling:
     cpus_per_trial: Annotated[
         float | None, _ray("--cpus-per-trial", "N", "CPUs for each pack. Default: 1, and any idle ones here.")
     ] = None
-    gpus_per_trial: Annotated[Number, _ray("--gpus-per-trial", "SHARE", "Of a GPU for each pack, such as 0.25.")] = None
+    gpus_per_trial: Annotated[Number, _ray("--gpus-per-trial", "SHARE", "Least GPU for a pack, such as 0.25.")] = None
     max_concurrent: Annotated[int | None, _ray("--max-concurrent", "N", "Most packs at once.")] = None
     storage_path: Annotated[Text, _ray("--storage-path", "PATH|URI", "For checkpoints. All nodes must reach it.")] = (
         None

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import sqlite3
 import tarfile
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from typer.testing import CliRunner
 import opda_cli
 from analysis.runs import load_study
 from opda_cli.main import make_app
+from sweeps.driver.outdated import outdated_runs
 from sweeps.driver.workspace import Workspace
 from sweeps.planning import plans
 from sweeps.planning.grid_file import read_grid_file
@@ -21,7 +23,7 @@ from sweeps.tracking.location import Location
 from sweeps.tracking.lookup import find_tracked
 from sweeps.tracking.store import Store
 from sweeps.tracking.writer import RunWriter
-from tests.helpers import ROOT, read
+from tests.helpers import ROOT, new_store, quick, read, track
 from trainables.conclusions.finishing import finish
 from trainables.problem.prepared import prepare
 from trainables.training.pack import Pack
@@ -100,6 +102,17 @@ def test_the_same_flags_find_the_tracked_run_and_its_whole_result(name):
     listed = json.loads(opda("run", *TABLE, *SMALL, *FLAGS[name], "--json"))
     assert listed["reused"] and listed["run_id"] == RUNS[name]["run_id"]
     assert_holds(listed, json.loads(Path("exports", name, "result.json").read_text()))
+
+
+def test_an_older_run_with_few_labels_is_not_reused(tmp_path):
+    store, table = new_store(tmp_path), read(Path("loans.csv")).table
+    configs = [quick("base", training={"prior_labels": least}) for least in (10, 10_000)]
+    runs = {config.identity(table.fingerprint): config for config in configs}
+    ids = [track(store, table, config)[0] for config in configs]
+    assert not outdated_runs(store, runs, {configs[0].dataset: table})
+    with sqlite3.connect(tmp_path / "mlflow.db") as database:
+        database.execute("delete from params where key = 'training.prior_labels'")  # as an earlier version left them
+    assert list(outdated_runs(store, runs, {configs[0].dataset: table}).values()) == ids[1:]
 
 
 def test_tracked_runs_are_listed_and_reported():

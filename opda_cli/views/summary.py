@@ -13,6 +13,7 @@ from analysis.failures import FAILURE_MODES, closed_gate_notes, counts
 from analysis.runs import load_study
 from opda_cli.console import note, paragraph, print_table, say
 from sweeps.driver.execute import Summary, identify
+from sweeps.driver.outdated import outdated_runs
 from sweeps.tracking import Experiment
 from trainables.config import RunConfig
 from trainables.data.table import Table
@@ -63,6 +64,7 @@ def show_plan(
     identified = identify(runs, tables)
     fingerprints = {table.fingerprint for table in tables.values()}
     done = set() if retrain else experiment.ended(identified, fingerprints)
+    done -= outdated_runs(experiment.store, identified, tables).keys()
     if as_json:
         listed = [PlannedRun(run.run_name(), identity in done, run.nested()) for identity, run in identified.items()]
         print(json.dumps(listed))

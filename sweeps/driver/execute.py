@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from sweeps.compute.cluster import ray_session
 from sweeps.compute.resources import Resources
 from sweeps.driver.disk import explaining_a_full_disk, require_room
+from sweeps.driver.outdated import outdated_runs
 from sweeps.driver.recorder import Observer, Recorder
 from sweeps.driver.storage import storage_root
 from sweeps.driver.workspace import Workspace
@@ -82,7 +83,7 @@ class _Driver:
         self.verbose = verbose
         self.retry_seconds = retry_seconds()
         self.fingerprints = {table.fingerprint for table in tables.values()}
-        self.replaced: dict[str, str] = {}  # by identity, the ids of the runs that --retrain trains again
+        self.replaced: dict[str, str] = {}  # by identity, the ids of the runs that are trained again
         self.store_was_tried = False
         with self.location.lock():
             self.workspace = Workspace(self.location.state_folder, resources.storage_path)
@@ -126,6 +127,8 @@ class _Driver:
             taken = self.workspace.claims_of_others()
             if retrain:
                 self.replaced = last_ended(self.store, remaining, self.fingerprints)
+            else:
+                self.replaced |= outdated_runs(self.store, summary.runs, self.tables)
             for identity, run in find_tracked(self.store, remaining, self.fingerprints, self.replaced).items():
                 if run.diagnosis:
                     summary.tracked[identity] = run

@@ -78,9 +78,7 @@ def choice_sentences(result: RunResult) -> list[str]:
     else:
         sentences = [f"None of the {count} blind candidates confirms the limit. The nearest is: {chosen.name}."]
     if inverted := sum(each.diagnosis == INVERSION for each in result.alternatives):
-        sentences.append(
-            f"Inversion rules out {inverted} of them, for refusing people whom the plain scores rank best."
-        )
+        sentences.append(f"Inversion rules out {inverted} of them: they refuse people whom the plain scores rank best.")
     if result.choice and not chosen.unconstrained:
         changed = sum(group.gained + group.lost for group in result.choice.changed)
         rows = sum(group.rows for group in result.choice.changed)
