@@ -82,6 +82,7 @@ class _Decider:
         self._model = model
         self._finder = ReasonFinder(model, reasons, only_rejected) if reasons else None
         self._rows_with_sensitive_reason = 0
+        self._refusals_without_a_reason = 0
 
     def columns_for(self, cells: Array, group_codes: Array | None) -> dict[str, Array | pa.Array]:
         model = self._model
@@ -91,6 +92,8 @@ class _Decider:
         found = self._finder.find(cells, group_codes)
         is_sensitive = np.isin(found.reasons, sensitive_columns(model))
         self._rows_with_sensitive_reason += int(is_sensitive.any(axis=(0, 2)).sum())
+        refused = found.decided.decisions.T == 0
+        self._refusals_without_a_reason += int((refused & (found.reasons[..., 0] == NO_REASON)).sum())
         columns = model.outputs(found.decided)
         names = pa.array(model.columns, pa.large_string())
         for label, reasons in zip(model.labels, found.reasons, strict=True):
@@ -102,6 +105,11 @@ class _Decider:
         found = sensitive_reason_warnings(self._model, self._rows_with_sensitive_reason)
         if self._finder and self._model.profile is None:
             found.append("This older model stores no shares, so its reference counts a column's values alike.")
+        if self._refusals_without_a_reason:
+            found.append(
+                f"{self._refusals_without_a_reason:,} refusals have no reason, as no column counts against them. "
+                "An older model cannot compare them with people just above its cut-off: train it again, with --retrain."
+            )
         return found
 
 
