@@ -1,7 +1,7 @@
 """What a document is made of, and its written forms. Users' text stays text in all."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -36,6 +36,11 @@ class Bullets:
 class Grid:
     headers: Sequence[str]
     rows: Sequence[Sequence[object]]
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[Mapping[str, object]]) -> "Grid":
+        """From one or more that all have the same headers."""
+        return cls(list(rows[0]), [list(row.values()) for row in rows])
 
 
 @dataclass(frozen=True)

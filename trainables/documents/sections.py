@@ -43,7 +43,7 @@ def limit_blocks(judged: LimitVerdict, rows: str) -> list[Block]:
     tone = {MET: "good", UNDETERMINED: "unsure"}.get(judged.overall, "bad")
     blocks: list[Block] = [Paragraph(wording.headline, tone)]
     if wording.table:
-        blocks.append(Grid(list(wording.table[0]), [list(row.values()) for row in wording.table]))
+        blocks.append(Grid.of_rows(wording.table))
     if wording.notes:
         blocks.append(Paragraph(" ".join(wording.notes)))
     return blocks

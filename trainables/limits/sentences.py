@@ -37,7 +37,7 @@ def word_limit(judged: LimitVerdict, rows: str = "held-out") -> Wording:
     if len(parts) == 1:
         return Wording(_verdict(parts[0], rows), [], notes)
     headline = _OF_SEVERAL[judged.overall].format(why=_why(judged))
-    return Wording(headline, [_table_row(part) for part in parts], notes)
+    return Wording(headline, [table_row(part) for part in parts], notes)
 
 
 def describe_limit(judged: LimitVerdict, rows: str = "held-out") -> list[str]:
@@ -45,6 +45,21 @@ def describe_limit(judged: LimitVerdict, rows: str = "held-out") -> list[str]:
     wording = word_limit(judged, rows)
     of_parts = [_verdict(part, rows) for part in judged.parts] if wording.table else []
     return [wording.headline, *of_parts, *wording.notes]
+
+
+def table_row(part: LimitVerdict) -> dict[str, str]:
+    gap, interval = _basis(part)
+    row = {
+        "Limit": f"{part.kind} {part.limit:g}",
+        "Verdict": VERDICT_WORDS[part.verdict],
+        "Measured": gap,
+        "At 95%": interval,
+    }
+    if part.test_verdict:
+        row["On the test rows"] = f"{part.gap:.3f}"
+    if (part.evidence or part).withheld_because:  # the figures would seem to say more than the verdict
+        row |= dict.fromkeys(list(row)[2:], "unknown")
+    return row
 
 
 def figures_beside(limit: float, interval: Interval) -> list[str]:
@@ -79,21 +94,6 @@ def _verdict(part: LimitVerdict, rows: str) -> str:
 def _why(judged: LimitVerdict) -> str:
     reasons = [part.trivial_because for part in judged.parts if part.trivial_because]
     return reasons[0] if reasons else "the model is saturated or constant"
-
-
-def _table_row(part: LimitVerdict) -> dict[str, str]:
-    gap, interval = _basis(part)
-    row = {
-        "Limit": f"{part.kind} {part.limit:g}",
-        "Verdict": VERDICT_WORDS[part.verdict],
-        "Measured": gap,
-        "At 95%": interval,
-    }
-    if part.test_verdict:
-        row["On the test rows"] = f"{part.gap:.3f}"
-    if (part.evidence or part).withheld_because:  # its figures would seem to say more than its verdict
-        row |= dict.fromkeys(list(row)[2:], "unknown")
-    return row
 
 
 def _notes(part: LimitVerdict, rows: str, alone: bool) -> list[str]:

@@ -88,7 +88,7 @@ def alternatives_table(result: RunResult, brief: bool = False) -> Grid | None:
         if each.run_id:
             row["Run"] = each.run_id[:8]
         rows.append(row)
-    return Grid(list(rows[0]), [list(row.values()) for row in rows])
+    return Grid.of_rows(rows)
 
 
 def figure_text(figure: Figure | None) -> str:

@@ -12,7 +12,7 @@ from trainables.counts.significance import SIGNIFICANT
 from trainables.documents.blocks import Block, Bullets, Grid, Paragraph, to_text
 from trainables.documents.sections import limit_blocks
 from trainables.errors import listing
-from trainables.limits.sentences import VERDICT_WORDS, figures_beside
+from trainables.limits.sentences import table_row
 from trainables.limits.verdict import MISSED, LimitVerdict
 
 _MOST_NAMED = 3
@@ -46,14 +46,8 @@ def findings_text(audit: AuditRecord) -> str:
 
 def verdict_table(title: str, verdicts: Mapping[str, LimitVerdict]) -> Grid:
     """A row for each bound and quota, with the interval that its verdict was read from."""
-    rows = []
-    for name, verdict in verdicts.items():
-        for part in verdict.parts:
-            figures = [f"{part.gap:.3f}", " to ".join(figures_beside(part.limit, part.interval))]
-            if part.withheld_because:
-                figures = ["void", ""]
-            rows.append([name, f"{part.kind} {part.limit:g}", VERDICT_WORDS[part.verdict], *figures])
-    return Grid([title, "Limit", "Verdict", "Measured", "At 95%"], rows)
+    rows = [{title: name} | table_row(part) for name, verdict in verdicts.items() for part in verdict.parts]
+    return Grid.of_rows(rows)
 
 
 def number_text(value: float | None, layout: str) -> str:
