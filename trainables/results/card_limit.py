@@ -5,6 +5,7 @@ from trainables.documents.plots import Guide, Plot, Point, Series
 from trainables.documents.sections import TITLES
 from trainables.limits.kinds import KINDS
 from trainables.limits.verdict import LimitVerdict
+from trainables.names import HEALTHY
 from trainables.results.result import Alternative, Choice, RunResult
 from trainables.results.sentences import choice_sentences
 from trainables.results.tables import alternatives_table
@@ -93,13 +94,10 @@ def _search_plot(alternatives: tuple[Alternative, ...], judged: LimitVerdict) ->
     points = []
     for each in alternatives:
         if each.gap and each.balanced_accuracy:
-            name = (
-                f"{each.name} (unconstrained)" if each.unconstrained else each.name.removeprefix("proxy-lagrangian, ")
-            )
             point = Point(
                 x=each.gap.value,
                 y=each.balanced_accuracy.value,
-                label=f"{name} (chosen)" if each.chosen else name,
+                label=_point_name(each),
                 x_interval=each.gap.interval,
                 y_interval=each.balanced_accuracy.interval,
                 marked=each.chosen,
@@ -113,6 +111,15 @@ def _search_plot(alternatives: tuple[Alternative, ...], judged: LimitVerdict) ->
         series=[Series(points)],
         vertical=Guide(judged.limit, f"limit {judged.limit:g}"),
     )
+
+
+def _point_name(candidate: Alternative) -> str:
+    """A degenerate candidate may lie within the limit, and must not look like a choice."""
+    remarks = ["unconstrained"] * candidate.unconstrained + ["chosen"] * candidate.chosen
+    if candidate.diagnosis != HEALTHY:
+        remarks.append(candidate.diagnosis.replace("_", " "))
+    name = candidate.name.removeprefix("proxy-lagrangian, ")
+    return f"{name} ({', '.join(remarks)})" if remarks else name
 
 
 def _choice_blocks(choice: Choice | None) -> list[Block]:

@@ -77,14 +77,16 @@ def choice_sentences(result: RunResult) -> list[str]:
         sentences = [f"Of {count} blind candidates, the one {best} is: {chosen.name}."]
     else:
         sentences = [f"None of the {count} blind candidates confirms the limit. The nearest is: {chosen.name}."]
-    if inverted := sum(each.diagnosis == INVERSION for each in result.alternatives):
-        sentences.append(f"Inversion rules out {inverted} of them: they refuse people whom the plain scores rank best.")
     if result.choice and not chosen.unconstrained:
         changed = sum(group.gained + group.lost for group in result.choice.changed)
         rows = sum(group.rows for group in result.choice.changed)
         sentences.append(
             f"Against the model with no penalty, it changes {changed / max(rows, 1):.0%} of the decisions, and is "
             f"expected to lose {100 * result.choice.expected_accuracy_cost:.1f} points of accuracy."
+        )
+    if inverted := sum(each.diagnosis == INVERSION for each in result.alternatives):
+        sentences.append(
+            f"Inversion rules out {inverted} of the {count}: they refuse those whom the plain scores rank best."
         )
     return sentences
 
