@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import os
+import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -13,12 +14,23 @@ import ray
 from ray import tune
 
 from trainables.config import RunConfig
+from trainables.data.facts import TableFacts
 from trainables.data.table import Table
 from trainables.errors import RunError, unknown_name
 from trainables.names import DIVERGED, SIGNAL, final_metrics
 from trainables.plugins import Plugin
 
+TRIAL_OPTIONS = ("device", "gpu_seats", "cores", "checkpoints")  # the keys of a trial's config that are no settings
 _CHECKPOINTS_PER_RUN = 5
+
+
+class _Unprinted(bytes):
+    """Tune prints and logs whatever a result holds."""
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} bytes>"
+
+    __str__ = __repr__
 
 
 def carried_plugins(runs: Iterable[RunConfig]) -> dict[str, Plugin]:
@@ -63,6 +75,7 @@ class OpdaTrainable(tune.Trainable):
     Each result has that epoch's `signal/...` values, and the last one also `validation/...`, `test/...` and
     `diagnosis`. Tables come from `tune.with_parameters(OpdaTrainable, tables={name: table})`; without them, the
     worker loads the built-in dataset itself. A sweep passes a whole pack as `runs`, and gets its signals in `members`.
+    `table` and `outcome` are for `OpdaCallback`.
 
     Parameters
     ----------
@@ -162,9 +175,11 @@ class OpdaTrainable(tune.Trainable):
         if row is None:
             raise FloatingPointError(f"The run {DIVERGED}: its loss is not finite in epoch {self.pack.epoch}.")
         reported: dict[str, Any] = {SIGNAL + name: value for name, value in row.items()}
+        reported["table"] = json.dumps(TableFacts.of(self.pack.problem.table))
         if self.pack.done:
-            result = finish(self.pack, 0).result
-            reported |= final_metrics(result) | {"diagnosis": result["diagnosis"]}
+            outcome = finish(self.pack, 0)
+            reported |= final_metrics(outcome.result) | {"diagnosis": outcome.result["diagnosis"]}
+            reported["outcome"] = _Unprinted(zlib.compress(outcome.to_bytes()))
         return reported
 
     def _pack_result(self, rows: list[dict[str, float] | None]) -> dict[str, Any]:
