@@ -15,9 +15,9 @@ from analysis.request import Request
 from analysis.runs import Study, load_study, metric
 from analysis.statistics import paired, rate_of
 from benchmarks.results_page import Rows, add_update_option, publish
-from benchmarks.unseen_tables import GROUP, TABLES, UnseenTable
 from sweeps.planning.plans import LAMBDAS
 from sweeps.tracking import Experiment
+from trainables.data.builtin import FURTHER_DATASETS, load_dataset
 from trainables.data.settings import DataSettings
 from trainables.data.split import DEFAULT_LABEL_FRACTION, DEFAULT_LABELLED_ROWS
 from trainables.names import CONSTANT, TEST
@@ -26,14 +26,12 @@ _AXES = (Request("f1", "score"), Request("auc", "decision"))  # those of the stu
 _OTHERS = ("ema-p", "pi", "dual-asc", "opda-lite", "pcgrad", "cagrad")
 
 
-def train(table: UnseenTable, options: list[str]) -> None:
-    """With FixMatch and as few labels as a built-in dataset keeps."""
-    people, settings = table.frame(), DataSettings()
-    people.to_csv(f"{table.name}.csv", index=False)
-    training_rows = len(people) * (1 - settings.test_fraction - settings.validation_fraction)
+def train(name: str, options: list[str]) -> None:
+    """The labels are a share of the training rows, whose number varies where copies of a row must stay together."""
+    settings = DataSettings()
+    training_rows = len(load_dataset(name)) * (1 - settings.test_fraction - settings.validation_fraction)
     fraction = max(DEFAULT_LABEL_FRACTION, DEFAULT_LABELLED_ROWS / training_rows)
-    words = ["sweep", "seeds", "--data", f"{table.name}.csv", "--sensitive", GROUP, "--backbone", "fixmatch"]
-    words += [f"--label-fraction={fraction:.4f}", *(f"--label={label}" for label in table.labels)]
+    words = ["sweep", "seeds", "--dataset", name, f"--label-fraction={fraction:.4f}"]
     words += [f"--lambda={weight}" for weight in LAMBDAS]
     subprocess.run([sys.executable, "-m", "opda_cli", *words, *options], check=True)
 
@@ -70,8 +68,8 @@ def unseen_costs(study: Study) -> Rows:
 
 
 def _of_tables(study: Study) -> Iterator[tuple[str, pd.DataFrame]]:
-    for table in TABLES:
-        yield table.title, study.finished[study.finished["dataset"] == table.name]
+    for name in FURTHER_DATASETS:
+        yield name.capitalize(), study.finished[study.finished["dataset"] == name]
 
 
 def _of(runs: pd.DataFrame, *controllers: str) -> pd.DataFrame:
@@ -92,9 +90,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_update_option(parser)
     arguments, options = parser.parse_known_args()
-    for table in TABLES:
-        train(table, options)
-    study = load_study(Experiment.at(), [table.name for table in TABLES])
+    for name in FURTHER_DATASETS:
+        train(name, options)
+    study = load_study(Experiment.at(), list(FURTHER_DATASETS))
     if study is None:
         raise SystemExit("There are no finished runs here.")
     for written in (unseen_frontier, unseen_costs):

@@ -31,7 +31,7 @@ _PLUGIN = "or your own as FILE.py:Name"
 @opt.with_groups
 def run(
     *,
-    dataset: Annotated[opt.Text, typer.Option(metavar="NAME", help="compas (the default), adult or acs.")] = None,
+    dataset: Annotated[opt.Text, typer.Option(metavar="NAME", help="From `opda data list`. Default: compas.")] = None,
     controller: Annotated[
         opt.Text, typer.Option(metavar="NAME", help=f"{', '.join(CONTROLLERS)}, {_PLUGIN}. Default: opda.")
     ] = None,

@@ -18,7 +18,7 @@ from sweeps.planning.grids import DEFAULT_SEEDS, Choices, built_in_among, expand
 from sweeps.tracking import Experiment
 from trainables.backbones import STUDY_BACKBONES, backbone_settings
 from trainables.config import RunConfig
-from trainables.data.builtin import DATASETS
+from trainables.data.builtin import PAPER_DATASETS
 from trainables.errors import InputError
 from trainables.limits.kinds import choose_limit
 from trainables.settings import number
@@ -42,7 +42,7 @@ def sweep(
     *,
     name: Annotated[str, typer.Argument(metavar="NAME", help=f"{', '.join(plans.PLANS)}, or FILE.toml.")],
     datasets: Annotated[
-        opt.Texts, typer.Option("--dataset", metavar="NAME", help="Default: compas; for paper, all.")
+        opt.Texts, typer.Option("--dataset", metavar="NAME", help="Default: compas; for paper, its three.")
     ] = None,
     seeds: Annotated[int | None, typer.Option(metavar="N", help="How many seeds. Default: 10.")] = None,
     first_seed: Annotated[int, typer.Option(metavar="N", help="Where the seeds start. Tune from 100 up.")] = 0,
@@ -74,7 +74,7 @@ def sweep(
     # Without a limit of its own, --group-thresholds or --margin is for the limited runs of a grid.
     settings = collect_settings(training, limits, {}, limit.name if limit else "max-dp")
     choices = Choices(
-        datasets=source.names((file and file.datasets) or (list(DATASETS) if name == "paper" else ["compas"])),
+        datasets=source.names((file and file.datasets) or (list(PAPER_DATASETS) if name == "paper" else ["compas"])),
         seeds=_seeds(seeds, first_seed, file.seeds if file else None),
         backbones=list(STUDY_BACKBONES) if backbones == ["all"] else backbones or (),
         controllers=controllers or (),

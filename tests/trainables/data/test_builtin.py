@@ -7,6 +7,7 @@ from sklearn.preprocessing import StandardScaler
 from opda_cli import InputError, load_dataset
 from tests.processes import in_process
 from trainables.config import DataSettings
+from trainables.data.download import data_folder
 from trainables.data.encoder import fit_encoder
 from trainables.data.split import split_rows
 from trainables.data.table import Column, Groups, Label, Table
@@ -22,6 +23,26 @@ def test_compas(compas):
 def test_adult(adult):
     assert adult.targets.shape == (48_842, 23) and adult.targets[:, 0].sum() == 11_687 and adult.targets.min() == 0
     assert not {"workclass", "occupation", "fnlwgt", "income"} & {column.name for column in adult.columns}
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "groups", "fingerprint"),
+    [
+        ("mortgages", 1989, 3, "089973e8"),
+        ("pensions", 9275, 2, "2542c13c"),
+        ("graduation", 5970, 4, "e216eb7c"),
+        ("employment", 9822, 2, "ce5dedd7"),
+        ("arrests", 2725, 3, "96a5ec31"),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_the_further_tables_keep_their_content_and_hide_their_labels(name, rows, groups, fingerprint):
+    if not (data_folder() / "wooldridge").is_dir():
+        pytest.skip("the further tables have not been fetched")
+    table = load_dataset(name)
+    assert (len(table), len(table.groups.names), table.fingerprint[:8]) == (rows, groups, fingerprint)
+    split = split_rows(table, DataSettings(), 100)
+    assert len(split.labelled) == max(200, round(0.05 * len(split.train)))
 
 
 def test_acs_sample(acs):

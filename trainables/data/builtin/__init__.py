@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from trainables.errors import unknown_name
 
@@ -12,11 +12,20 @@ if TYPE_CHECKING:
     from trainables.data.download import DataFile
     from trainables.data.table import Table
 
-DATASETS = {
+PAPER_DATASETS = {
     "compas": "Recidivism in Broward County, by sex; 2 labels (ProPublica)",
     "adult": "Income, work class and occupation, by sex; 23 labels (Becker and Kohavi, UCI, CC BY 4.0)",
     "acs": "Income, work, public cover and moving, by race; 4 labels (US Census Bureau, through folktables)",
 }
+# No default was chosen on these.
+FURTHER_DATASETS = {
+    "mortgages": "Approval of a mortgage, by race; 1 label (Wooldridge's loanapp)",
+    "pensions": "Access to a 401(k) plan, and having an IRA, by sex; 2 labels (Wooldridge's 401ksubs)",
+    "graduation": "Finishing high school, by race; 1 label (Wooldridge's catholic)",
+    "employment": "Being employed, by race; 1 label (Wooldridge's alcohol)",
+    "arrests": "Any arrest in 1986, by race; 1 label (Wooldridge's crime1)",
+}
+DATASETS = PAPER_DATASETS | FURTHER_DATASETS
 # Said wherever a dataset's figures are reported.
 CAVEATS = {"acs": "These states or this sample need not be the paper's, so the figures do not check its ACS results."}
 
@@ -30,9 +39,7 @@ class Selection:
 
 
 def dataset_files(name: str, selection: Selection, folder: Path) -> list["DataFile"]:
-    if name not in DATASETS:
-        raise unknown_name("dataset", name, DATASETS)
-    files: list[DataFile] = import_module(f"{__name__}.{name}").files(selection, folder)
+    files: list[DataFile] = _loader(name).files(selection, folder)
     return files
 
 
@@ -44,7 +51,7 @@ def load_dataset(
     Parameters
     ----------
     name : str
-        "compas", "adult" or "acs".
+        "compas", "adult", "acs", or another that `opda data list` shows.
     states : list of str
         For "acs": the states, such as ["AL"], or ["all"].
     year : int, optional
@@ -62,5 +69,14 @@ def load_dataset(
 
     folder = data_folder(data_dir)
     paths = ensure_files(dataset_files(name, Selection(tuple(states), year), folder), folder)
-    table: Table = import_module(f"{__name__}.{name}").load(paths)
+    table: Table = _loader(name).load(paths)
     return table
+
+
+def _loader(name: str) -> Any:
+    """It has the functions `files` and `load`."""
+    if name not in DATASETS:
+        raise unknown_name("dataset", name, DATASETS)
+    if name in FURTHER_DATASETS:
+        return import_module(f"{__name__}.wooldridge").LOADERS[name]
+    return import_module(f"{__name__}.{name}")
