@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from trainables.model import Model
     from trainables.results.loading import load_model
     from trainables.settings import setting
+    from trainables.training.backbone_checks import check_backbone
     from trainables.training.meter import FairnessMeter
     from trainables.tune_adapter import OpdaTrainable
 
@@ -36,6 +37,7 @@ _HOMES = {
     "Signals": "trainables.controllers.interface",
     "Weights": "trainables.controllers.interface",
     "audit": "analysis.audit.audit",
+    "check_backbone": "trainables.training.backbone_checks",
     "check_controller": "trainables.controllers.checks",
     "labelled_scorer": "trainables.estimator",
     "load_dataset": "trainables.data.builtin",
@@ -61,6 +63,7 @@ __all__ = [
     "Signals",
     "Weights",
     "audit",
+    "check_backbone",
     "check_controller",
     "labelled_scorer",
     "load_dataset",

@@ -82,8 +82,8 @@ def collect_settings(
             raise InputError(f"{key} is given twice. Leave one out.")
         assigned[key] = value
     limit, controller = choose_limit(**vars(limits)), controller or assigned.get("controller.name")
-    shared: dict[str, Any] = {"penalty.name": training.penalty, "training.epochs": training.epochs}
-    shared |= {"data.label_fraction": training.label_fraction, **flags}
+    shared: dict[str, Any] = {"network.name": training.network, "penalty.name": training.penalty}
+    shared |= {"training.epochs": training.epochs, "data.label_fraction": training.label_fraction, **flags}
     settings = {key: value for key, value in shared.items() if value is not None}
     of_limit = limit_settings(limit, training.margin, training.group_thresholds, controller)
     if "controller.name" in of_limit:  # a shorthand, which stands for any controller that was named

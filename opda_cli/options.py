@@ -115,9 +115,10 @@ class Training:
         bool,
         limit_option("--group-thresholds", None, "Read each row's group, and do not infer it. Some laws forbid this."),
     ] = False
-    penalty: Annotated[Text, _training("--penalty", "dp|eop|eod", "Parity, equal opportunity or equalized odds.")] = (
-        None
-    )
+    network: Annotated[Text, _training("--network", "NAME", "mlp (the default), tabm, or FILE.py:Name.")] = None
+    penalty: Annotated[
+        Text, _training("--penalty", "NAME", "dp (the default), eop, eod, hsic, mmd, adversarial, or FILE.py:Name.")
+    ] = None
     weights: Annotated[Texts, _training("--label-weight", "LABEL=W", "How much a label's fairness counts.")] = None
     epochs: Annotated[int | None, _training("--epochs", "N", "Epochs, the warm-up included. Default: 100.")] = None
     label_fraction: Annotated[Number, _training("--label-fraction", "SHARE", "Of the training labels to keep.")] = None

@@ -34,6 +34,8 @@ class PretendGpu(TorchFunctionMode):
         self._patches = ExitStack()
         told = {"is_available": lambda: True, "device_count": lambda: self.cards}
         told |= {"current_device": lambda: self.current, "set_device": self._set_device}
+        # It computes on the CPU, and so draws from that generator.
+        told |= {"get_rng_state": lambda: None, "set_rng_state": lambda state: None, "manual_seed": lambda seed: None}
         self._patches.enter_context(patch.multiple(torch.cuda, **told))
         return super().__enter__()
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
@@ -16,7 +16,9 @@ from trainables.controllers.spellings import LIMIT_SPELLINGS, LimitSpelling
 from trainables.data.settings import DataSettings
 from trainables.errors import InputError, unknown_name
 from trainables.limits.kinds import LIMIT_FLAGS, Limit
-from trainables.plugins import Plugin
+from trainables.networks import NETWORKS, MlpSettings, NetworkSettings, network_settings
+from trainables.penalties import PENALTIES, PenaltySettings, penalty_settings
+from trainables.plugins import Origin, Plugin
 from trainables.settings import RETIRED, Settings, default_in, number, setting
 
 # Raise this when a default or the mathematics changes, so that old runs are not reused as new ones. Keep the old
@@ -36,7 +38,7 @@ class TrainingSettings(Settings):
     steps: int = setting(20, "Steps per epoch.", at_least=1, at_most=10_000)
     labelled_batch: int = setting(64, "Labelled rows per step.", at_least=2, at_most=16_384)
     unlabelled_batch: int = setting(256, "Unlabelled rows per step.", at_least=2, at_most=16_384)
-    hidden_units: int = setting(64, "Width of both hidden layers.", at_least=1, at_most=2048)
+    hidden_units: int = setting(64, "Width of a built-in network's hidden layers.", at_least=1, at_most=2048)
     learning_rate: float = setting(1e-3, "AdamW's rate.", above=0)
     weight_decay: float = setting(0.01, "AdamW's decay.", at_least=0)
     prior: float = setting(3.0, "Strength of the Gaussian prior on the weights.", at_least=0)
@@ -49,6 +51,7 @@ class TrainingSettings(Settings):
     )
     monitor_rows: int = setting(2048, "Most validation rows read each epoch.", at_least=10)
     ess_span: str = setting("batch", "The rows over which ESS is taken.", ("batch", "epoch"), earlier={1: "epoch"})
+    engine: str = setting("auto", "auto takes the fast engine where it can; plain is autograd.", ("auto", "plain"))
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -57,21 +60,6 @@ class TrainingSettings(Settings):
                 f"{self.epochs} epochs end within the warm-up of {self.warmup_epochs}, so no penalty would "
                 f"ever apply. Use --epochs {self.warmup_epochs + 1} or more, or lower training.warmup_epochs."
             )
-
-
-@dataclass(frozen=True)
-class PenaltySettings(Settings):
-    section = "penalty"
-    name: str = setting("dp", "Fairness notion that V measures.", choices=("dp", "eop", "eod"))
-    label_weights: tuple[float, ...] = setting((), "Each label's weight in V. Empty: all 1.", at_least=0)
-    estimate: str = setting(
-        "running", "How V is estimated. batch rewards flattening small groups.", ("running", "batch"), {1: "batch"}
-    )
-    group_rows: int = setting(
-        32, "running: rows of each group per step, if there are few groups.", at_least=1, at_most=1024
-    )
-    direction_rate: float = setting(0.2, "running: weight of the newest batch in the direction.", above=0, at_most=1)
-    direction_floor: float = setting(0.03, "running: under this gap the penalty's pull fades.", above=0)
 
 
 @dataclass(frozen=True)
@@ -93,7 +81,21 @@ class DiagnosisSettings(Settings):
 
 SECTIONS: dict[str, type[Settings]] = {
     kind.section: kind
-    for kind in (DataSettings, TrainingSettings, BackboneSettings, PenaltySettings, DecisionSettings, DiagnosisSettings)
+    for kind in (
+        DataSettings,
+        TrainingSettings,
+        BackboneSettings,
+        NetworkSettings,
+        PenaltySettings,
+        DecisionSettings,
+        DiagnosisSettings,
+    )
+}
+# The parts that a pack's runs share, and that may be plug-ins. Each function gives a name's own settings.
+SHARED_PARTS: dict[str, Callable[[Any], tuple[str, type[Settings]]]] = {
+    "backbone": backbone_settings,
+    "network": network_settings,
+    "penalty": penalty_settings,
 }
 METHOD_SECTIONS = ("controller", "limit")  # those in which the runs of a pack, and the methods of a report, differ
 
@@ -106,6 +108,7 @@ class RunConfig:
     backbone: BackboneSettings = field(default_factory=BackboneSettings)
     data: DataSettings = field(default_factory=DataSettings)
     training: TrainingSettings = field(default_factory=TrainingSettings)
+    network: NetworkSettings = field(default_factory=MlpSettings)
     penalty: PenaltySettings = field(default_factory=PenaltySettings)
     diagnosis: DiagnosisSettings = field(default_factory=DiagnosisSettings)
     decision: DecisionSettings = field(default_factory=DecisionSettings)
@@ -127,6 +130,8 @@ class RunConfig:
                 f"'{self.named.name}' acts on decisions, so it takes no --penalty or --label-weight. "
                 "Leave those out, or choose another controller, as in --controller opda."
             )
+        if self.penalty.is_gated and self.backbone.name == "supervised":
+            raise InputError("No row passes the gate of 'supervised', so V would be 0. Leave out penalty.rows=gated.")
         if self.limit and self.limit.quota and self.decision.threshold:
             raise InputError("--threshold and --select each set the cut-off. Leave one out.")
         if self.limit and self.limit.group_thresholds and self.decision.blind:
@@ -146,17 +151,33 @@ class RunConfig:
         """Then some of the pool must stay unseen by the network. Blind runs all do that, and so share one pack."""
         return bool(self.limit and self.limit.bounds) and (self.penalises or self.decision.blind)
 
+    @property
+    def origins(self) -> dict[str, Origin]:
+        """The plug-ins, by section."""
+        return {part.section: part.origin for part in self._parts() if part.origin}
+
+    @property
+    def shares_a_plugin(self) -> bool:
+        """Whether someone else's code runs in the steps of the whole pack."""
+        return any(getattr(self, section).origin for section in SHARED_PARTS)
+
+    @property
+    def fits_the_fast_engine(self) -> bool:
+        return self.training.engine == "auto" and self.network == MlpSettings() and self.penalty.compares_means
+
     @classmethod
     def from_flat(cls, values: Mapping[str, Any], version: int = METHOD_VERSION) -> "RunConfig":
         """Build from dotted keys such as `controller.rho`. Values may be text."""
         flat = flatten(values)
         controller = controller_settings(flat.pop("controller.name", "opda"))
-        flat["backbone.name"], backbone = backbone_settings(flat.get("backbone.name", "fixmatch"))
+        kinds = {**SECTIONS, "controller": controller}
+        for section, settings_of in SHARED_PARTS.items():
+            given = flat.get(f"{section}.name", vars(SECTIONS[section])["name"])
+            flat[f"{section}.name"], kinds[section] = settings_of(given)
         if "training.epochs" in flat:
             epochs = number("training.epochs", flat["training.epochs"], int)
             blind = DecisionSettings(blind=flat.get("decision.blind", False)).blind
             flat.setdefault("training.warmup_epochs", default_warmup(epochs, short=blind))
-        kinds = {**SECTIONS, "controller": controller, "backbone": backbone}
         if any(key.startswith("limit.") for key in flat):
             if issubclass(controller, LimitSpelling):
                 raise InputError(f"'{controller.name}' names a limit itself. Set controller.limit instead.")
@@ -169,16 +190,14 @@ class RunConfig:
             section, _, name = key.partition(".")
             if name not in sections.get(section, ()):
                 valid = [f"{part}.{each}" for part, names in sections.items() for each in names]
-                raise _unknown_setting(key, controller.name, valid)
+                raise _unknown_setting(key, flat.get(f"{section}.name", controller.name), valid)
             sections[section][name] = value
         parts: dict[str, Any] = {section: kinds[section](**given) for section, given in sections.items()}
         return cls(**top, **parts, version=version)
 
     def to_message(self) -> dict[str, Any]:
         """For a worker, as JSON: every value, so that it fills in none, and the source of any plug-in."""
-        carried = {
-            part.section: asdict(part.origin.plugin) for part in self._parts() if part.origin and part.origin.plugin
-        }
+        carried = {section: asdict(origin.plugin) for section, origin in self.origins.items() if origin.plugin}
         return {"version": self.version, "values": self.flat(), "plugins": carried}
 
     @classmethod
@@ -190,7 +209,7 @@ class RunConfig:
 
     def in_version(self, version: int) -> "RunConfig":
         """What the same request meant to an earlier version of the method."""
-        chosen = {f"{part.section}.name": part.origin for part in self._parts() if part.origin}
+        chosen = {f"{section}.name": origin for section, origin in self.origins.items()}
         warmup = {"training.warmup_epochs": self.training.warmup_epochs}
         return self.from_flat({**self._named(), **warmup, **self.changes(), **chosen}, version)
 
@@ -279,7 +298,7 @@ class RunConfig:
         }
 
     def _plugin_sources(self) -> dict[str, str]:
-        return {part.section: part.origin.digest for part in self._parts() if part.origin}
+        return {section: origin.digest for section, origin in self.origins.items()}
 
     def _named(self) -> dict[str, Any]:
         return {"dataset": self.dataset, "seed": self.seed, "controller.name": self.named.name}
@@ -334,20 +353,21 @@ def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
         if isinstance(value, Mapping):
             flat |= {f"{key}.{name}": inner for name, inner in value.items()}
         else:
-            flat[f"{key}.name" if key in ("controller", "backbone", "penalty") else key] = value
+            flat[f"{key}.name" if key in ("controller", *SHARED_PARTS) else key] = value
     return flat
 
 
+def parts_with(key: str) -> list[str]:
+    """The built-in controllers, networks or penalties that have a setting such as `controller.rho`."""
+    kinds: dict[str, type[Settings]] = {**BUILT_IN, **NETWORKS, **PENALTIES}
+    return [name for name, kind in kinds.items() if key in (f"{kind.section}.{spec.name}" for spec in fields(kind))]
+
+
 def controllers_with(key: str) -> list[str]:
-    """The controllers that have the setting `controller.<something>`."""
-    owners = []
-    for name, kind in BUILT_IN.items():
-        if key in (f"controller.{spec.name}" for spec in fields(kind)):
-            owners.append(name)
-    return owners
+    return [name for name in parts_with(key) if name in BUILT_IN]
 
 
-def _unknown_setting(key: str, controller: str, valid: list[str]) -> InputError:
-    if owners := controllers_with(key):
-        return InputError(f"{key} is a setting of {', '.join(owners)}, not of the controller '{controller}'.")
+def _unknown_setting(key: str, chosen: str, valid: list[str]) -> InputError:
+    if owners := parts_with(key):
+        return InputError(f"{key} is a setting of {', '.join(owners)}, not of the {key.partition('.')[0]} '{chosen}'.")
     return unknown_name("setting", key, valid)

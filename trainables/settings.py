@@ -1,15 +1,16 @@
 """Frozen groups of constants that know their own range, and read themselves from text."""
 
+import inspect
 import math
 import operator
 import re
 from collections.abc import Mapping
-from dataclasses import Field, dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields, make_dataclass
 from functools import cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 from trainables.errors import InputError, unknown_name
-from trainables.plugins import Origin
+from trainables.plugins import Origin, resolve
 
 RETIRED = "No longer has any effect."  # the description of a setting that is kept so that old commands still run
 
@@ -80,6 +81,35 @@ def bound(origin: Origin, base: type[Settings]) -> Any:
         if spec.default is not None and type(spec.default) not in (bool, int, float, str, tuple):
             raise InputError(f"{origin.name}'s setting '{spec.name}' needs a default: a number, a word or a tuple.")
     return type(declared.__name__, (declared,), {"origin": origin, "name": origin.name})
+
+
+Part = TypeVar("Part", bound=Settings)
+
+
+def settings_of_part(given: Any, base: type[Part], built_in: Mapping[str, type[Part]]) -> tuple[str, type[Part]]:
+    """The name and the settings of a network or a penalty. A plug-in's are its arguments that have defaults."""
+    if isinstance(given, str) and given in built_in:
+        return given, built_in[given]
+    origin = resolve(given, base.section, None, built_in)
+    return origin.name, _from_signature(origin, base)  # type: ignore[arg-type]
+
+
+def own_constants(settings: Settings, base: type[Settings]) -> dict[str, Any]:
+    """Those that the part itself is built with."""
+    shared = {spec.name for spec in fields(base)}
+    return {name: value for name, value in vars(settings).items() if name not in shared}
+
+
+@cache
+def _from_signature(origin: Origin, base: type[Settings]) -> Any:
+    shared = {*dir(base), *(spec.name for spec in fields(base))}
+    further = list(inspect.signature(origin.implementation).parameters.values())[2:]
+    constants = [
+        (each.name, float if each.annotation in (float, "float") else type(each.default), setting(each.default))
+        for each in further
+        if type(each.default) in (bool, int, float, str) and each.name not in shared
+    ]
+    return make_dataclass(base.__name__, constants, bases=(base,), namespace={"origin": origin}, frozen=True)
 
 
 def _checked(key: str, spec: Field[Any], value: Any) -> Any:

@@ -61,11 +61,10 @@ def decode_pack(text: str, plugins: Mapping[str, Plugin]) -> list[RunConfig]:
 
 def _plugins_of(run: RunConfig) -> dict[str, tuple[str, Plugin]]:
     """Each section's plug-in, with its key."""
-    origins = {part.section: part.origin for part in (run.controller, run.backbone)}
     return {
         section: (f"{origin.name} {origin.digest}", origin.plugin)
-        for section, origin in origins.items()
-        if origin and origin.plugin
+        for section, origin in run.origins.items()
+        if origin.plugin
     }
 
 
@@ -80,7 +79,8 @@ class OpdaTrainable(tune.Trainable):
     Parameters
     ----------
     config : dict
-        `dataset`, `seed`, `controller`, `backbone` and any key that `opda settings` lists. `device` is auto, cpu or
+        `dataset`, `seed`, `controller`, `backbone`, `network`, `penalty` and any key that
+        `opda settings` lists. `device` is auto, cpu or
         cuda; with a GPU reserved, auto means cuda. `checkpoints=False` stops the periodic checkpoints. A teacher
         is fitted on all the CPUs that the trial has reserved.
 

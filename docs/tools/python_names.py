@@ -12,7 +12,7 @@ from docs.tools.tables import table
 # The methods that users call or override. A class's others are ours.
 METHODS = {
     "Audit": ("to_frame", "to_html", "save"),
-    "Backbone": ("targets", "gate", "ramp", "teacher_share"),
+    "Backbone": ("initial_state", "observe", "follow", "targets", "gate", "ramp", "teacher_share"),
     "Controller": ("update", "reset", "observe", "start", "combine", "rank", "step", "state_dict", "load_state_dict"),
     "FairSSLClassifier": ("fit", "predict", "predict_proba", "calibrated_proba", "decision_function", "score"),
     "FairnessMeter": ("penalties", "signals"),

@@ -11,7 +11,11 @@ from trainables.backbones import backbone_settings
 from trainables.config import SECTIONS
 from trainables.controllers import BUILT_IN, controller_settings
 from trainables.limits.kinds import Limit
-from trainables.settings import RETIRED
+from trainables.networks import NETWORKS, network_settings
+from trainables.penalties import PENALTIES, penalty_settings
+from trainables.settings import RETIRED, Settings
+
+Row = tuple[str, object, str]  # a key, its default and its meaning
 
 
 def settings(
@@ -19,19 +23,29 @@ def settings(
         opt.Text, typer.Option(metavar="NAME", help="Only this controller's, such as your own.")
     ] = None,
     backbone: Annotated[str, typer.Option(metavar="NAME", help="With this backbone's, such as your own.")] = "fixmatch",
+    network: Annotated[opt.Text, typer.Option(metavar="NAME", help="Only this network's, such as your own.")] = None,
+    penalty: Annotated[opt.Text, typer.Option(metavar="NAME", help="Only this penalty's, such as your own.")] = None,
 ) -> None:
     """List every constant that --set can change, with its default."""
-    rows = [
-        [f"{section}.{spec.name}", spec.default, spec.metadata.get("doc", "")]
-        for section, kind in (SECTIONS | {"backbone": backbone_settings(backbone)[1], "limit": Limit}).items()
-        for spec in fields(kind)
+    shared = [
+        row
+        for kind in (SECTIONS | {"backbone": backbone_settings(backbone)[1], "limit": Limit}).values()
+        for row in _rows(kind)
     ]
-    owners: dict[tuple[str, object, str], list[str]] = {}
-    for chosen in map(controller_settings, [controller] if controller else BUILT_IN):
-        for spec in fields(chosen):
-            if (doc := spec.metadata.get("doc", "")) != RETIRED:
-                owners.setdefault((spec.name, spec.default, doc), []).append(chosen.name)
-    rows += [
-        [f"controller.{key}", default, f"{', '.join(names)}: {doc}"] for (key, default, doc), names in owners.items()
+    parts: list[tuple[str, type[Settings]]] = [
+        *map(network_settings, [network] if network else NETWORKS),
+        *map(penalty_settings, [penalty] if penalty else PENALTIES),
+        *((kind.name, kind) for kind in map(controller_settings, [controller] if controller else BUILT_IN)),
     ]
-    print_table(["Setting", "Default", "Meaning"], rows)
+    owners: dict[Row, list[str]] = {}
+    for name, kind in parts:
+        for row in _rows(kind):
+            if row not in shared:
+                owners.setdefault(row, []).append(name)
+    own = [(key, default, f"{', '.join(names)}: {doc}".rstrip(": ")) for (key, default, doc), names in owners.items()]
+    print_table(["Setting", "Default", "Meaning"], [list(row) for row in (*shared, *own)])
+
+
+def _rows(kind: type[Settings]) -> list[Row]:
+    rows = [(f"{kind.section}.{spec.name}", spec.default, spec.metadata.get("doc", "")) for spec in fields(kind)]
+    return [row for row in rows if row[2] != RETIRED]

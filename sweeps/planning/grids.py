@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from itertools import product
 
-from trainables.backbones import backbone_settings
-from trainables.config import RunConfig, controllers_with, flatten
+from trainables.config import SHARED_PARTS, RunConfig, flatten, parts_with
 from trainables.controllers import BUILT_IN, controller_settings
 from trainables.errors import InputError, unknown_name
+from trainables.settings import Settings
 
 MAX_RUNS = 50_000
 DEFAULT_SEEDS = 10
@@ -17,6 +17,7 @@ Grid = dict[str, Sequence[object]]  # values by setting; every combination of th
 
 _CONTROLLER = "controller.name"
 _BACKBONE = "backbone.name"
+_DEFAULT_PARTS: Grid = {"network.name": ["mlp"], "penalty.name": ["dp"]}
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Choices:
 
 
 def expand(grids: Sequence[Grid], choices: Choices) -> list[RunConfig]:
-    """Every distinct run. A setting of a controller or a plug-in backbone applies to those that have it."""
+    """Every distinct run. A setting of a controller or another part applies to those that have it."""
     grids = [*grids, *_limit_grids(grids, choices)]
     grids += _plugin_grids(grids, choices)
     only = built_in_among(choices.controllers)
@@ -79,7 +80,7 @@ def _plugin_grids(grids: Sequence[Grid], choices: Choices) -> list[Grid]:
 
 def _complete(grid: Grid, choices: Choices) -> Grid:
     """Each step overrides those before it, so a grid's own values win."""
-    completed: Grid = {_CONTROLLER: ["opda"], _BACKBONE: [choices.default_backbone]}
+    completed: Grid = {_CONTROLLER: ["opda"], _BACKBONE: [choices.default_backbone], **_DEFAULT_PARTS}
     completed |= {key: [value] for key, value in flatten(choices.settings).items()}
     completed |= {"dataset": choices.datasets, "seed": choices.seeds}
     if choices.backbones:
@@ -88,21 +89,20 @@ def _complete(grid: Grid, choices: Choices) -> Grid:
 
 
 def _split_by_method(grid: Grid, only: Sequence[str]) -> Iterator[Grid]:
-    """A grid for each controller and backbone, without the settings that they lack. Plug-ins are loaded here, once."""
-    backbones = [backbone_settings(str(name)) for name in grid[_BACKBONE]]
+    """A grid for each choice of parts, without the settings that those lack. Plug-ins are loaded here, once."""
     controllers = [controller_settings(str(name)) for name in grid[_CONTROLLER]]
     if only:
         controllers = [controller for controller in controllers if controller.origin or controller.name in only]
-    for controller, (backbone_name, backbone) in product(controllers, backbones):
-        own = {f"{kind.section}.{spec.name}" for kind in (controller, backbone) for spec in fields(kind)}
-        part = {key: values for key, values in grid.items() if key in own or not _belongs_to_a_method(key)}
-        part[_CONTROLLER] = [controller.origin or controller.name]
-        part[_BACKBONE] = [backbone.origin or backbone_name]
-        yield part
+    options: list[list[tuple[str, type[Settings]]]] = [[(controller.name, controller) for controller in controllers]]
+    options += [[settings_of(name) for name in grid[f"{part}.name"]] for part, settings_of in SHARED_PARTS.items()]
+    for chosen in product(*options):
+        own = {f"{kind.section}.{spec.name}" for _, kind in chosen for spec in fields(kind)}
+        part = {key: values for key, values in grid.items() if key in own or not _belongs_to_a_part(key)}
+        yield part | {f"{kind.section}.name": [kind.origin or name] for name, kind in chosen}
 
 
-def _belongs_to_a_method(key: str) -> bool:
-    return key.startswith(("controller.", "backbone."))
+def _belongs_to_a_part(key: str) -> bool:
+    return key.partition(".")[0] in ("controller", *SHARED_PARTS)
 
 
 def _combinations(grid: Grid) -> Iterator[RunConfig]:
@@ -125,9 +125,9 @@ def _keys_of(grids: Sequence[Grid]) -> set[str]:
 
 
 def _check_settings_exist(given: set[str], kept: set[str]) -> None:
-    """The split drops a setting that no method has. Unless some built-in controller has it, it is misspelt."""
+    """The split drops a setting that no method has. Unless some built-in part has it, it is misspelt."""
     for key in sorted(given - kept):
-        if not controllers_with(key):
+        if not parts_with(key):
             raise unknown_name("setting", key, {*RunConfig().flat(), *kept})
 
 
@@ -138,4 +138,4 @@ def _check_choices_apply(choices: Choices, reached: set[str], kept: set[str]) ->
     if choices.lambdas and "controller.lambda_v" not in kept:
         idle.append("controller.lambda_v")
     if idle:
-        raise InputError(f"{idle[0]} would change nothing: this sweep varies it, or none of its controllers has it.")
+        raise InputError(f"{idle[0]} would change nothing: this sweep varies it, or none of its runs has it.")

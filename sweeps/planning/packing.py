@@ -9,6 +9,7 @@ from trainables.config import RunConfig
 from trainables.data.table import Table
 
 MAX_MEMBERS = 32  # larger packs are no faster per run, and lose more when interrupted
+_MOST_PLAIN_MEMBERS = 8  # they take turns, so more would share little more, and their network may be of any size
 _PACK_BYTES = 400 * 2**20
 _FIXED_COST = 2  # a pack's warm-up and dispatch cost about as much as two members
 
@@ -51,9 +52,10 @@ def largest_pack(run: RunConfig, table: Table) -> int:
     parameters = hidden * (inputs + hidden + labels)
     values = 16 * parameters + rows * (8 * hidden + labels * (12 + 2 * len(table.groups.names)))
     history_bytes = 4_000 * run.training.epochs
-    return max(
-        min(_PACK_BYTES // (4 * values + history_bytes), MAX_MEMBERS), MOST_CANDIDATES if run.decision.blind else 1
-    )
+    if run.penalty.is_gated:  # each member has contrasts of its own
+        values += 3 * run.training.unlabelled_batch * labels * len(table.groups.names)
+    most = MAX_MEMBERS if run.fits_the_fast_engine else _MOST_PLAIN_MEMBERS
+    return max(min(_PACK_BYTES // (4 * values + history_bytes), most), MOST_CANDIDATES if run.decision.blind else 1)
 
 
 def _split(groups: list[RunPack], parts: list[int]) -> list[RunPack]:

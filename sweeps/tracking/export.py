@@ -14,7 +14,7 @@ from trainables.errors import InputError
 from trainables.files.drafts import clear_drafts, draft_folder
 from trainables.files.output import keep_permissions, require_writable
 from trainables.model import Model
-from trainables.model.storage import MODEL_FILE, WEIGHTS_FILE, add_checksums
+from trainables.model.storage import MODEL_FILE, WEIGHTS_FILE, add_checksums, needs_code
 from trainables.names import MODEL_ARTIFACT, RESULT_FILE
 from trainables.results.card import PLOT_FILES, card_files
 from trainables.results.loading import load_model
@@ -49,6 +49,8 @@ def export_run(store: Store, run_id: str, folder: Path) -> None:
     with _artifacts(store, run_id) as stored, _explaining_damage(run_id):
         files = {name: (stored / name).read_bytes() for name in (MODEL_FILE, WEIGHTS_FILE, RESULT_FILE)}
         result = _result_in(stored)
+        if needs_code(json.loads(files[MODEL_FILE])):
+            raise _cannot_export(store, run_id, result)
         files |= card_files(_model_in(stored), result, run_id)
     try:
         _write_export(folder, files, run_id)
@@ -57,6 +59,16 @@ def export_run(store: Store, run_id: str, folder: Path) -> None:
             f"Cannot export to {folder}: {error.strerror or error}. The run is kept, so free some space or choose "
             f"another folder, and then: opda export {run_id[:8]} DIR"
         ) from None
+
+
+def _cannot_export(store: Store, run_id: str, result: RunResult) -> InputError:
+    local = store.artifact_folder(run_id)
+    place = local / MODEL_ARTIFACT / WEIGHTS_FILE if local else f"the artifact {MODEL_ARTIFACT}/{WEIGHTS_FILE}"
+    return InputError(
+        f"The network '{result.config['network']['name']}' cannot be exported without its code: only a chain of "
+        "linear layers, ReLUs, batch norm and dropout can. To predict with it, fit FairSSLClassifier(network=...). "
+        f"Run {run_id[:8]} keeps its results, and its state_dict is in {place}"
+    )
 
 
 def _write_export(folder: Path, files: dict[str, bytes], run_id: str) -> None:

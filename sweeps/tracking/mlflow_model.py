@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from sweeps.tracking.library import import_mlflow
-from trainables.model.storage import read_model
+from trainables.model.storage import Export, needs_code
 from trainables.model.trained import Model
 
 DESCRIPTION_FILE = "MLmodel"
@@ -28,8 +28,11 @@ _MADE_UP = {"number": 1.0, "date": "2000-01-01", "time": "12:00:00"}
 
 
 def add_mlflow_files(folder: Path, run_id: str) -> None:
-    mlflow = import_mlflow()
-    model = read_model(folder)
+    """Weights that need their network's code get none, since nothing could load them."""
+    export = Export.read(folder)
+    if needs_code(export.description):
+        return
+    mlflow, model = import_mlflow(), export.model()
     example = {"columns": model.columns, "data": [_made_up_row(model)]}
     about_example = {
         "artifact_path": _EXAMPLE,

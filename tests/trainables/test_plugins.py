@@ -291,11 +291,11 @@ def test_the_meter_gives_the_packs_own_signals(compas):
         training={"learning_rate": 1e-30, "anchor": 0, "prior": 0},
     )
     pack = Pack(prepare(compas, config), [config])
-    *batches, probe = pack.objective.sampler.epoch(1)
+    *batches, probe = pack.engine.sampler.epoch(1)
     pack.train_epoch()
-    layers = [torch.nn.Linear(*matrix.shape[::-1]) for matrix in pack.layers(0, "parameters")[::2]]
+    layers = [torch.nn.Linear(*matrix.shape[::-1]) for matrix in pack.network(0, "parameters").layers[::2]]
     model = torch.nn.Sequential(layers[0], torch.nn.ReLU(), layers[1], torch.nn.ReLU(), layers[2])
-    for parameter, values in zip(model.parameters(), pack.layers(0, "parameters"), strict=True):
+    for parameter, values in zip(model.parameters(), pack.network(0, "parameters").layers, strict=True):
         parameter.data = torch.from_numpy(values).view_as(parameter)
 
     def step(meter, batch, probing=False):

@@ -5,10 +5,14 @@ from typing import Any
 from trainables import plugins
 from trainables.backbones.blend import Blend
 from trainables.backbones.fixmatch import FixMatch
+from trainables.backbones.flexmatch import FlexMatch
+from trainables.backbones.freematch import FreeMatch
 from trainables.backbones.interface import Backbone, BackboneSettings
 from trainables.backbones.mean_teacher import MeanTeacher
 from trainables.backbones.noisy_student import NoisyStudent
 from trainables.backbones.pseudo_label import PseudoLabel
+from trainables.backbones.softmatch import SoftMatch
+from trainables.backbones.supervised import Supervised
 from trainables.backbones.uda import Uda
 from trainables.settings import bound
 
@@ -18,16 +22,20 @@ BACKBONES: dict[str, type[Backbone]] = {
     "noisy-student": NoisyStudent,
     "pseudo-label": PseudoLabel,
     "uda": Uda,
+    "flexmatch": FlexMatch,
+    "freematch": FreeMatch,
+    "softmatch": SoftMatch,
+    "supervised": Supervised,
     "blend": Blend,
 }
-STUDY_BACKBONES = tuple(name for name in BACKBONES if name != "blend")  # the paper's five
+STUDY_BACKBONES = tuple(BACKBONES)[:5]  # the paper's five
 
 
 def backbone_settings(given: Any) -> tuple[str, type[BackboneSettings]]:
     """The name and the settings of a built-in backbone or a plug-in."""
     if isinstance(given, str) and given in BACKBONES:
         return given, BackboneSettings
-    origin = given if isinstance(given, plugins.Origin) else plugins.resolve(given, "backbone", Backbone, BACKBONES)
+    origin = plugins.resolve(given, "backbone", Backbone, BACKBONES)
     return origin.name, bound(origin, BackboneSettings)
 
 

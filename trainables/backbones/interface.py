@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
@@ -43,6 +44,9 @@ class BackboneSettings(Settings):
     dropout: float = setting(0.1, "noisy-student: dropout on hidden units.", at_least=0, below=1)
     ramp_epochs: int = setting(20, "pseudo-label: epochs until its loss has full weight.", at_least=1)
     temperature: float = setting(0.4, "uda: sharpening temperature.", above=0, at_most=1)
+    state_decay: float = setting(
+        0.99, "flexmatch, freematch, softmatch: momentum per step of what the gate remembers.", at_least=0, below=1
+    )
     taught_pace: float = setting(3.0, "blend: multiplies the learning rate, as soft labels hold little noise.", above=0)
     taught_prior: float = setting(0.3, "blend: multiplies the prior, which is then per taught row.", at_least=0)
 
@@ -50,8 +54,8 @@ class BackboneSettings(Settings):
 class Backbone:
     """A source of pseudo-labels. As it stands it is FixMatch: override what your method does differently.
 
-    One backbone serves all runs of a pack, so it should keep no state, and treat each run's slice alone.
-    Tensors are runs × labels × rows.
+    One backbone serves all runs of a pack, so it must treat each run's slice alone, and keep all that it remembers in
+    `state`. Tensors are runs × labels × rows. `check_backbone` tests both.
 
     Parameters
     ----------
@@ -72,6 +76,8 @@ class Backbone:
         Whether the student's hidden units get dropout.
     teacher : str
         Whose logits teach: "self", a "copy" that follows the network by `teacher_share`, or the "fitted" blend.
+    state : dict
+        What `initial_state` names, each as runs × labels × 1. Checkpoints keep it, and only `observe` can change it.
 
     Examples
     --------
@@ -90,9 +96,22 @@ class Backbone:
     uses_dropout: ClassVar[bool] = False
     teacher: ClassVar[Literal["self", "copy", "fitted"]] = "self"
 
+    state: dict[str, Tensor]
+
     def __init__(self, settings: Any, steps: int) -> None:
         self.settings = settings
         self.steps = steps
+
+    def initial_state(self) -> Mapping[str, Any]:
+        """What a run remembers of each label, with its first value: a number, or a list for a longer last axis."""
+        return {}
+
+    def observe(self, logits: Tensor) -> None:
+        """Update `state` from the teacher's logits on the weak view. Called once in each step, before `gate`."""
+
+    def follow(self, name: str, value: Tensor) -> None:
+        """For `observe`: keep a moving average of `value` in the state, with the momentum `state_decay`."""
+        self.state[name] = self.state[name] + (value - self.state[name]) * (1 - self.settings.state_decay)
 
     def targets(self, logits: Tensor) -> Tensor:
         """The pseudo-labels, from the teacher's logits on the weak view."""

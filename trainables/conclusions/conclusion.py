@@ -90,7 +90,7 @@ def conclude(pack: Pack, index: int) -> Conclusion:
     problem, member = pack.problem, pack.members[index]
     config = member.config
     warm = pack.warm_scorer(index)
-    scorer = Scorer(problem, pack.layers(index), before_penalty=warm if config.penalises else None)
+    scorer = Scorer(problem, pack.network(index), before_penalty=warm if config.penalises else None)
     diagnosis, penalty_warnings = diagnose_training(member, warm, scorer)
 
     pricer = confirmation = None
@@ -154,6 +154,8 @@ def _confirmation(pricer: Pricer, diagnosis: Diagnosis) -> Confirmation:
 
 
 def _with_reasons_for_all(model: Model, problem: Problem, config: RunConfig) -> Model:
+    if model.layers is None:
+        return model
     most = _ROWS_AT_A_CHOSEN_CUTOFF if config.limit or config.decision.threshold else _ROWS_AT_THE_CUTOFF
     table, rows = problem.table, problem.pool[:: len(problem.pool) // most + 1]
     return replace(model, barely_selected=barely_selected(model, table.cells[rows], table.group_codes[rows]))

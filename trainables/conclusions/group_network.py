@@ -7,11 +7,11 @@ import torch
 
 from trainables.data.split import sample_of_each_group, two_parts
 from trainables.data.table import Array
-from trainables.model.layers import chances, logit
+from trainables.model.layers import Layered, chances, logit
 from trainables.problem.prepared import Problem
 from trainables.training.device import as_tensor, reproducible_cpu
 from trainables.training.inputs import as_inputs
-from trainables.training.network import Network, adamw_step
+from trainables.training.network import MOMENTS, Network, adamw_step
 from trainables.training.penalties import membership
 
 _HIDDEN_UNITS = 32
@@ -55,7 +55,7 @@ def _is_evident(problem: Problem, layers: list[Array], unseen: Array) -> bool:
     table = problem.table
     rows = sample_of_each_group(table, unseen, _ROWS_TO_TELL, 0)
     codes = table.group_codes[rows]
-    inferred = chances(layers, problem.encoder, table.cells[rows]).round()
+    inferred = chances(Layered(layers), problem.encoder, table.cells[rows]).round()
     is_right = (inferred == membership(codes, len(table.groups.names)).T).all(1)
     return bool((np.bincount(codes, is_right) >= _EVIDENT * np.bincount(codes)).all())
 
@@ -72,7 +72,7 @@ def _fit(problem: Problem, rows: Array, seed: int) -> list[Array]:
     network = Network(problem.encoder.width, _HIDDEN_UNITS, groups, device)
     with reproducible_cpu():
         state = {"parameters": network.initial_parameters(drawn[1:].clip(1e-4, 1 - 1e-4), random)}
-        state |= {name: torch.zeros_like(state["parameters"]) for name in ("first_moment", "second_moment")}
+        state |= {name: torch.zeros_like(state["parameters"]) for name in MOMENTS}
         for step, batch in enumerate(batches):
             inputs = as_inputs(problem.encoder.entries(table.cells[batch]), device)
             trace = network.forward(state["parameters"], inputs)

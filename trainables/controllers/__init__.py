@@ -39,9 +39,8 @@ def controller_settings(given: Any) -> type[ControllerSettings]:
     """Of a built-in controller's name, or of a plug-in."""
     if isinstance(given, str) and given in BUILT_IN:
         return BUILT_IN[given]
-    if not isinstance(given, plugins.Origin):
-        given = plugins.resolve(given, "controller", Controller, BUILT_IN)
-    settings: type[ControllerSettings] = bound(given, ControllerSettings)
+    origin = plugins.resolve(given, "controller", Controller, BUILT_IN)
+    settings: type[ControllerSettings] = bound(origin, ControllerSettings)
     return settings
 
 

@@ -70,7 +70,11 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         Further values of `y` that mean unlabelled.
     missing : dict, optional
         For columns of X or `sensitive_features`, the value or values that mean: nothing here.
-    penalty, epochs, device
+    network : str or torch.nn.Module subclass
+        "mlp", "tabm", or your own, which is built as `Name(inputs, labels)` and returns logits.
+    penalty : str, function or torch.nn.Module subclass
+        "dp", "eop", "eod", "hsic", "mmd", "adversarial", or your own function of scores and groups.
+    epochs, device
         As in `opda run`.
     settings : dict, optional
         Any constant that `opda settings` lists, such as {"controller.rho": 0.8}.
@@ -130,7 +134,8 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         teacher: Any = None,
         unlabelled: Any = None,
         missing: Any = None,
-        penalty: str = "dp",
+        network: Any = "mlp",
+        penalty: Any = "dp",
         epochs: int = 100,
         settings: Mapping[str, Any] | None = None,
         device: str = "auto",
@@ -151,6 +156,7 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         self.teacher = teacher
         self.unlabelled = unlabelled
         self.missing = missing
+        self.network = network
         self.penalty = penalty
         self.epochs = epochs
         self.settings = settings
@@ -283,6 +289,7 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
             "seed": int(seed),
             "controller.name": self.controller or "opda",
             "backbone.name": self.backbone,
+            "network.name": self.network,
             "penalty.name": self.penalty,
             "training.epochs": self.epochs,
             "decision.threshold": self.threshold,

@@ -9,7 +9,7 @@ from trainables.data.encoder import Encoder
 from trainables.data.table import Array, Groups, Label
 from trainables.errors import InputError
 from trainables.limits.rule import Rule
-from trainables.model.layers import chances_of_each, logit, sigmoid
+from trainables.model.layers import Layered, Network, chances_of_each, logit, sigmoid
 
 _LAST_DIGIT = 1e-10  # of a score
 
@@ -28,7 +28,7 @@ class Decided:
 @dataclass(frozen=True, eq=False)
 class Decider:
     encoder: Encoder
-    layers: list[Array]
+    network: Network
     labels: tuple[Label, ...]
     groups: Groups
     rule: Rule
@@ -47,8 +47,13 @@ class Decider:
         return list(dict.fromkeys(names))
 
     @property
-    def networks(self) -> list[list[Array]]:
-        return [self.layers, self.group_layers] if self.group_layers else [self.layers]
+    def networks(self) -> list[Network]:
+        return [self.network, Layered(self.group_layers)] if self.group_layers else [self.network]
+
+    @property
+    def layers(self) -> list[Array] | None:
+        """None if the network needs its code. Such a model gives no reasons, and cannot be exported."""
+        return self.network.layers
 
     @property
     def thresholds(self) -> Array:

@@ -6,14 +6,16 @@ reference's lead among the inputs, exactly. The reference is the training rows' 
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
 from trainables.data.encoder import Entries
 from trainables.data.profile import mean_inputs
 from trainables.data.table import Array
+from trainables.errors import InputError
 from trainables.model.decider import Decided, Decider
-from trainables.model.layers import BLOCK_ROWS, Network, blocks, settled, sigmoid
+from trainables.model.layers import BLOCK_ROWS, ReadyLayers, blocks, settled, sigmoid
 
 _SAME = 1e-10  # a logit that moved less than this takes its derivative
 _TINY = 1e-30
@@ -30,14 +32,16 @@ class Explainer:
 
     def __init__(self, model: Decider, precision: type[np.floating] = np.float64, labels: slice = slice(None)) -> None:
         """Each of the `labels` to explain costs a backward pass."""
+        if model.layers is None:
+            raise InputError("Reasons need a network of linear layers and ReLUs, and this model has another.")
         self._model = model
         self._labels = labels
         self._precision = precision
         reference = mean_inputs(model.encoder, model.profile)
         own_scores = np.eye(len(model.labels))[:, labels]
-        self._terms = [_Term(Network(model.layers, model.encoder), own_scores, reference, precision)]
+        self._terms = [_Term(ReadyLayers(model.layers, model.encoder), own_scores, reference, precision)]
         if model.group_layers and model.rule.prices is not None:
-            network = Network(model.group_layers, model.encoder)
+            network = ReadyLayers(model.group_layers, model.encoder)
             self._terms.append(_Term(network, -model.rule.prices[:, labels], reference, precision))
         # Side by side, the networks' first layers are one, and each input's share takes a single product.
         first_layers = np.hstack([term.network.matrices[0] for term in self._terms])
@@ -84,46 +88,45 @@ class Explainer:
 class _Pass:
     """What the backward pass needs of the forward one."""
 
-    first_sums: Array
-    second_sums: Array
+    hidden_sums: list[Array]
     logits: Array
     chances: Array
 
     def of_rows(self, rows: Array) -> "_Pass":
-        return _Pass(**{name: values.take(rows, axis=0) for name, values in vars(self).items()})
+        return _Pass([sums.take(rows, axis=0) for sums in self.hidden_sums], self.logits[rows], self.chances[rows])
 
 
 class _Term:
     """One network's part in each label's lead: a weighted sum of its chances. `weights` is outputs × labels."""
 
-    def __init__(self, network: Network, weights: Array, reference: Array, precision: type[np.floating]) -> None:
+    def __init__(self, network: ReadyLayers, weights: Array, reference: Array, precision: type[np.floating]) -> None:
         self.network = network
         self.outputs = len(weights)
         self._precision = precision
-        first, second, last = network.matrices
-        first_sums, second_sums, self._reference_logits = network.forward_from(reference[None] @ first)
+        first, *later = network.matrices
+        *hidden_sums, self._reference_logits = network.forward_from(reference[None] @ first)
         self._reference_chances = sigmoid(self._reference_logits)
         self.at_reference = self._reference_chances[0] @ weights
-        self._first_units = _Relus(first_sums, precision)
-        self._second_units = _Relus(second_sums, precision)
-        # Halved, since `_Relus` doubles its slopes.
-        self._to_second = [np.ascontiguousarray((last * each).T / 2, precision) for each in weights.T]
-        self._to_first = np.ascontiguousarray(second.T / 2, precision)
+        self._units = [_Relus(sums, precision) for sums in hidden_sums]
+        # From the output down. They are halved, since `_Relus` doubles its slopes.
+        last, *below = [matrix / 2 for matrix in reversed(later)] or [np.eye(self.outputs)]
+        self._from_outputs = [np.ascontiguousarray((last * each).T, precision) for each in weights.T]
+        self._downwards = [np.ascontiguousarray(matrix.T, precision) for matrix in below]
 
     def forward(self, inputs: Entries) -> _Pass:
-        first_sums, second_sums, logits = self.network.forward(inputs)
-        return _Pass(first_sums.astype(self._precision), second_sums.astype(self._precision), logits, sigmoid(logits))
+        *hidden_sums, logits = self.network.forward(inputs)
+        return _Pass([sums.astype(self._precision) for sums in hidden_sums], logits, sigmoid(logits))
 
     def multipliers(self, forward: _Pass) -> Iterator[Array]:
         """For each label, rows × units of the first layer. The units' slopes are the same for every label."""
-        first_slopes = self._first_units.twice_the_slopes(forward.first_sums)
-        second_slopes = self._second_units.twice_the_slopes(forward.second_sums)
+        slopes = [units.twice_the_slopes(sums) for units, sums in zip(self._units, forward.hidden_sums, strict=True)]
         output_slopes = self._output_slopes(forward).astype(self._precision)
-        for to_second in self._to_second:
-            multipliers = np.dot(output_slopes, to_second)
-            multipliers *= second_slopes
-            multipliers = multipliers @ self._to_first
-            multipliers *= first_slopes
+        for from_outputs in self._from_outputs:
+            multipliers = np.dot(output_slopes, from_outputs)
+            for of_layer, downwards in zip_longest(reversed(slopes), self._downwards):
+                multipliers *= of_layer
+                if downwards is not None:
+                    multipliers = multipliers @ downwards
             yield multipliers
 
     def _output_slopes(self, forward: _Pass) -> Array:

@@ -1,6 +1,8 @@
-"""The network's forward pass in NumPy."""
+"""What scores a model's rows, and the forward pass of plain matrices in NumPy."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -11,7 +13,41 @@ _ENCODED_ROWS = 8192
 BLOCK_ROWS = 1024  # the layers of so many rows stay in the processor's cache
 
 
-class Network:
+class Network(Protocol):
+    """Something that scores cells."""
+
+    @property
+    def layers(self) -> list[Array] | None:
+        """Matrix, bias, matrix, bias and so on, with ReLUs between. Exports and reasons need these."""
+
+    @property
+    def weights(self) -> Mapping[str, Array]:
+        """What a run keeps of it."""
+
+    def reading(self, encoder: Encoder) -> Callable[[Entries], Array]:
+        """A function from encoded rows to their logits, rows × outputs."""
+
+
+@dataclass(frozen=True, eq=False)
+class Layered:
+    """A network that needs no code."""
+
+    layers: list[Array]
+
+    @property
+    def weights(self) -> dict[str, Array]:
+        return {layer_name(place): values for place, values in enumerate(self.layers)}
+
+    def reading(self, encoder: Encoder) -> Callable[[Entries], Array]:
+        ready = ReadyLayers(self.layers, encoder)
+        return lambda inputs: ready.forward(inputs)[-1]
+
+
+def layer_name(place: int) -> str:
+    return f"layer{place // 2}.{('weight', 'bias')[place % 2]}"
+
+
+class ReadyLayers:
     """Stored layers, made ready for many rows. Double precision keeps a row's score apart from the rows around it."""
 
     def __init__(self, layers: list[Array], encoder: Encoder) -> None:
@@ -46,17 +82,21 @@ def blocks(encoder: Encoder, cells: Array) -> Iterator[tuple[slice, Entries]]:
             yield rows, inputs[offset : offset + BLOCK_ROWS]
 
 
-def chances(layers: list[Array], encoder: Encoder, cells: Array) -> Array:
-    return chances_of_each([layers], encoder, cells)[0]
+def chances(network: Network, encoder: Encoder, cells: Array) -> Array:
+    return chances_of_each([network], encoder, cells)[0]
 
 
-def chances_of_each(stacks: list[list[Array]], encoder: Encoder, cells: Array) -> list[Array]:
+def chances_of_each(networks: list[Network], encoder: Encoder, cells: Array) -> list[Array]:
     """Rows × outputs for each of several networks, which share the work of encoding."""
-    networks = [Network(layers, encoder) for layers in stacks]
-    found = [np.empty((len(cells), len(layers[-1]))) for layers in stacks]
+    if len(cells) == 0:  # one empty row tells how many outputs each has
+        return [each[:0] for each in chances_of_each(networks, encoder, np.full((1, cells.shape[1]), np.nan))]
+    readers = [network.reading(encoder) for network in networks]
+    found: list[Array] = []
     for rows, inputs in blocks(encoder, cells):
-        for network, output in zip(networks, found, strict=True):
-            output[rows] = settled(sigmoid(network.forward(inputs)[-1]))
+        outputs = [settled(sigmoid(read(inputs))) for read in readers]
+        found = found or [np.empty((len(cells), each.shape[1])) for each in outputs]
+        for whole, part in zip(found, outputs, strict=True):
+            whole[rows] = part
     return found
 
 

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from trainables.model.checksums import MODEL_FILE as MODEL_FILE
 from trainables.model.checksums import WEIGHTS_FILE as WEIGHTS_FILE
 from trainables.model.checksums import damaged
 from trainables.model.decider import stored_rule
+from trainables.model.layers import Layered, layer_name
 from trainables.model.trained import Model
 from trainables.names import RESULT_FILE
 
@@ -26,8 +28,8 @@ MODEL_FORMAT = 4
 
 _FIRST_WITH_CHECKSUMS = 3
 _NEEDS_CHECKSUM = "opda_needs_checksum"  # in the weights' header, so that an older model.json cannot adopt them
-_LAYERS = [f"layer{depth}.{part}" for depth in range(3) for part in ("weight", "bias")]
-_GROUP_LAYERS = [f"groups.{name}" for name in _LAYERS]
+_OF_GROUPS = "groups."  # before the names of the second network's weights
+_NEEDS_CODE = "needs_code"
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Export:
         return cls(folder, description, others)
 
     def model(self) -> Model:
+        if needs_code(self.description):
+            raise InputError(f"{self.folder} holds the weights of a network that cannot predict without its code.")
         try:
             weights = load(self.others[WEIGHTS_FILE])
         except SafetensorError as error:
@@ -64,8 +68,9 @@ class Export:
         return model
 
 
-def read_model(folder: Path) -> Model:
-    return Export.read(folder).model()
+def needs_code(description: dict[str, Any]) -> bool:
+    """Then the weights are a module's `state_dict`, which a tracked run keeps and no export holds."""
+    return _NEEDS_CODE in description
 
 
 def model_files(model: Model) -> dict[str, bytes]:
@@ -86,9 +91,11 @@ def model_files(model: Model) -> dict[str, bytes]:
         "weight_column": model.weight_column,
         "unit_column": model.unit_column,
     }
-    arrays = dict(zip(_LAYERS, model.layers, strict=True))
+    if model.layers is None:
+        description[_NEEDS_CODE] = True
+    arrays = dict(model.network.weights)
     if model.group_layers:
-        arrays |= dict(zip(_GROUP_LAYERS, model.group_layers, strict=True))
+        arrays |= {_OF_GROUPS + name: values for name, values in Layered(model.group_layers).weights.items()}
     others = {WEIGHTS_FILE: save(arrays, metadata={_NEEDS_CHECKSUM: "yes"})}
     return {MODEL_FILE: checksums.described_with_checksums(description, others), **others}
 
@@ -121,11 +128,11 @@ def _from_json(description: dict[str, Any], weights: dict[str, Array]) -> Model:
     infers_groups = prices is not None and group_thresholds is None
     return Model(
         encoder=Encoder(tuple(map(_feature, description["features"]))),
-        layers=[weights[name] for name in _LAYERS],
+        network=Layered(_layers_in(weights)),
         labels=tuple(Label(**label) for label in description["labels"]),
         groups=Groups(tuple(groups["columns"]), tuple(map(tuple, groups["keys"])), tuple(groups["names"])),
         rule=stored_rule(cutoffs, prices, group_thresholds),
-        group_layers=[weights[name] for name in _GROUP_LAYERS] if infers_groups else None,
+        group_layers=_layers_in(weights, _OF_GROUPS) if infers_groups else None,
         reads_groups=group_thresholds is not None,
         decides_by_written_scores="cutoffs" not in description,
         barely_selected=_as_array(description.get("barely_selected")),
@@ -137,9 +144,17 @@ def _from_json(description: dict[str, Any], weights: dict[str, Array]) -> Model:
     )
 
 
+def _layers_in(weights: dict[str, Array], prefix: str = "") -> list[Array]:
+    names = (prefix + layer_name(place) for place in count())
+    layers = [weights[name] for name in takewhile(weights.__contains__, names)]
+    if not layers or len(layers) % 2:
+        raise KeyError(prefix + layer_name(len(layers)))
+    return layers
+
+
 def _check_shapes(model: Model) -> None:
     """An older export has no checksums, so this is all that tells its files from those of another."""
-    if any(layers[0].shape[1] != model.encoder.width for layers in model.networks):
+    if any(each.weights[layer_name(0)].shape[1] != model.encoder.width for each in model.networks):
         raise ValueError("its columns do not fit its weights")
     model.outputs_for_an_empty_row()
 

@@ -19,6 +19,7 @@ from trainables.files.values import ValueParser
 from trainables.limits.kinds import Limit
 from trainables.model.decider import Decider, stored_rule
 from trainables.model.deeplift import Explainer
+from trainables.model.layers import Layered
 from trainables.model.reasons import DECIMALS, sensitive_columns, sensitive_reason_warnings
 
 
@@ -64,7 +65,9 @@ class Model(Decider):
         return vars(replace(self, encoder=self.encoder.without_rare_categories()))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Up to version 0.3, the rule lay in three fields."""
+        """Up to version 0.3, the rule lay in three fields, and every network was its layers."""
+        if "network" not in state:
+            state["network"] = Layered(state.pop("layers"))
         if "rule" not in state:
             prices, group_thresholds = state.pop("prices", None), state.pop("group_thresholds", None)
             state["rule"] = stored_rule(state.pop("thresholds"), prices and prices.per_group, group_thresholds)

@@ -1,4 +1,4 @@
-"""Other people's controllers and backbones: finding one by name, and carrying it to a worker."""
+"""Other people's parts of a method: finding one by name, and carrying it to a worker."""
 
 from trainables.plugins.bundle import Plugin
 from trainables.plugins.finding import installed, resolve

@@ -20,26 +20,40 @@ _OURS = ("opda_cli", "trainables", "sweeps", "analysis")
 _FILE_MODULE = "opda_plugin"  # the module's name for a plug-in that is named by its file
 
 
-def resolve(given: Any, kind: str, base: type, built_in: Collection[str]) -> Origin:
-    """`given` is a class, a `Plugin`, `FILE.py:Name`, `module:Name` or an entry point's name."""
-    if isinstance(given, type):
-        origin = _origin_of_class(given)
-    elif isinstance(given, Plugin):
+def resolve(given: Any, kind: str, base: type | None, built_in: Collection[str]) -> Origin:
+    """`given` is a class, a `Plugin`, `FILE.py:Name`, `module:Name` or an entry point's name.
+
+    With no `base` class to derive from, a function will do too.
+    """
+    if isinstance(given, Origin):
+        return given
+    if isinstance(given, Plugin):
         origin = load(given)
+    elif _is_class_or_function(given):
+        origin = _origin_of_class(given)
+    elif callable(given):
+        raise InputError(f"Give the {kind} as a class or a function, and not as a {type(given).__name__} object.")
     else:
         origin = load(_find(str(given), kind, built_in))
-    if not (isinstance(origin.implementation, type) and issubclass(origin.implementation, base)):
+    if base and not (isinstance(origin.implementation, type) and issubclass(origin.implementation, base)):
         raise InputError(f"The {kind} '{origin.name}' must be a subclass of opda_cli.{base.__name__}.")
+    if not _is_class_or_function(origin.implementation):
+        raise InputError(f"The {kind} '{origin.name}' must be a class or a function.")
     if origin.name in built_in:
         raise InputError(f"'{origin.name}' is the name of a built-in {kind}. Give your class another name.")
     return origin
 
 
 def installed(kind: str) -> dict[str, str]:
-    return {point.name: point.value for point in entry_points(group=f"opda.{kind}s")}
+    group = "opda.penalties" if kind == "penalty" else f"opda.{kind}s"
+    return {point.name: point.value for point in entry_points(group=group)}
 
 
-def _origin_of_class(given: type) -> Origin:
+def _is_class_or_function(given: Any) -> bool:
+    return inspect.isclass(given) or inspect.isfunction(given)
+
+
+def _origin_of_class(given: Any) -> Origin:
     text = given.__qualname__
     with suppress(OSError, TypeError):
         text = inspect.getsource(given)

@@ -26,7 +26,7 @@ class Origin:
     """What a plug-in's settings know of it."""
 
     name: str
-    implementation: type
+    implementation: Any  # a class or a function
     digest: str
     plugin: Plugin | None  # None for a class that was handed over in Python
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from trainables.backbones import STUDY_BACKBONES
+from trainables.backbones import BACKBONES
 from trainables.config import RunConfig
 from trainables.data.encoder import fit_encoder
 from trainables.data.group_columns import spells_out_groups, without_group_columns
@@ -55,7 +55,7 @@ def prepare(table: Table, config: RunConfig, split: Split | None = None, *, only
     weights = config.penalty.label_weights
     if weights and len(weights) != len(table.labels):
         raise InputError(f"penalty.label_weights needs {len(table.labels)} values, one for each label.")
-    if table.teacher_scores is not None and config.backbone.name in STUDY_BACKBONES:
+    if table.teacher_scores is not None and config.backbone.name in BACKBONES.keys() - {"blend"}:
         raise InputError(f"--teacher-scores needs --backbone blend, as '{config.backbone.name}' makes its own labels.")
     if config.decision.blind:
         table = without_group_columns(table)

@@ -9,7 +9,7 @@ from trainables.data.table import UNLABELLED, Array
 from trainables.data.weighting import relative_weights
 from trainables.limits.rule import Rule
 from trainables.model.calibration import fit_logistic
-from trainables.model.layers import chances, logit, sigmoid
+from trainables.model.layers import Network, chances, logit, sigmoid
 from trainables.model.trained import Model
 from trainables.problem.prepared import Problem
 from trainables.results.metrics import label_aucs
@@ -32,18 +32,18 @@ class Checked:
 @dataclass(frozen=True, eq=False)
 class Scorer:
     problem: Problem
-    layers: list[Array]
+    network: Network
     before_penalty: "Scorer | None" = None  # of a penalised network: itself at the end of the warm-up
 
     def scores(self, rows: Array) -> Array:
-        return chances(self.layers, self.problem.encoder, self.problem.table.cells[rows])
+        return chances(self.network, self.problem.encoder, self.problem.table.cells[rows])
 
     def model(self) -> Model:
         """With no limit, and the prevalence as its cut-off."""
         problem, table = self.problem, self.problem.table
         return Model(
             encoder=problem.encoder,
-            layers=self.layers,
+            network=self.network,
             labels=table.labels,
             groups=table.groups,
             rule=Rule(problem.prevalence),

@@ -13,11 +13,12 @@ from trainables.config import RunConfig
 from trainables.data.encoder import Entries
 from trainables.data.table import UNLABELLED, Array
 from trainables.data.weighting import chances_of, of_rows
+from trainables.networks import MlpSettings
 from trainables.problem.prepared import Problem
 from trainables.training.device import as_tensor
 from trainables.training.inputs import DenseInputs, Inputs, as_inputs
 from trainables.training.network import ROW_BLOCK
-from trainables.training.penalties import CONDITIONS, group_contrasts, membership
+from trainables.training.penalties import gated_contrasts, group_contrasts, membership
 
 # Encoding several steps at once saves calls; this bounds the memory that it takes.
 _VALUES_AT_ONCE = 4_000_000
@@ -33,8 +34,17 @@ class Batch:
     contrasts: Tensor  # comparisons × (labels or 1) × compared rows
     present: Tensor  # comparisons × (labels or 1): whether the batch holds that group
     taught: Tensor | None  # a fitted teacher's logits, labels × weak rows
-    dropout: Tensor | None  # the student's factors, 2 × units × rows
+    dropout: Tensor | None  # the student's factors, hidden layers × units × rows
     compared_rows: Array  # their numbers in the table
+    membership: Tensor | None  # groups × compared rows, if V is gated
+    label_weights: Tensor  # (labels or 1) × 1
+
+    def comparisons(self, gate: Tensor | None) -> tuple[Tensor, Tensor]:
+        """The `contrasts` and what is `present`: of all rows, or of those that pass each member's gate."""
+        if gate is None or self.membership is None:
+            return self.contrasts, self.present
+        contrasts = gated_contrasts(self.membership, gate) * self.label_weights
+        return contrasts, contrasts.any(-1).to(contrasts.dtype)
 
     @property
     def has_own_student(self) -> bool:
@@ -74,11 +84,12 @@ class Sampler:
         table, penalty = problem.table, config.penalty
         few, many = config.training.labelled_batch, config.training.unlabelled_batch
         # Error rates need true labels, so those notions are measured on the labelled rows.
-        self.conditions = CONDITIONS[penalty.name]
+        self.conditions = penalty.conditions
         self.labelled_rows = problem.split.labelled[problem.is_trained_on(problem.split.labelled)]
         train = problem.split.train[problem.is_trained_on(problem.split.train)]
         source, size = (self.labelled_rows, few) if self.conditions else (train, many)
-        running = penalty.estimate == "running"
+        running = penalty.estimate == "running" and not penalty.is_gated  # further rows would have passed no gate
+        self.label_weights = as_tensor(penalty.label_weights or [1.0], device)[:, None]
         self.top_up = TopUp(source, table.group_codes, size, penalty.group_rows if running else 0, table.weights)
         self.population = self._population(source) if running else None
         # Rows are drawn in proportion to their weights, so every loss and penalty is weighted alike.
@@ -115,6 +126,10 @@ class Sampler:
         contrasts = as_tensor(self._contrasts(rows[:, self.compared]), self.device)
         present = contrasts.any(-1).to(contrasts.dtype)
         taught = as_tensor(self.taught_logits[drawn].transpose(0, 2, 1), self.device) if soft_labels else None
+        groups = None
+        if self.config.penalty.is_gated:
+            codes = problem.table.group_codes[rows[:, self.compared]]
+            groups = as_tensor(membership(codes, len(problem.table.groups.names)), self.device)
         for step in range(steps):
             yield Batch(
                 inputs=inputs[step],
@@ -126,6 +141,8 @@ class Sampler:
                 taught=None if taught is None else taught[step],
                 dropout=self._dropout(random),
                 compared_rows=rows[step, self.compared],
+                membership=None if groups is None else groups[step],
+                label_weights=self.label_weights,
             )
 
     def _student_view(self, weak: Entries, random: np.random.Generator) -> Inputs | None:
@@ -171,8 +188,11 @@ class Sampler:
         return contrasts * np.array(weights)[:, None] if weights else contrasts
 
     def _dropout(self, random: np.random.Generator) -> Tensor | None:
-        rate, training = self.config.backbone.dropout, self.config.training
-        if not (rate and self.backbone.uses_dropout):
+        """Only our own network takes it from outside. Any other has its own dropout, or none."""
+        rate, training, network = self.config.backbone.dropout, self.config.training, self.config.network
+        if not (rate and self.backbone.uses_dropout and isinstance(network, MlpSettings)):
             return None
-        kept = random.random((2, training.hidden_units, training.unlabelled_batch), dtype=np.float32) >= rate
+        kept = (
+            random.random((network.depth, training.hidden_units, training.unlabelled_batch), dtype=np.float32) >= rate
+        )
         return as_tensor(kept * np.float32(1 / (1 - rate)), self.device)

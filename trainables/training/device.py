@@ -1,7 +1,7 @@
 """Choosing a device, and keeping the caller's PyTorch settings out of our results."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 from trainables.errors import InputError
 from trainables.names import PACKS_PER_GPU, check_device
 
+CPU = torch.device("cpu")
 _NO_GPU = "PyTorch finds no usable GPU here"
 
 
@@ -85,6 +86,19 @@ def reproducible_cpu() -> Iterator[None]:
         if torch.get_default_device().type != "cpu":
             undo.enter_context(torch.device("cpu"))
         undo.enter_context(_single_precision_products())
+        yield
+
+
+@contextmanager
+def seeded(key: Sequence[int], device: torch.device) -> Iterator[None]:
+    """For modules, which draw from PyTorch's own generators. The caller gets those back as they were."""
+    seed = int(np.random.SeedSequence(key).generate_state(1)[0])
+    with ExitStack() as undo:
+        undo.callback(torch.set_rng_state, torch.get_rng_state())
+        torch.default_generator.manual_seed(seed)
+        if device.type == "cuda":
+            undo.callback(torch.cuda.set_rng_state, torch.cuda.get_rng_state())
+            torch.cuda.manual_seed(seed)
         yield
 
 

@@ -24,6 +24,11 @@ class DenseInputs:
     def __getitem__(self, index: Any) -> "DenseInputs":
         return DenseInputs(self.values[index])
 
+    @property
+    def matrix(self) -> Tensor:
+        """Rows × inputs without the constant, as a module takes them."""
+        return self.values[..., :-1]
+
     def times(self, matrix: Tensor) -> Tensor:
         """From members × inputs × units to members × rows × units."""
         return product(self.values.expand(len(matrix), -1, -1), matrix)
@@ -41,6 +46,10 @@ class SparseInputs:
 
     def __getitem__(self, index: Any) -> "SparseInputs":
         return SparseInputs(self.entries[index])
+
+    @cached_property
+    def matrix(self) -> Tensor:
+        return torch.from_numpy(self.entries.dense())[..., :-1]
 
     def times(self, matrix: Tensor) -> Tensor:
         return self._by_row.summed(matrix)

@@ -8,13 +8,14 @@ from torch import Tensor, nn
 
 from trainables.backbones.interface import BackboneSettings
 from trainables.backbones.losses import CROSS_ENTROPY, per_member
-from trainables.config import PenaltySettings
 from trainables.controllers.interface import SCALAR_SIGNALS, Signals
 from trainables.errors import InputError
+from trainables.penalties import PenaltySettings
 from trainables.training import penalties
 from trainables.training.device import as_tensor
+from trainables.training.engine import alignment, gate_signals
+from trainables.training.modules import gradient_of
 from trainables.training.monitor import validation_signals
-from trainables.training.objective import alignment, gate_signals
 from trainables.training.penalties import membership
 
 
@@ -54,6 +55,8 @@ class FairnessMeter:
             raise InputError(
                 "FairnessMeter measures demographic parity. For equal opportunity, give it the positive rows."
             )
+        if self.settings.is_gated:
+            raise InputError("FairnessMeter measures the rows that it is given. To gate V, give it those that pass.")
         confidence = BackboneSettings(confidence=confidence).confidence
         self.threshold = torch.tensor(confidence, dtype=torch.float32, device="cpu").double().logit().item()
         self.sizes = np.bincount(_codes(groups) + 1)[1:, None].astype(np.float32)
@@ -82,10 +85,11 @@ class FairnessMeter:
         present = weighted.any(-1).to(logits.dtype)
         if running and self._running is None:
             self._running = torch.zeros_like(found)
-        violation = (penalties.direction(found.detach(), self._running, self.settings) * found).sum()
+        violation = penalties.along_direction(found, self._running, self.settings)
         entropy = per_member(CROSS_ENTROPY.value(logits, logits.sigmoid()))[0]
         if base_loss is not None and not self._probed:
-            self._probed = alignment(*(self._gradient(each) for each in (base_loss, violation, entropy)))
+            parameters = [each for each in self.model.parameters() if each.requires_grad]
+            self._probed = alignment(*(gradient_of(each, parameters) for each in (base_loss, violation, entropy)))
         if self._running is not None:
             penalties.follow(self._running, found.detach(), present, self.settings)
         self._meter.add(found.detach(), present)
@@ -109,11 +113,6 @@ class FairnessMeter:
         self._meter = penalties.ViolationMeter(self.settings)
         self._passed: list[Tensor] = []
         self._probed = {}
-
-    def _gradient(self, loss: Tensor) -> Tensor:
-        parameters = [each for each in self.model.parameters() if each.requires_grad]
-        parts = torch.autograd.grad(loss, parameters, retain_graph=True, materialize_grads=True)
-        return torch.cat([part.flatten() for part in parts])[None]
 
 
 def _by_label(values: Tensor) -> Tensor:

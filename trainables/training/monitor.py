@@ -13,8 +13,9 @@ from trainables.data.weighting import relative_weights
 from trainables.problem.prepared import Problem
 from trainables.results.diagnosis import FEWEST_GROUP_ROWS, spread_shares
 from trainables.training.device import as_tensor
+from trainables.training.engine import Engine
 from trainables.training.inputs import as_inputs
-from trainables.training.objective import Objective
+from trainables.training.labeller import State, of_members
 from trainables.training.penalties import differences, group_contrasts, membership, violation
 
 _WATCHED_ROWS = 1024  # in all, unless that leaves a group too few
@@ -23,9 +24,9 @@ _LOGITS_AT_ONCE = 50_000  # so many stay in the processor's cache
 
 
 class Monitor:
-    def __init__(self, problem: Problem, objective: Objective) -> None:
-        self.problem, self.objective = problem, objective
-        table, device, groups = problem.table, objective.device, len(problem.table.groups.names)
+    def __init__(self, problem: Problem, engine: Engine) -> None:
+        self.problem, self.engine = problem, engine
+        table, device, groups = problem.table, engine.device, len(problem.table.groups.names)
         rows = self._validation_sample()
         targets = table.targets[rows].T
         weights = relative_weights(table.weights, rows)
@@ -37,29 +38,28 @@ class Monitor:
         self.contrasts = as_tensor(group_contrasts(membership(table.group_codes[rows], groups) * amounts), device)
 
         each = int(np.clip(_WATCHED_ROWS // groups, 2 * FEWEST_GROUP_ROWS, _MOST_OF_A_GROUP))
-        watched = sample_of_each_group(table, problem.split.train, each, objective.config.seed, FEWEST_GROUP_ROWS)
+        watched = sample_of_each_group(table, problem.split.train, each, engine.config.seed, FEWEST_GROUP_ROWS)
         self.group_starts = np.unique(table.group_codes[watched], return_index=True)[1]
         self._warm_spreads: Array | None = None
 
         self.validation, self.watched = slice(0, len(rows)), slice(len(rows), None)
         self.inputs = as_inputs(problem.encoder.entries(table.cells[np.concatenate([rows, watched])]), device)
 
-    def signals(self, parameters: Tensor, teacher: Tensor | None, warm: Tensor | None) -> dict[str, Tensor]:
-        """For each member. `warm` holds the weights at the end of the warm-up, once that is over."""
+    def signals(self, state: State, warm: Tensor | None) -> dict[str, Tensor]:
+        """Of each member's `average`. `warm` holds the weights at the end of the warm-up, once that is over."""
         at_once = max(_LOGITS_AT_ONCE // self.positive.numel(), 1)
-        blocks = [slice(start, start + at_once) for start in range(0, len(parameters), at_once)]
-        found = [
-            self._signals(parameters[block], None if teacher is None else teacher[block], warm) for block in blocks
-        ]
+        blocks = [slice(start, start + at_once) for start in range(0, len(state["average"]), at_once)]
+        found = [self._signals(of_members(state, block), warm) for block in blocks]
         return {name: torch.cat([each[name] for each in found]) for name in found[0]}
 
-    def _signals(self, parameters: Tensor, teacher: Tensor | None, warm: Tensor | None) -> dict[str, Tensor]:
-        all_logits = self._logits(parameters)
+    def _signals(self, state: State, warm: Tensor | None) -> dict[str, Tensor]:
+        all_logits = self._logits(state["average"])
         all_scores = _each_alone(torch.sigmoid, all_logits)
         logits, scores = all_logits[..., self.validation], all_scores[..., self.validation]
-        taught = logits if teacher is None else self._logits(teacher)[..., self.validation]
-        gate = self.objective.backbone.gate(taught, self.objective.gate_logit)
-        decisions = scores.clone().ge_(self.objective.thresholds)
+        taught = self._logits(state["teacher"])[..., self.validation] if "teacher" in state else logits
+        members = [slice(index, index + 1) for index in range(len(taught))]  # for the reason of `_each_alone`
+        gate = torch.cat([self.engine.labeller.gate(of_members(state, each), taught[each]) for each in members])
+        decisions = scores.clone().ge_(self.engine.thresholds)
         return validation_signals(logits, scores, taught, gate, self.positive, self.known) | {
             "validation_macro_f1": _macro_f1(decisions, self.positive, self.known),
             "validation_dp_gap": self._gap(scores),
@@ -89,14 +89,13 @@ class Monitor:
 
     def _validation_sample(self) -> Array:
         """A fixed sample, with labelled rows first."""
-        config = self.objective.config
+        config = self.engine.config
         rows = np.random.default_rng([config.seed, 3]).permutation(self.problem.split.validation)
         return rows[np.argsort(~self.problem.table.has_label[rows], kind="stable")[: config.training.monitor_rows]]
 
     def _logits(self, parameters: Tensor) -> Tensor:
         """One member at a time, whose layers then stay in the processor's cache."""
-        forward = self.objective.network.forward
-        return torch.cat([forward(member, self.inputs, name="monitor").logits for member in parameters.split(1)])
+        return torch.cat([self.engine.logits(member, self.inputs) for member in parameters.split(1)])
 
 
 def validation_signals(

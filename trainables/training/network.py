@@ -20,8 +20,9 @@ from trainables.training.inputs import Inputs
 from trainables.training.products import product
 
 # Each member's parameters fill whole vector registers, so that no element takes a scalar code path.
-_ALIGNMENT = 64
+ALIGNMENT = 64
 ROW_BLOCK = 32  # rows come in multiples of this, for the same reason
+MOMENTS = ("first_moment", "second_moment")  # the names of AdamW's state
 
 
 class Layers(NamedTuple):
@@ -62,7 +63,7 @@ class Network:
         self.inputs, self.hidden, self.device = inputs, hidden, device
         self.shapes = [(inputs + 1, hidden), (hidden, hidden), (hidden, 1), (labels, hidden), (labels, 1)]
         self.sizes = [rows * columns for rows, columns in self.shapes]
-        self.sizes.append(-sum(self.sizes) % _ALIGNMENT)
+        self.sizes.append(-sum(self.sizes) % ALIGNMENT)
         self.matrix_mask = torch.zeros(1, sum(self.sizes), dtype=torch.float32, device=device)
         for matrix in self._as_stored(self.matrix_mask)[::2]:
             matrix.fill_(1)

@@ -10,14 +10,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from trainables.backbones.losses import CROSS_ENTROPY, per_member, sigmoid_slope
-from trainables.config import PenaltySettings
+from trainables.backbones.losses import sigmoid_slope
 from trainables.data.table import Array
 from trainables.limits.kinds import Whom
+from trainables.penalties import PenaltySettings
 from trainables.training.device import as_tensor
-
-# The label values on which each notion compares groups. Demographic parity compares all rows.
-CONDITIONS = {"dp": (), "eop": (1,), "eod": (1, 0)}
 
 
 def membership(group_codes: Array, groups: int) -> Array:
@@ -40,9 +37,23 @@ def group_contrasts(membership: Array, population: Array | None = None) -> Array
     return contrasts
 
 
+def gated_contrasts(membership: Tensor, gate: Tensor) -> Tensor:
+    """Those of the rows that pass each member's gate, by their weight there: members × groups × labels × rows."""
+    counted = membership[:, None] * gate[:, None]
+    sizes = counted.sum(3, keepdim=True)
+    everyone = gate * membership.sum(0)
+    overall = everyone / everyone.sum(2, keepdim=True).clamp_min(1e-12)
+    return (overall[:, None] - counted / sizes.clamp_min(1e-12)) * (sizes > 1e-12)
+
+
+def among_passed(gate: Tensor) -> Tensor:
+    """Factors that turn a mean over all rows into one over those that pass."""
+    return gate * (gate.shape[2] / gate.sum(2, keepdim=True).clamp_min(1))
+
+
 def differences(scores: Tensor, contrasts: Tensor) -> Tensor:
-    """Members × comparisons × labels. `contrasts` is comparisons × (labels or 1) × rows."""
-    if contrasts.shape[1] == 1 < scores.shape[1]:  # for one label, the product's last bit would depend on the pack
+    """Members × comparisons × labels. `contrasts` is comparisons × (labels or 1) × rows, or gated."""
+    if _serve_all(contrasts) and scores.shape[1] > 1:  # for one label, the product's last bit would depend on the pack
         return torch.bmm(contrasts[:, 0].expand(len(scores), -1, -1), scores.mT)
     return (scores[:, None] * contrasts).sum(-1)
 
@@ -63,6 +74,11 @@ def direction(found: Tensor, running: Tensor | None, settings: PenaltySettings) 
     return running / _norms(running).clamp_min(settings.direction_floor)
 
 
+def along_direction(found: Tensor, running: Tensor | None, settings: PenaltySettings) -> Tensor:
+    """One member's V for autograd, whose derivative is then the `direction`."""
+    return (direction(found.detach(), running, settings) * found).sum()
+
+
 def follow(running: Tensor, found: Tensor, present: Tensor, settings: PenaltySettings) -> None:
     """Move the running differences toward this batch's, where it held the group."""
     running.add_((found - running).mul_(present * settings.direction_rate))
@@ -70,7 +86,7 @@ def follow(running: Tensor, found: Tensor, present: Tensor, settings: PenaltySet
 
 def violation_slope(contrasts: Tensor, pull: Tensor) -> Tensor:
     """By the scores, given the derivative by the differences."""
-    if contrasts.shape[1] == 1:
+    if _serve_all(contrasts):
         return torch.bmm(pull.mT, contrasts[:, 0].expand(len(pull), -1, -1))
     return (pull[..., None] * contrasts).sum(1)
 
@@ -104,10 +120,10 @@ class DecisionPenalty:
 
 
 class ViolationMeter:
-    """An epoch's V, from its batches' differences."""
+    """An epoch's V, from its batches' differences, or from their values of a penalty that has none."""
 
     def __init__(self, settings: PenaltySettings) -> None:
-        self.by_batch = settings.estimate == "batch"
+        self.settings = settings
         self.found: list[Tensor] = []
         self.present: list[Tensor] = []
 
@@ -117,16 +133,14 @@ class ViolationMeter:
 
     def value(self) -> Tensor:
         """Products of different batches alone estimate a squared norm with no bias from their noise."""
-        if self.by_batch:
+        if not self.settings.compares_means:
+            return (_total(self.found) / len(self.found)).flatten().clamp_min(0)
+        if self.settings.estimate == "batch":
             return _total([violation(each) for each in self.found]) / len(self.found)
         count = _total(self.present)
         own = _total([each * each for each in self.found]) * (count > 1)
         squares = (_total(self.found).square() - own) / (count * (count - 1)).clamp_min(1)
         return squares.sum(2).clamp_min(0).sqrt().sum(1)
-
-
-def entropy(logits: Tensor, scores: Tensor) -> Tensor:
-    return per_member(CROSS_ENTROPY.value(logits, scores))
 
 
 def entropy_slope(logits: Tensor) -> Tensor:
@@ -138,6 +152,11 @@ def through_sigmoid(slope: Tensor, scores: Tensor) -> Tensor:
     """From a derivative by the scores to one by the logits."""
     by_logits: Tensor = torch.ops.aten.sigmoid_backward(slope, scores)
     return by_logits
+
+
+def _serve_all(contrasts: Tensor) -> bool:
+    """Whether they are the same for every member and label."""
+    return contrasts.ndim == 3 and contrasts.shape[1] == 1
 
 
 def _norms(values: Tensor) -> Tensor:

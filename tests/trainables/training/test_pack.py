@@ -14,7 +14,7 @@ from trainables.data.builtin import load_dataset
 from trainables.data.split import split_rows
 from trainables.errors import InputError
 from trainables.problem.prepared import prepare
-from trainables.training.objective import UNPENALISED
+from trainables.training.fast import UNPENALISED
 from trainables.training.pack import Pack
 
 # A low gate opens within the few steps that these runs take.
@@ -92,11 +92,11 @@ def test_one_step_is_one_step_of_pytorchs_adamw(compas):
     config = quick(training={"steps": 1})
     pack = Pack(prepare(compas, config), [config])
     parameters = pack.tensors["parameters"].clone()
-    optimiser, objective = torch.optim.AdamW([parameters], lr=1e-3), pack.objective
+    optimiser, engine = torch.optim.AdamW([parameters], lr=1e-3), pack.engine
     for epoch in (1, 2, 3):
-        batch = next(objective.sampler.epoch(epoch))
-        result = objective.forward({"parameters": parameters}, batch, epoch)
-        parameters.grad = objective.gradient(parameters, result, UNPENALISED)
+        batch = next(engine.sampler.epoch(epoch))
+        result = engine.forward({"parameters": parameters}, batch, epoch)
+        parameters.grad = engine.gradient(parameters, result, UNPENALISED)
         optimiser.step()
         pack.train_epoch()
     torch.testing.assert_close(pack.tensors["parameters"], parameters)

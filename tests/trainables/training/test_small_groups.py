@@ -14,7 +14,7 @@ from trainables.config import PenaltySettings, RunConfig
 from trainables.problem.prepared import prepare
 from trainables.results.diagnosis import less_equal
 from trainables.training import penalties
-from trainables.training.objective import Objective
+from trainables.training.fast import FastEngine
 from trainables.training.pack import Pack
 
 
@@ -63,13 +63,13 @@ def test_batches_estimate_the_populations_differences_without_bias(notion, group
     table = make_dataset(people(shares / shares.sum()), "y", "group", drop="group")
     config = quick(penalty=notion, training={"steps": 400})
     problem = prepare(table, config)
-    sampler = Objective(problem, config, torch.device("cpu")).sampler
+    sampler = FastEngine(problem, config, torch.device("cpu")).sampler
     batches = list(sampler.epoch(1))
     found = sum(each.contrasts[:, 0] @ dense(each.inputs)[sampler.compared, 0] for each in batches)
     found /= sum(each.present[:, 0] for each in batches).clamp_min(1)
 
     expected, values = [], problem.encoder.encode(table.cells)[:, 0]
-    for condition in penalties.CONDITIONS[notion] or [None]:
+    for condition in config.penalty.conditions or [None]:
         rows = problem.split.train if condition is None else problem.split.labelled
         rows = rows if condition is None else rows[table.targets[rows, 0] == condition]
         means = pd.Series(values[rows]).groupby(table.group_codes[rows]).mean()
@@ -90,11 +90,11 @@ def test_the_signal_has_no_bias_from_noise_where_the_batches_own_norm_has():
 
 def test_the_running_penalty_is_linear_in_the_batch(table):
     config = quick()
-    objective = Objective(problem := prepare(table, config), config, torch.device("cpu"))
-    state = {"parameters": objective.network.initial_parameters(problem.prevalence, np.random.default_rng(0))}
-    batch = next(objective.sampler.epoch(1))
-    result = objective.forward(state | {"running": torch.tensor([[0.2, -0.015, 0]])}, batch, 1)
-    scores = result.scores[0, 0, objective.sampler.compared].clone().requires_grad_()
+    engine = FastEngine(problem := prepare(table, config), config, torch.device("cpu"))
+    state = {"parameters": engine.network.initial_parameters(problem.prevalence, np.random.default_rng(0))}
+    batch = next(engine.sampler.epoch(1))
+    result = engine.forward(state | {"running": torch.tensor([[0.2, -0.015, 0]])}, batch, 1)
+    scores = result.scores[0, 0, engine.sampler.compared].clone().requires_grad_()
     penalty = torch.tensor([1, -0.015 / config.penalty.direction_floor, 0]) @ batch.contrasts[:, 0] @ scores
     slope = penalties.violation_slope(batch.contrasts, result.pull)
     torch.testing.assert_close(slope[0, 0], torch.autograd.grad(penalty, scores)[0])

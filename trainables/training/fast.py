@@ -1,28 +1,29 @@
-"""The gradient of F + λ_v·V + λ_h·H for every member of a pack, on one batch."""
+"""The fast engine: the gradient of F + λ_v·V + λ_h·H, written out for all members of a pack at once.
 
-import math
-from collections.abc import Callable, Sequence
+It serves our own network at a depth of two, and the penalties on groups' means. Tests hold it to `plain.py`.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from trainables.backbones import build_backbone
 from trainables.backbones.interface import LOSSES
 from trainables.backbones.losses import CROSS_ENTROPY, anchor, anchor_slope, per_member
 from trainables.config import RunConfig
-from trainables.controllers.interface import Weights
 from trainables.data.table import Array
+from trainables.model.layers import Layered
 from trainables.problem.prepared import Problem
 from trainables.training import penalties
-from trainables.training.batches import Batch, Sampler
+from trainables.training.batches import Batch
 from trainables.training.device import as_tensor
+from trainables.training.engine import Combine, Engine, Measured, Orders, Step, alignment, combined, dot
 from trainables.training.inputs import Inputs
-from trainables.training.network import ROW_BLOCK, Network, Trace
+from trainables.training.labeller import State
+from trainables.training.network import MOMENTS, ROW_BLOCK, Network, Trace, adamw_step
 
-Combine = Callable[[Tensor], Sequence[Any]]  # from ‖∇F‖², ∇F·∇V and ‖∇V‖² to the two gradients' coefficients
 ALL = slice(None)
 
 
@@ -50,50 +51,57 @@ class Pass:
     passed: Tensor  # members × rows: how many of each row's labels passed the gate
     pseudo_labels: Tensor
     unsupervised_weight: float  # of a pseudo-label that passed
+    contrasts: Tensor  # with an axis of members, if V is gated
+    present: Tensor
     differences: Tensor
     pull: Tensor  # V's derivative by the differences
+    entropy_factors: Tensor | None  # of each row, if H is gated
+
+    def in_entropy(self, of_weak_rows: Tensor) -> Tensor:
+        return of_weak_rows if self.entropy_factors is None else of_weak_rows * self.entropy_factors
 
 
-class Objective:
+class FastEngine(Engine):
     def __init__(self, problem: Problem, config: RunConfig, device: torch.device) -> None:
-        self.config, self.device = config, device
-        self.backbone = build_backbone(config.backbone, config.training.steps)
+        super().__init__(problem, config, device)
         self.loss = LOSSES[self.backbone.loss]
-        self.sampler = Sampler(problem, config, self.backbone, device)
         self.network = Network(problem.encoder.width, config.training.hidden_units, len(problem.prevalence), device)
-        self.supervised_weight = 1.0
-        if problem.soft_labels:  # it has learnt the true labels, so those get only the weight that λ_u leaves
-            self.supervised_weight = max(1 - config.backbone.unsupervised_weight, 0.0)
-        self.set_prior(config.training.prior_labels)
-        self.thresholds = as_tensor(problem.prevalence[:, None], device)
-        self.gate_logit = math.log(config.backbone.confidence / (1 - config.backbone.confidence))
+        self.begin_epoch([])
 
-    def set_prior(self, prior_labels: int) -> None:
-        """It is shared among the labelled rows. Among a few dozen it would outweigh them all, and leave a constant."""
-        self.prior_labels = prior_labels
-        per_row = self.supervised_weight / max(len(self.sampler.labelled_rows), prior_labels)
-        if self.sampler.problem.soft_labels:
-            per_row = max(per_row, self.config.backbone.taught_prior / len(self.sampler.taught_rows))
-        self.prior = self.network.matrix_mask * (self.config.training.prior * per_row)
+    def initial_state(self) -> State:
+        random = np.random.default_rng([self.config.seed, 1])
+        parameters = self.network.initial_parameters(self.sampler.problem.prevalence, random)
+        return {"parameters": parameters} | {name: torch.zeros_like(parameters) for name in MOMENTS}
 
-    def stack(
-        self,
-        weights: Sequence[Weights],
-        combines: Sequence[Combine],
-        on_decisions: dict[int, penalties.DecisionPenalty] | None = None,
-    ) -> PackWeights:
+    def begin_epoch(self, orders: Sequence[Orders]) -> None:
         def column(values: list[float]) -> Tensor | None:
             return as_tensor(values, self.device).view(-1, 1, 1) if any(values) else None
 
-        return PackWeights(
-            column([0.0 if member.surgery else member.lambda_v for member in weights]),
-            column([member.lambda_h for member in weights]),
-            {index: combines[index] for index, member in enumerate(weights) if member.surgery},
-            on_decisions or {},
+        self.prior = self.network.matrix_mask * self.prior_strength
+        self.weights = PackWeights(
+            column([0.0 if each.combine else each.weights.lambda_v for each in orders]),
+            column([each.weights.lambda_h for each in orders]),
+            {index: each.combine for index, each in enumerate(orders) if each.combine},
+            {index: each.on_decisions for index, each in enumerate(orders) if each.on_decisions},
         )
 
-    def forward(self, state: dict[str, Tensor], batch: Batch, epoch: int) -> Pass:
-        """`state` holds the `parameters`, and any `teacher` and `running` differences."""
+    def step(self, state: State, batch: Batch, step: Step) -> Measured:
+        result = self.forward(state, batch, step.epoch, observing=True)
+        gradient = self.gradient(state["parameters"], result, self.weights)
+        adamw_step(state, gradient, step.number, step.rate, self.config.training.weight_decay)
+        return Measured(result.passed, result.differences, result.present)
+
+    def logits(self, parameters: Tensor, inputs: Inputs) -> Tensor:
+        return self.network.forward(parameters, inputs, name="monitor").logits
+
+    def trained(self, parameters: Tensor) -> Layered:
+        return Layered(self.network.arrays(parameters))
+
+    def release(self) -> None:
+        self.network.free_buffers()
+
+    def forward(self, state: State, batch: Batch, epoch: int, observing: bool = False) -> Pass:
+        """`state` holds the `parameters`, any `teacher` and `running` differences, and what the backbone remembers."""
         rows, parameters = self.sampler, state["parameters"]
         trace = self.network.forward(parameters, batch.inputs)
         scores = trace.logits.sigmoid()
@@ -103,13 +111,28 @@ class Objective:
             taught = self.network.forward(state["teacher"], batch.inputs[rows.weak], name="teacher").logits
         else:
             taught = trace.logits[..., rows.weak]
-        gate = self.backbone.gate(taught, self.gate_logit).to(scores.dtype)
-        weight = self.config.backbone.unsupervised_weight * self.backbone.ramp(epoch) / gate.shape[2]
+        if observing:
+            self.labeller.observe(state, taught)
+        gate = self.labeller.gate(state, taught)
 
-        found = penalties.differences(scores[..., rows.compared], batch.contrasts)
+        mask = gate if self.config.penalty.is_gated else None
+        contrasts, present = batch.comparisons(mask)
+        found = penalties.differences(scores[..., rows.compared], contrasts)
         running = state["running"].view_as(found) if "running" in state else None
-        pull = penalties.direction(found, running, self.config.penalty)
-        return Pass(batch, trace, scores, gate, gate.sum(1), self.backbone.targets(taught), weight, found, pull)
+        return Pass(
+            batch=batch,
+            trace=trace,
+            scores=scores,
+            gate=gate,
+            passed=gate.sum(1),
+            pseudo_labels=self.labeller.targets(state, taught),
+            unsupervised_weight=self.config.backbone.unsupervised_weight * self.backbone.ramp(epoch) / gate.shape[2],
+            contrasts=contrasts,
+            present=present,
+            differences=found,
+            pull=penalties.direction(found, running, self.config.penalty),
+            entropy_factors=None if mask is None else penalties.among_passed(mask),
+        )
 
     def gradient(self, parameters: Tensor, result: Pass, weights: PackWeights) -> Tensor:
         gradient = self.network.backward(result.trace, self._slope(result, weights))
@@ -118,18 +141,13 @@ class Objective:
             self._add_student_gradient(gradient, parameters, result)
         for index, combine in weights.surgery.items():
             member = slice(index, index + 1)
-            base, fairness = gradient[member], self._violation_gradient(result, member)
-            of_base, of_fairness = combine(
-                torch.cat([_dot(base, base), _dot(base, fairness), _dot(fairness, fairness)])
-            )
-            base.mul_(of_base).add_(fairness * of_fairness)
+            combined(gradient[member], self._violation_gradient(result, member), combine)
         return gradient
 
-    def probe(self, parameters: Tensor, result: Pass) -> dict[str, Tensor]:
-        """The losses and the gradients' alignment, for each member."""
-        rows, batch = self.sampler, result.batch
+    def probe(self, state: State, batch: Batch, step: Step) -> dict[str, Tensor]:
+        rows, parameters, result = self.sampler, state["parameters"], self.forward(state, batch, step.epoch)
         logits, scores = result.trace.logits[..., rows.weak], result.scores[..., rows.weak]
-        entropy_slope = penalties.through_sigmoid(penalties.entropy_slope(logits), scores)
+        entropy_slope = penalties.through_sigmoid(result.in_entropy(penalties.entropy_slope(logits)), scores)
         alignments = alignment(
             base=self.gradient(parameters, result, UNPENALISED),
             fairness=self._violation_gradient(result, ALL),
@@ -140,12 +158,12 @@ class Objective:
         if batch.has_own_student:
             student = self.network.forward(parameters, self._student_view(batch), batch.dropout, "student").logits
         supervised = CROSS_ENTROPY.value(result.trace.logits[..., rows.labelled], batch.targets) * batch.known
-        priors = _dot(parameters * self.prior, parameters)
+        priors = dot(parameters * self.prior, parameters)
         priors += self.config.training.anchor * anchor(scores, self.thresholds)
         return {
             "supervised_loss": self.supervised_weight * per_member(supervised) + priors,
             "unsupervised_loss": per_member(self.loss.value(student, result.pseudo_labels) * result.gate),
-            "entropy": penalties.entropy(logits, scores),
+            "entropy": per_member(result.in_entropy(CROSS_ENTROPY.value(logits, scores))),
             **alignments,
         }
 
@@ -170,9 +188,10 @@ class Objective:
         weak.add_(anchor_slope(result.scores[..., rows.weak], self.thresholds), alpha=self.config.training.anchor)
         if weights.lambda_v is not None:
             pull = weights.lambda_v * result.pull
-            slope[..., rows.compared].add_(penalties.violation_slope(result.batch.contrasts, pull))
+            slope[..., rows.compared].add_(penalties.violation_slope(result.contrasts, pull))
         if weights.lambda_h is not None:
-            weak.addcmul_(weights.lambda_h, penalties.entropy_slope(result.trace.logits[..., rows.weak]))
+            entropy_slope = penalties.entropy_slope(result.trace.logits[..., rows.weak])
+            weak.addcmul_(weights.lambda_h, result.in_entropy(entropy_slope))
         return slope
 
     def _student_view(self, batch: Batch) -> Inputs:
@@ -205,7 +224,8 @@ class Objective:
 
     def _violation_gradient(self, result: Pass, members: slice) -> Tensor:
         rows = self.sampler.compared
-        by_scores = penalties.violation_slope(result.batch.contrasts, result.pull[members])
+        contrasts = result.contrasts[members] if self.config.penalty.is_gated else result.contrasts
+        by_scores = penalties.violation_slope(contrasts, result.pull[members])
         slope = penalties.through_sigmoid(by_scores, result.scores[members, :, rows])
         return self.network.backward(result.trace.part(members, rows), slope)
 
@@ -213,26 +233,3 @@ class Objective:
 def _add_to_members(gradient: Tensor, members: Array, addends: Tensor, weight: float) -> None:
     for member, addend in zip(members, addends, strict=True):
         gradient[member].add_(addend, alpha=weight)
-
-
-def alignment(base: Tensor, fairness: Tensor, entropy: Tensor) -> dict[str, Tensor]:
-    """The signals of ∇F, ∇V and ∇H, each members × parameters."""
-    base_norm, fairness_norm, entropy_norm = (_dot(each, each).sqrt() for each in (base, fairness, entropy))
-    return {
-        "fairness_alignment": _dot(fairness, base) / (fairness_norm * base_norm).clamp_min(1e-30),
-        "entropy_alignment": _dot(entropy, base) / (entropy_norm * base_norm).clamp_min(1e-30),
-        "base_gradient_norm": base_norm,
-        "fairness_gradient_norm": fairness_norm,
-    }
-
-
-def gate_signals(passed_by_batch: list[Tensor], labels: int, ess_span: str) -> dict[str, Tensor]:
-    """Coverage and ESS, from how many of each row's labels passed the gate."""
-    passed = torch.stack(passed_by_batch, 1)  # members × batches × rows
-    spans = passed if ess_span == "batch" else passed.flatten(1)[:, None]
-    ess = spans.sum(2).square() / spans.square().sum(2).clamp_min(1e-12)
-    return {"coverage": passed.flatten(1).mean(1) / labels, "ess": ess.mean(1)}
-
-
-def _dot(left: Tensor, right: Tensor) -> Tensor:
-    return (left * right).sum(1)
