@@ -37,10 +37,14 @@ FAILURE_MODES = {
 }
 COUNT_COLUMNS = {"degenerate": "Degenerate", "gate_closed": "Gate closed"}
 RATE_COLUMNS = {**{mode.key: mode.title for mode in FAILURE_MODES.values()}, "gate_closed": "Gate closed"}
+RELIABLE_RULE = (
+    "A setting is unreliable if it is degenerate on half of its seeds or more, or if its model gave up (any failure "
+    "but masking collapse) on a seed where Base's did not. Such a model has no gap, which would flatter the mean."
+)
 
 
 def counts(runs: pd.DataFrame) -> dict[str, int]:
-    return {column: int(runs[column].sum()) for column in COUNT_COLUMNS}
+    return {column: int(runs[column].to_numpy().sum()) for column in COUNT_COLUMNS}
 
 
 def rates(runs: pd.DataFrame) -> dict[str, RunShare | NoShare]:
@@ -61,8 +65,13 @@ def closed_gate_notes(runs: pd.DataFrame) -> list[str]:
 
 
 def stored_flags(metrics: Mapping[str, float]) -> dict[str, bool | None]:
-    """One run's flags, by column. Earlier releases did not store whether its gate was closed, which is then None."""
+    """One run's flags, by column. Earlier releases did not store whether its gate was closed, which is then None.
+
+    Nor did they store whether it never learnt, which its validation AUC then tells.
+    """
     flags = {mode.column: bool(metrics.get(names.FLAG + name)) for name, mode in FAILURE_MODES.items()}
+    if names.FLAG + names.NEVER_LEARNT not in metrics and not flags["saturated"]:
+        flags["never_learnt"] = metrics.get(names.VALIDATION + "macro_auc", 1) <= 0.5
     closed = metrics.get(names.FLAG + names.GATE_CLOSED)
     return {**flags, "gate_closed": None if closed is None else bool(closed)}
 
@@ -71,10 +80,26 @@ def diagnosed(runs: pd.DataFrame, source: RunSource) -> pd.DataFrame:
     """Fills in `gate_closed` where it was not stored, takes back such a run's collapse, and adds `degenerate`."""
     unknown = runs[runs["gate_closed"].isna() & ~runs["failed"]]
     closed = runs["gate_closed"].eq(True) | runs["run_id"].isin(_with_closed_gate(unknown, source))
-    revised = runs["collapsed"] & closed
+    revised = (runs["collapsed"] & closed) | (runs["never_learnt"] & (runs["diagnosis"] == names.HEALTHY))
     runs = runs.assign(gate_closed=closed, collapsed=runs["collapsed"] & ~closed)
     runs.loc[revised, "diagnosis"] = [_first_failure(run) for _, run in runs[revised].iterrows()]
     return runs.assign(degenerate=runs[[mode.column for mode in FAILURE_MODES.values()]].any(axis=1))
+
+
+def with_spoilt(runs: pd.DataFrame) -> pd.DataFrame:
+    """Adds `spoilt`: the model gave up, which makes its gap look small, on a seed where Base's did not.
+
+    A model whose pseudo-labels dried up still works, and its figures mean what they say.
+    """
+    gave_up = runs[[mode.column for mode in FAILURE_MODES.values() if not mode.needs_open_gate]].any(axis=1)
+    split = [runs[column] for column in ("context", "backbone", "network", "seed")]
+    base_gave_up = (gave_up & (runs["controller"] == "base")).groupby(split).transform("any")
+    return runs.assign(spoilt=gave_up & ~base_gave_up)
+
+
+def is_reliable(runs: pd.DataFrame) -> bool:
+    """Whether a setting's means may compete: for a Pareto set, for a rank, or as the best of a table."""
+    return bool(runs["degenerate"].to_numpy().mean() < 0.5 and not runs["spoilt"].to_numpy().any())
 
 
 def _with_closed_gate(runs: pd.DataFrame, source: RunSource) -> list[str]:

@@ -1,37 +1,53 @@
-"""One panel's points, its static frontier, and each point's distance from it."""
+"""One panel's points, its static frontiers, and each point's distance from that of its family."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
-from analysis.failures import counts
+from analysis.failures import counts, is_reliable
 from analysis.pareto import Point, hypervolume, interpolation, pareto_set
 from analysis.request import Request
 from analysis.runs import metric
-from analysis.selection import methods, mostly_healthy, own_methods, panels, representatives
+from analysis.selection import families, methods, panels, standing_for
 from analysis.statistics import Difference, paired
+from trainables.controllers import BUILT_IN
 from trainables.names import CONSTANT, FLOOR, TEST
 
 STATIC_FAMILY = ("base", "static")  # Base is the weight zero
+# What a panel reads of a run, besides its figures. Cutting a frame into methods takes time for each column.
+_COLUMNS = [
+    *("context", "backbone", "family", "network", "controller", "controller_source", "method", "variant"),
+    *("changes", "tuned", "headline_value", "run_id", "seed", "degenerate", "spoilt", "gate_closed"),
+    CONSTANT + "macro_f1",
+]
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """A method's healthy runs, by seed."""
+    """A method's runs, by seed. Every seed counts, as in the other reports."""
 
     method: str
+    variant: str  # the method without its family
     controller: str
-    seeds: int
+    family: str
+    weight: float  # a static one's
+    run_ids: list[str]
     counts: dict[str, int]  # of its degenerate runs, and of those with a closed gate
     gaps: pd.Series
     utilities: pd.Series
     floors: pd.Series  # of the gaps
-    eligible: bool  # for a Pareto set: healthy on at least half of its seeds
+    eligible: bool  # for a Pareto set: it is reliable
     prominent: bool  # its controller's default
+    tuned: bool  # it has changed constants, other than a weight or a target
 
     @property
+    def seeds(self) -> int:
+        return len(self.run_ids)
+
+    @cached_property
     def point(self) -> Point:
-        return Point(float(self.gaps.mean()), float(self.utilities.mean()))
+        return Point(float(self.gaps.to_numpy().mean()), float(self.utilities.to_numpy().mean()))
 
 
 @dataclass(frozen=True)
@@ -39,10 +55,9 @@ class Panel:
     context: str
     backbone: str
     settings: list[Setting]
-    degenerate: list[tuple[str, Point]]  # single runs
     floor: float  # the constant predictor's utility
     pareto: list[Setting]  # among all settings
-    static_frontier: list[Setting]  # empty without static runs
+    static_frontiers: dict[str, list[Setting]]  # of each family that has a reliable static weight
     noise: float | None  # the gap's noise floor
 
     @property
@@ -58,10 +73,24 @@ class Panel:
     def hypervolume(self, settings: list[Setting]) -> float:
         return hypervolume([each.point for each in settings], self.reference)
 
-    def above_frontier(self, setting: Setting) -> tuple[float, Difference | None]:
-        """Utility minus the static frontier's at the same gap: between the means, and paired by seed."""
-        weights = interpolation([each.point for each in self.static_frontier], setting.point.gap)
-        neighbours = {self.static_frontier[index]: weight for index, weight in weights.items()}
+    def opda_of(self, family: str) -> Setting | None:
+        defaults = (each for each in self.settings if each.controller == "opda" and each.prominent)
+        return next((each for each in defaults if each.family == family), None)
+
+    def minus_opda(self, setting: Setting) -> tuple[Difference | None, Difference | None]:
+        """In utility and in the gap, from its own family's OPDA."""
+        opda = self.opda_of(setting.family)
+        if opda is None or opda is setting or not setting.eligible:
+            return None, None
+        return paired(setting.utilities, opda.utilities), paired(setting.gaps, opda.gaps)
+
+    def above_frontier(self, setting: Setting) -> tuple[float | None, Difference | None]:
+        """Utility minus its family's static frontier's at the same gap: between the means, and paired by seed."""
+        frontier = self.static_frontiers.get(setting.family)
+        if not frontier or not setting.eligible or setting.controller in STATIC_FAMILY:
+            return None, None
+        weights = interpolation([each.point for each in frontier], setting.point.gap)
+        neighbours = {frontier[index]: weight for index, weight in weights.items()}
         frontier_mean = sum(each.point.utility * weight for each, weight in neighbours.items())
         frontier_by_seed = sum(each.utilities * weight for each, weight in neighbours.items())
         return setting.point.utility - frontier_mean, paired(setting.utilities, frontier_by_seed)
@@ -71,45 +100,50 @@ def frontier_panels(runs: pd.DataFrame, request: Request) -> list[Panel]:
     axes = [TEST + request.gap_key, TEST + request.utility_key]
     if not set(axes) <= set(runs):
         return []
-    measured = runs.dropna(subset=axes)
+    measured = runs.filter([*_COLUMNS, *axes, axes[0] + FLOOR]).dropna(subset=axes)
     return [_panel(context, backbone, group, request) for context, backbone, group in panels(measured, request)]
 
 
 def _panel(context: str, backbone: str, runs: pd.DataFrame, request: Request) -> Panel:
-    defaults = representatives(runs, sorted(set(runs["controller"]) - {"static"}), request)
-    prominent = {group["method"].iloc[0] for group in (*defaults, *own_methods(runs))}
+    by_family = {family["family"].iloc[-1]: family for family in families(runs)}
+    defaults = standing_for(runs, [name for name in BUILT_IN if name != "static"], request)
+    prominent = {group["method"].iloc[0] for group in defaults}
     settings = [_setting(group, request, prominent) for group in methods(runs)]
     eligible = [each for each in settings if each.eligible]
-    static = [each for each in eligible if each.controller in STATIC_FAMILY]
-    has_static_weights = any(each.controller == "static" for each in static)
-    degenerate = runs.loc[runs["degenerate"], ["method", TEST + request.gap_key, TEST + request.utility_key]]
+    static_frontiers = {}
+    for name, family in by_family.items():
+        members = set(family["method"].unique())
+        static = [each for each in eligible if each.controller in STATIC_FAMILY and each.method in members]
+        if any(each.controller == "static" for each in static):
+            static_frontiers[name] = _front(static)
     return Panel(
         context=context,
         backbone=backbone,
         settings=settings,
-        degenerate=[(method, Point(gap, utility)) for method, gap, utility in degenerate.itertuples(index=False)],
         floor=_constant_predictors_utility(runs, request),
         pareto=_front(eligible),
-        static_frontier=_front(static) if has_static_weights else [],
+        static_frontiers=static_frontiers,
         noise=noise_floor(runs, request),
     )
 
 
 def _setting(runs: pd.DataFrame, request: Request, prominent: set[str]) -> Setting:
     gap = TEST + request.gap_key
-    utility = TEST + request.utility_key
-    method = runs["method"].iloc[0]
-    healthy = runs.loc[~runs["degenerate"]].filter(["seed", gap, utility, gap + FLOOR])
+    first = runs.iloc[0]
     return Setting(
-        method=method,
-        controller=runs["controller"].iloc[0],
-        seeds=len(runs),
+        method=first.method,
+        variant=first.variant,
+        controller=first.controller,
+        family=first.family,
+        weight=first.headline_value if first.controller == "static" else 0.0,
+        run_ids=runs["run_id"].tolist(),
         counts=counts(runs),
-        gaps=metric(healthy, gap),
-        utilities=metric(healthy, utility),
-        floors=metric(healthy, gap + FLOOR),
-        eligible=mostly_healthy(runs),
-        prominent=method in prominent,
+        gaps=metric(runs, gap),
+        utilities=metric(runs, TEST + request.utility_key),
+        floors=metric(runs, gap + FLOOR),
+        eligible=is_reliable(runs),
+        prominent=first.method in prominent,
+        tuned=bool(first.tuned),
     )
 
 

@@ -21,6 +21,8 @@ class Request:
     backbone: str | None = None  # None: FixMatch where it was run
     static_lambda: float | None = None  # None: chosen on validation data
     single_run: bool = False
+    setting: str | None = None  # along a curve's horizontal axis; None: the static weight
+    metrics: tuple[str, ...] = ()  # a curve's; none: the utility and the gap
 
     def __post_init__(self) -> None:
         for kind, value, valid in (

@@ -1,9 +1,11 @@
 """Which runs stand for a controller in a table. Nothing here reads a test figure."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 
 import pandas as pd
 
+from analysis.failures import is_reliable
 from analysis.request import Request
 from analysis.runs import metric
 from trainables.backbones import STUDY_BACKBONES
@@ -12,9 +14,8 @@ from trainables.errors import InputError, unknown_name
 from trainables.names import VALIDATION
 
 STATIC_RULE = (
-    "The static weight is chosen on validation data by the quarter-gap rule: of the weights that are healthy on at "
-    "least half of their seeds, the one with the best macro-F1 among those that cut Base's DP gap to a quarter, "
-    "or else the one with the smallest gap."
+    "The static weight is chosen on validation data by the quarter-gap rule: of the reliable weights, the one with "
+    "the best macro-F1 among those that cut Base's DP gap to a quarter, or else the one with the smallest gap."
 )
 
 
@@ -39,6 +40,29 @@ def panels(runs: pd.DataFrame, request: Request) -> Iterator[tuple[str, str, pd.
                 yield context, backbone, group
 
 
+def families(runs: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """One panel's runs, by penalty and network. Base has no penalty, so a family without one borrows its network's."""
+    bases = runs[runs["controller"] == "base"]
+    for _, family in runs.groupby("family", sort=False):
+        lenders = bases[bases["network"] == family["network"].iloc[0]]
+        if len(lenders) and not (family["controller"] == "base").any():
+            yield pd.concat([lenders[lenders["family"] == lenders["family"].iloc[0]], family])
+        else:
+            yield family
+
+
+def family_panels(runs: pd.DataFrame, request: Request) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each family of each panel, under its title."""
+    for context, backbone, group in panels(runs, request):
+        for family in families(group):
+            yield " · ".join(filter(None, [context, backbone, family["family"].iloc[-1]])), family
+
+
+def distinct(groups: Iterable[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Each method once."""
+    return list({group["method"].iloc[0]: group for group in groups}.values())
+
+
 def is_on(backbone: str, request: Request) -> bool:
     return request.backbone in (None, "all", backbone, backbone.partition(" #")[0])
 
@@ -57,12 +81,8 @@ def methods(runs: pd.DataFrame) -> list[pd.DataFrame]:
     return [group for _, group in runs.groupby("method", sort=False)]
 
 
-def mostly_healthy(runs: pd.DataFrame) -> bool:
-    return bool(runs["degenerate"].mean() <= 0.5)
-
-
 def representative(runs: pd.DataFrame, controller: str, request: Request) -> pd.DataFrame | None:
-    """The variant nearest to the controller's defaults; for `static`, the rule's choice."""
+    """Within one family: the variant nearest to the controller's defaults; for `static`, the rule's choice."""
     variants = methods(runs[runs["controller"] == controller])
     if controller == "static":
         return _static(runs, variants, request)
@@ -70,8 +90,15 @@ def representative(runs: pd.DataFrame, controller: str, request: Request) -> pd.
 
 
 def representatives(runs: pd.DataFrame, controllers: Sequence[str], request: Request) -> list[pd.DataFrame]:
-    found = (representative(runs, controller, request) for controller in controllers)
+    present = set(runs["controller"].unique())
+    found = (representative(runs, controller, request) for controller in controllers if controller in present)
     return [group for group in found if group is not None]
+
+
+def standing_for(runs: pd.DataFrame, controllers: Sequence[str], request: Request) -> list[pd.DataFrame]:
+    """These controllers' representatives and the plug-ins', in each family of one panel."""
+    by_family = (representatives(family, controllers, request) + own_methods(family) for family in families(runs))
+    return distinct(chain.from_iterable(by_family))
 
 
 def _static(runs: pd.DataFrame, variants: list[pd.DataFrame], request: Request) -> pd.DataFrame | None:
@@ -80,9 +107,14 @@ def _static(runs: pd.DataFrame, variants: list[pd.DataFrame], request: Request) 
 
     if request.static_lambda is not None:
         return next((group for group in variants if group["headline_value"].iloc[0] == request.static_lambda), None)
-    candidates = [group for group in variants if mostly_healthy(group)] or variants
+    candidates = [group for group in variants if is_reliable(group)] or _least_degenerate(variants)
     base = representative(runs, "base", request)
     ceiling = 0.0 if base is None else validation(base, "dp_gap") / 4
     if fair := [group for group in candidates if validation(group, "dp_gap") <= ceiling]:
         return max(fair, key=lambda group: validation(group, "macro_f1"))
     return min(candidates, key=lambda group: validation(group, "dp_gap"), default=None)
+
+
+def _least_degenerate(variants: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    shares = [group["degenerate"].mean() for group in variants]
+    return [group for group, share in zip(variants, shares, strict=True) if share == min(shares)]

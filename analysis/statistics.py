@@ -67,13 +67,19 @@ class Span:
 def mean_of(values: pd.Series) -> Mean | None:
     if len(values) == 0:
         return None
-    deviation = float(values.std()) if len(values) > 1 else None
-    return Mean(float(values.mean()), deviation)
+    numbers = values.to_numpy()
+    deviation = float(numbers.std(ddof=1)) if len(numbers) > 1 else None
+    return Mean(float(numbers.mean()), deviation)
 
 
 def paired(first: pd.Series, second: pd.Series) -> Difference | None:
     """First minus second on the seeds that both have, with Student's 95% interval."""
-    differences = (first - second).dropna().to_numpy()
+    return estimate((first - second).dropna())
+
+
+def estimate(values: pd.Series) -> Difference | None:
+    """The mean, with Student's 95% interval."""
+    differences = values.to_numpy()
     pairs = len(differences)
     if pairs == 0:
         return None

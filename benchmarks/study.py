@@ -31,7 +31,7 @@ _PAPER = {
 def _usual(
     study: Study, backbone: str | None = "fixmatch", estimate: str = "running"
 ) -> Iterator[tuple[str, pd.DataFrame]]:
-    runs = study.finished.query("validation_labels == 'all' and estimate == @estimate")
+    runs = study.finished.query("validation_labels == 'all' and estimate == @estimate and family == ''")
     for dataset, title in _TITLES.items():
         if len(found := runs[(runs["dataset"] == dataset) & (runs["backbone"] == (backbone or runs["backbone"]))]):
             yield title, found
@@ -101,7 +101,7 @@ def against_opda(study: Study) -> Rows:
     for title, runs in _usual(study):
         opda, (panel,) = _of(runs, "opda"), frontier_panels(runs, _DEFAULT)
         above = panel.above_frontier(next(each for each in panel.settings if each.method == "opda"))[1]
-        yield [title, "OPDA − static frontier", above, "", "", _count(opda["degenerate"])]
+        yield [title, "OPDA − static frontier", above or "unreliable", "", "", _count(opda["degenerate"])]
         for controller in ("pcgrad", "cagrad", "opda-lite"):
             other = _of(runs, controller)
             differences = (_minus(other, opda, key) for key in ("macro_f1", "dp_gap", "decision_dp_gap"))
@@ -142,7 +142,7 @@ def stability(study: Study) -> Rows:
 
 def label_budget(study: Study) -> Rows:
     yield ["Dataset", "Method", "Change in macro-F1", "Change in DP gap", "Degenerate"]
-    budget = study.finished.query("validation_labels == 'budget'")
+    budget = study.finished.query("validation_labels == 'budget' and family == ''")
     for title, runs in _usual(study):
         for controller in ("base", "opda"):
             fewer = _of(budget[budget["dataset"] == runs["dataset"].iloc[0]], controller)
@@ -154,7 +154,7 @@ def draw(study: Study, path: Path) -> None:
     runs = dict(_usual(study))["Census"].assign(context="Census table, nine race groups")
     (picture,) = build_report("overview", replace(study, runs=runs), Request("auc", "decision")).pictures
     with paper_style():
-        picture.figure.savefig(path, dpi=130)
+        picture.figure.savefig(path, dpi=180)
 
 
 def main() -> None:

@@ -7,12 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from analysis.figures.frontier import View, frontier_line
-from analysis.figures.style import BLUE, GREY, mark
+from analysis.figures.frontier import View, frontier_lines, interval, series_marks, series_name
+from analysis.figures.style import BLUE, GREY, Mark
 from analysis.frontier import Panel, Setting, frontier_panels
 from analysis.request import GAPS, UTILITIES, Request
 
 Json = dict[str, Any]
+_DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 
 
 def interactive_frontiers(runs: pd.DataFrame, request: Request) -> dict[str, list[Json]]:
@@ -26,24 +27,20 @@ def interactive_frontiers(runs: pd.DataFrame, request: Request) -> dict[str, lis
 
 def _figure(panel: Panel, request: Request) -> Json:
     view = View.of(panel)
+    marks = series_marks([panel])
     traces: list[Json] = []
-    name, line = frontier_line(panel, view)
-    if line:
+    for name, line in frontier_lines(panel, view).values():
         x, y = zip(*line, strict=True)
-        traces.append({"x": x, "y": y, "name": name, "mode": "lines", "line": {"color": BLUE}, "hoverinfo": "skip"})
-    if panel.degenerate:
-        traces.append(_degenerate_trace(panel, view))
-    by_controller: dict[str, list[Setting]] = {}
-    for setting in panel.settings:
-        if len(setting.gaps):
-            by_controller.setdefault(setting.controller, []).append(setting)
-    traces += [_controller_trace(settings, view.left) for settings in by_controller.values()]
-    right = 1.6 * max(panel.reference.gap, 2 * view.left)
+        style = {"color": BLUE, "dash": _DASHES[len(traces) % len(_DASHES)]}
+        traces.append({"x": x, "y": y, "name": html.escape(name), "mode": "lines", "line": style, "hoverinfo": "skip"})
+    for name, mark in marks.items():
+        settings = [each for each in panel.settings if series_name(each) == name]
+        traces.append({"name": html.escape(name), **_series_trace(panel, settings, view, mark)})
     layout = {
         "xaxis": {
             "type": "log",
             "title": {"text": request.gap_title},
-            "range": [math.log10(view.left), math.log10(right)],
+            "range": [math.log10(view.left), math.log10(view.right)],
             "dtick": "D2",
             "tickformat": "~g",
         },
@@ -66,49 +63,27 @@ def _reference_lines(panel: Panel) -> list[Json]:
     return lines
 
 
-def _degenerate_trace(panel: Panel, view: View) -> Json:
-    shown = [view.clip(point) for _, point in panel.degenerate]
+def _series_trace(panel: Panel, settings: list[Setting], view: View, mark: Mark) -> Json:
+    points = [view.clip(each.point) for each in settings]
+    half_widths = [max(ends) - each.point.utility if (ends := interval(panel, each)) else 0 for each in settings]
+    sizes = [11 if each.prominent or each.controller == "static" else 7 for each in settings]
     return {
-        "x": [point.gap for point in shown],
-        "y": [point.utility for point in shown],
-        "text": [
-            f"{html.escape(name)}<br>{point.utility:.3f} at gap {point.gap:.4f}" for name, point in panel.degenerate
-        ],
-        "name": "degenerate run",
+        "x": [point.gap for point in points],
+        "y": [point.utility for point in points],
+        "error_y": {"array": half_widths, "thickness": 1, "width": 0, "color": mark.colour},
+        "text": [_hover_text(each) for each in settings],
         "mode": "markers",
-        "marker": {"symbol": "x-thin-open", "color": GREY, "size": 6},
+        "marker": {
+            "color": mark.colour,
+            "symbol": [mark.symbol if each.eligible else f"{mark.symbol}-open" for each in settings],
+            "size": [1.5 * size if mark.symbol == "star" else size for size in sizes],
+        },
         "hoverinfo": "text",
         "cliponaxis": False,
     }
 
 
-def _controller_trace(settings: list[Setting], left: float) -> Json:
-    controller = settings[0].controller
-    colour, _, symbol = mark(controller)
-
-    def deviations(series: list[pd.Series]) -> Json:
-        values = [float(each.std()) if len(each) > 1 else 0 for each in series]
-        return {"array": values, "thickness": 0.7, "width": 0, "color": f"{colour}55"}
-
-    return {
-        "x": [max(each.point.gap, left) for each in settings],
-        "y": [each.point.utility for each in settings],
-        "error_x": deviations([each.gaps for each in settings]),
-        "error_y": deviations([each.utilities for each in settings]),
-        "text": [
-            f"{html.escape(each.method)}<br>{each.point.utility:.3f} at gap {each.point.gap:.4f}"
-            f"<br>healthy on {len(each.gaps)} of {each.seeds} seeds"
-            for each in settings
-        ],
-        "name": html.escape(controller),
-        "mode": "markers",
-        "marker": {
-            "color": colour,
-            "symbol": [symbol if each.eligible else f"{symbol}-open" for each in settings],
-            "size": [
-                (11 if each.prominent or controller == "static" else 6) * (1.5 if controller == "opda" else 1)
-                for each in settings
-            ],
-        },
-        "hoverinfo": "text",
-    }
+def _hover_text(setting: Setting) -> str:
+    place = f"{setting.point.utility:.3f} at gap {setting.point.gap:.4f}"
+    health = f"degenerate on {setting.counts['degenerate']} of {setting.seeds} seeds"
+    return f"{html.escape(setting.method)}<br>{place}<br>{health}" + ("" if setting.eligible else ": unreliable")

@@ -1,19 +1,27 @@
 """One look for all figures. Colours are Okabe and Ito's, and shape or dash always tells series apart too."""
 
 import math
-import zlib
-from collections.abc import Iterator, Sequence
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import cycle
 from pathlib import Path
 from typing import NamedTuple
 
 import matplotlib
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure, FigureBase
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from trainables.files.output import replacing
+
+COLUMN = 4.8  # inches: the width of the paper's text, at which every figure is drawn
+SMALL = 6.5  # points: names inside a panel
 
 BLACK = "#000000"
 ORANGE = "#E69F00"
@@ -42,27 +50,81 @@ _MARKS = {
     "pcgrad": Mark(BLACK, "<", "triangle-left"),
     "cagrad": Mark(ORANGE, ">", "triangle-right"),
 }
-_TICKS = {1: (1, 2, 3, 5, 7), 2: (1, 2, 5), 3: (1, 3), math.inf: (1,)}  # by the powers of ten that an axis spans
-_SPARE_COLOURS = (GREEN, PURPLE, SKY)
-_SPARE_SHAPES = (("h", "hexagon"), ("X", "x"), ("p", "pentagon"), ("d", "diamond-tall"))
+# By the powers of ten that an axis spans.
+_TICKS: dict[float, Sequence[int]] = {
+    0.3: range(1, 10),
+    0.8: (1, 2, 3, 5, 7),
+    1.6: (1, 2, 5),
+    2.6: (1, 3),
+    math.inf: (1,),
+}
+_SPARE_COLOURS = (GREEN, PURPLE, SKY, ORANGE)
+_SPARE_SHAPES = (("X", "x"), ("d", "diamond-tall"), ("p", "pentagon"), ("h", "hexagon"), ("8", "octagon"))
+
+Dashes = tuple[int, tuple[float, ...]]
+_DASHES: tuple[Dashes, ...] = tuple(
+    (0, pattern) for pattern in ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (8, 2), (3, 1, 1, 1, 1, 1), (2, 2.5))
+)
 
 
-def mark(controller: str) -> Mark:
-    """Any other name always gets the same one of the spare marks."""
-    if controller in _MARKS:
-        return _MARKS[controller]
-    number = zlib.crc32(controller.encode())
-    marker, symbol = _SPARE_SHAPES[number % len(_SPARE_SHAPES)]
-    return Mark(_SPARE_COLOURS[number // 7 % len(_SPARE_COLOURS)], marker, symbol)
+def marks_for(names: Iterable[tuple[str, str]]) -> dict[str, Mark]:
+    """For series, each given by its name and its controller. No two of the first few share a shape."""
+    marks: dict[str, Mark] = {}
+    spares = (Mark(colour, *shape) for colour, shape in zip(cycle(_SPARE_COLOURS), cycle(_SPARE_SHAPES)))
+    for name, controller in names:
+        if name not in marks:
+            own = _MARKS.get(controller)
+            marks[name] = own if own and own not in marks.values() else next(spares)
+    return marks
 
 
-def legend_entries(figure: Figure) -> dict[str, Artist]:
-    """Those of all its panels, with each label once."""
+def dashes_for(methods: Iterable[str]) -> dict[str, Dashes]:
+    """OPDA's line is the solid one."""
+    ordered = sorted(dict.fromkeys(methods), key=lambda method: method != "opda")
+    return dict(zip(ordered, cycle(_DASHES)))
+
+
+def new_figure(height: float) -> Figure:
+    return Figure(figsize=(COLUMN, height), layout="constrained")
+
+
+def panel_grid(count: int) -> tuple[Figure, list[Axes]]:
+    """Up to three panels lie under each other, and more in two columns."""
+    columns = 1 if count <= 3 else 2
+    rows = math.ceil(count / columns)
+    figure = new_figure({1: 2.9, 2: 2.4, 3: 2.1}.get(count, 1.8) * rows)
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def set_title(axes: Axes, title: str, columns: int = 1) -> None:
+    axes.set_title(textwrap.fill(title, 76 // columns - 4 * (columns > 1)), loc="left")
+
+
+def finish(figure: Figure, legend_under: FigureBase | None = None) -> None:
+    """Adds one legend under all panels, for what they have drawn, and fixes the layout for every format."""
     entries: dict[str, Artist] = {}
     for axes in figure.axes:
-        handles, labels = axes.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    return entries
+        for artist in axes.get_children():
+            if label := artist.get_gid():  # not Matplotlib's label, which hides a name that starts with an underscore
+                entries.setdefault(label, artist)
+                artist.set_gid(None)
+    if entries:
+        labels = [textwrap.fill(label, 70) for label in entries]
+        columns = _legend_columns(labels)
+        (legend_under or figure).legend(entries.values(), labels, loc="outside lower center", ncols=columns)
+        figure.set_figheight(figure.get_figheight() + 0.15 * math.ceil(len(labels) / columns) + 0.05)
+    FigureCanvasAgg(figure)
+    ConstrainedLayoutEngine().execute(figure)
+    figure.set_layout_engine(None)
+
+
+def _legend_columns(labels: list[str]) -> int:
+    """As few rows as fit the width. A column takes its longest label, and eight letters' room for the key."""
+    for rows in range(1, len(labels)):
+        columns = np.array_split([len(label) for label in labels], math.ceil(len(labels) / rows))
+        if sum(column.max() + 8 for column in columns) <= 90:
+            return len(columns)
+    return 1
 
 
 class _ReadableLogTicks(LogLocator):
@@ -74,19 +136,40 @@ class _ReadableLogTicks(LogLocator):
         return super().tick_values(vmin, vmax)
 
 
-def log_gap_axis(axes: Axes) -> None:
+def log_x_axis(axes: Axes) -> None:
     axes.set_xscale("log")
     axes.xaxis.set_major_locator(_ReadableLogTicks())
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    plain_log_ticks(axes.xaxis)
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_locator(NullLocator())
 
 
 @contextmanager
 def paper_style() -> Iterator[None]:
     with matplotlib.rc_context(
         {
-            "font.size": 9,
-            "axes.titlesize": 9.5,
+            "font.size": 7.5,
+            "axes.titlesize": 8,
+            "axes.titley": 1.0,
+            "axes.titlepad": 4,
+            "axes.linewidth": 0.6,
+            "axes.axisbelow": True,
+            "axes.formatter.useoffset": False,
+            "xtick.labelsize": 7,
+            "ytick.labelsize": 7,
+            "xtick.major.size": 2.5,
+            "ytick.major.size": 2.5,
+            "lines.linewidth": 1.1,
+            "lines.markersize": 4,
+            "lines.markeredgewidth": 0.7,
+            "legend.fontsize": 7,
+            "legend.columnspacing": 1.2,
+            "legend.handlelength": 2.4,
+            "legend.handletextpad": 0.5,
+            "grid.linewidth": 0.5,
             "axes.spines.top": False,
             "axes.spines.right": False,
             "axes.grid": True,
@@ -103,5 +186,5 @@ def save_figure(figure: Figure, folder: Path, name: str) -> list[Path]:
     paths = [folder / f"{name}.{kind}" for kind in ("png", "pdf")]
     for path in paths:
         with replacing(path) as draft, paper_style():
-            figure.savefig(draft, format=path.suffix[1:], dpi=200)
+            figure.savefig(draft, format=path.suffix[1:], dpi=250)
     return paths

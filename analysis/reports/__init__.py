@@ -17,9 +17,10 @@ class ReportKind:
     heading: str
     module: str  # it has a function of the report's name, and is imported on use, since it brings Matplotlib
     sweep: str  # whose runs it shows
-    unused_flags: tuple[str, ...] = ()
+    unused_flags: tuple[str, ...] = ()  # besides `CURVE_FLAGS`, which one report alone uses
 
 
+CURVE_FLAGS = ("--x", "--y")
 _GAP = ("--gap", "--large-groups")
 _AXES = ("--utility", *_GAP)
 _WEIGHT = ("--lambda",)
@@ -28,6 +29,8 @@ REPORTS = {
     "overview": ReportKind("Static weights and OPDA", "overview", "lambda", _WEIGHT),
     "frontier": ReportKind("Utility against fairness", "frontier", "lambda", _WEIGHT),
     "main": ReportKind("Main results", "comparisons", "seeds"),
+    "ranks": ReportKind("Ranks across datasets", "ranks", "seeds"),
+    "curve": ReportKind("Along one setting", "curve", "lambda"),
     "saturation": ReportKind("Failure rates", "saturation", "target", _AXES + _WEIGHT),
     "trajectories": ReportKind("Training trajectories", "trajectories", "lambda", _AXES + _WEIGHT),
     "moo": ReportKind("Gradient surgery", "comparisons", "seeds"),

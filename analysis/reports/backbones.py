@@ -7,7 +7,7 @@ from analysis.report import Report, ResultTable, Row
 from analysis.reports.rows import LEADING, MEANS_NOTE, metric_columns, static_note, summary_row
 from analysis.request import Request
 from analysis.runs import Study
-from analysis.selection import own_methods, panels, representatives
+from analysis.selection import panels, standing_for
 from analysis.statistics import Span
 from trainables.controllers import BUILT_IN
 from trainables.limits.kinds import KINDS
@@ -22,9 +22,10 @@ def backbones(study: Study, request: Request) -> Report:
     rows = []
     families: dict[tuple[str, str], list[Row]] = {}
     for context, _, group in panels(compared, replace(request, backbone="all")):
-        for chosen in representatives(group, _CONTROLLERS, request) + own_methods(group):
+        for chosen in standing_for(group, _CONTROLLERS, request):
             rows.append(summary_row(chosen, _KEYS))
-            families.setdefault((context, chosen["controller"].iloc[0]), []).append(rows[-1])
+            controller = f"{chosen['controller'].iloc[0]} {chosen['family'].iloc[0]}".strip()
+            families.setdefault((context, controller), []).append(rows[-1])
     ranges = [
         {
             "dataset": context,
@@ -33,6 +34,7 @@ def backbones(study: Study, request: Request) -> Report:
             **{key: _span([row[key].mean for row in family if row[key]]) for key in _KEYS},
             **{key: sum(row[key] for row in family) for key in COUNT_COLUMNS},
             "runs": sum(row["seeds"] for row in family),
+            "run_ids": [run_id for row in family for run_id in row["run_ids"]],
         }
         for (context, controller), family in families.items()
     ]
@@ -45,7 +47,7 @@ def backbones(study: Study, request: Request) -> Report:
         "runs": "Runs",
     }
     tables = [
-        ResultTable("backbones", "Each backbone", {**LEADING, **shared}, rows),
+        ResultTable("backbones", "Each backbone", {**LEADING, **shared}, rows, MEANS_NOTE),
         ResultTable("backbones-ranges", "Ranges of the backbones' means", range_columns, ranges),
     ]
     return Report(tables, [MEANS_NOTE, static_note(request)])

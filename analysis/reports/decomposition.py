@@ -8,7 +8,7 @@ from analysis.report import Report, ResultTable
 from analysis.reports.rows import LEADING, MEANS_NOTE, leading, metric_columns, static_note
 from analysis.request import Request
 from analysis.runs import Study, metric
-from analysis.selection import own_methods, panels, representatives
+from analysis.selection import distinct, panels, standing_for
 from analysis.statistics import mean_of
 from trainables.limits.kinds import KINDS
 from trainables.names import CONSTANT, TEST, block_metric
@@ -20,14 +20,15 @@ _BINARY = ("binary_dp", "binary_eod")
 def decomposition(study: Study, request: Request) -> Report:
     rows = []
     for _, _, runs in panels(study.finished, request):
-        chosen = representatives(runs, ("base", "static"), request)
-        chosen += representatives(runs, ("static", "opda", *KINDS), replace(request, static_lambda=_PAPER_LAMBDA))
-        chosen += own_methods(runs)
+        controllers = ("base", "static", "opda", *KINDS)
+        chosen = standing_for(runs, controllers, request)
+        chosen += standing_for(runs, ["static"], replace(request, static_lambda=_PAPER_LAMBDA))
+        chosen = sorted(distinct(chosen), key=lambda group: group.index[0])
         for index, block in enumerate(json.loads(runs["blocks"].iloc[0])):
             keys = {name: TEST + block_metric(index, name) for name in ("f1", "dp_gap")}
             if index == 0:
                 keys |= {**{name: TEST + name for name in _BINARY}, "constant_f1": CONSTANT + "primary_f1"}
-            for group in {group["method"].iloc[0]: group for group in chosen}.values():
+            for group in chosen:
                 figures = {name: mean_of(metric(group, key)) for name, key in keys.items()}
                 rows.append({**leading(group), "block": block, **figures, **counts(group)})
     columns = {"dataset": "Dataset", "block": "Block", **LEADING, "f1": "F1", "constant_f1": "F1, always yes"}
@@ -37,4 +38,4 @@ def decomposition(study: Study, request: Request) -> Report:
         "The binary gaps and the constant's F1 are of the first label.",
         f"{static_note(request)} The paper's weight of {_PAPER_LAMBDA} is shown too, if it was run.",
     ]
-    return Report([ResultTable("decomposition", "Each block of labels", columns, rows)], notes)
+    return Report([ResultTable("decomposition", "Each block of labels", columns, rows, MEANS_NOTE)], notes)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from analysis.failures import COUNT_COLUMNS
+from analysis.failures import COUNT_COLUMNS, RELIABLE_RULE, is_reliable
 from analysis.figures.overview import Landing, Path, draw_overview
 from analysis.frontier import STATIC_FAMILY, noise_floor
 from analysis.pareto import Point
@@ -10,13 +10,12 @@ from analysis.report import Picture, Report, ResultTable
 from analysis.reports.rows import LEADING, MEANS_NOTE, metric_columns, summary_row
 from analysis.request import Request
 from analysis.runs import Study, metric
-from analysis.selection import methods, mostly_healthy, panels, representative
+from analysis.selection import family_panels, methods, representative
 from trainables.names import TEST
 
 _CAPTION = (
-    "Means over all seeds; up and left is better. The line follows the static weight from zero up, and a cross marks "
-    "one that degenerated on most seeds. The noise floor is the gap that a perfectly fair model would show on these "
-    "test rows."
+    "Means over all seeds; up and left is better. The line follows the static weight from zero up, and a hollow mark "
+    "is unreliable. The noise floor is the gap that a perfectly fair model would show on these test rows."
 )
 
 
@@ -24,33 +23,33 @@ def overview(study: Study, request: Request) -> Report:
     keys = (request.gap_key, request.utility_key)
     axes = [TEST + key for key in keys]
     measured = study.finished.dropna(subset=axes) if set(axes) <= set(study.finished) else study.finished.head(0)
-    rows = []
+    rows = {}  # by their runs, since families may share Base's
     paths = []
-    for context, backbone, runs in panels(measured, request):
+    for title, runs in family_panels(measured, request):
         static = methods(runs[runs["controller"].isin(STATIC_FAMILY) & ~runs["tuned"]])
         if not static or not (runs["controller"] == "static").any():
             continue
-        rows += [summary_row(each, keys) for each in static]
         opda = representative(runs, "opda", request)
-        if opda is not None:
-            rows.append(summary_row(opda, keys))
+        for group in static if opda is None else [*static, opda]:
+            rows[group["run_id"].iloc[0]] = summary_row(group, keys)
         path = Path(
-            title=f"{context} · {backbone}",
+            title=title,
             static=[_landing(each, request) for each in static],
             opda=None if opda is None else _landing(opda, request),
             noise=noise_floor(runs, request),
         )
         paths.append(path)
-    columns = {**LEADING, **metric_columns(keys), **COUNT_COLUMNS}
-    table = ResultTable("overview", "Static weights and OPDA", columns, rows)
-    if not paths:
-        return Report([table], [MEANS_NOTE])
-    figure = draw_overview(paths, request.gap_title, request.utility_title)
-    return Report([table], [MEANS_NOTE], [Picture("overview", _CAPTION, figure)])
+    columns = {**LEADING, **metric_columns(keys), **COUNT_COLUMNS, "reliable": "Reliable"}
+    table = ResultTable("overview", "Static weights and OPDA", columns, list(rows.values()), MEANS_NOTE)
+    pictures = []
+    if paths:
+        figure = draw_overview(paths, request.gap_title, request.utility_title)
+        pictures.append(Picture("overview", _CAPTION, figure, table.run_ids))
+    return Report([table], [MEANS_NOTE, RELIABLE_RULE], pictures)
 
 
 def _landing(runs: pd.DataFrame, request: Request) -> Landing:
     gap = float(metric(runs, TEST + request.gap_key).mean())
     utility = float(metric(runs, TEST + request.utility_key).mean())
     weight = float(runs["headline_value"].fillna(0).iloc[0])
-    return Landing(Point(gap, utility), broke_down=not mostly_healthy(runs), weight=weight)
+    return Landing(Point(gap, utility), is_reliable(runs), weight)

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from analysis.failures import counts
+from analysis.failures import RELIABLE_RULE, counts, is_reliable
 from analysis.report import Row
 from analysis.request import Request
-from analysis.runs import metric
+from analysis.runs import CELL, metric
 from analysis.selection import STATIC_RULE
 from analysis.statistics import mean_of
 from trainables.names import LARGE_GROUPS, TEST
@@ -15,7 +15,7 @@ from trainables.names import LARGE_GROUPS, TEST
 LEADING = {"dataset": "Dataset", "backbone": "Backbone", "method": "Method", "seeds": "Seeds"}
 MEANS_NOTE = "Test figures: mean ± standard deviation over seeds, degenerate runs included."
 
-_TITLES = {
+METRIC_TITLES = {
     "macro_f1": "Macro-F1",
     "micro_f1": "Micro-F1",
     "macro_auc": "AUC",
@@ -32,12 +32,17 @@ _TITLES = {
 
 
 def metric_columns(keys: Iterable[str]) -> dict[str, str]:
-    return {key: _TITLES[key] for key in keys}
+    return {key: METRIC_TITLES[key] for key in keys}
 
 
 def leading(runs: pd.DataFrame) -> Row:
-    first = runs.iloc[0]
-    return {"dataset": first.context, "backbone": first.backbone, "method": first.method, "seeds": len(runs)}
+    context, backbone, method = (runs[column].iloc[0] for column in CELL)
+    cells = {"dataset": context, "backbone": backbone, "method": method, "seeds": len(runs)}
+    return cells | behind(runs) | {"reliable": is_reliable(runs)}
+
+
+def behind(runs: pd.DataFrame) -> Row:
+    return {"run_ids": runs["run_id"].tolist()}
 
 
 def summary_row(runs: pd.DataFrame, keys: Iterable[str]) -> Row:
@@ -45,6 +50,6 @@ def summary_row(runs: pd.DataFrame, keys: Iterable[str]) -> Row:
 
 
 def static_note(request: Request) -> str:
-    return (
-        STATIC_RULE if request.static_lambda is None else f"The static weight is {request.static_lambda:g}, as asked."
-    )
+    if request.static_lambda is None:
+        return f"{STATIC_RULE} {RELIABLE_RULE} If no weight is reliable, the least degenerate one is shown."
+    return f"The static weight is {request.static_lambda:g}, as asked."

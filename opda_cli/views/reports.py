@@ -1,6 +1,5 @@
 """Printing reports, and writing their files."""
 
-from contextlib import suppress
 from pathlib import Path
 
 from analysis.formats import WRITERS
@@ -12,15 +11,18 @@ from opda_cli.console import note, paragraph, print_table, say
 from trainables.errors import listing
 from trainables.files.output import replacing, require_ours
 
+Written = dict[Path, set[str]]  # each file, with the ids of the runs behind it
 
-def show_one(name: str, study: Study | None, request: Request, output_format: str, out: Path | None) -> None:
+
+def show_one(name: str, study: Study | None, request: Request, output_format: str, out: Path | None) -> Written:
     report = build_report(name, study, request)
     notes = [*report.notes, *(study.notes if study else [])]
     written = _write_figures(report, out or Path("reports"))
-    written += _write_tables(report, notes, output_format, out) if out else []
+    written |= _write_tables(report, notes, output_format, out) if out else {}
     if output_format == "table":
         for table in report.tables:
-            _print(table)
+            if table.on_screen:
+                _print(table)
         paragraph("\n".join(notes), "dim")
     else:
         print(WRITERS[output_format][0](report.tables, notes), end="")
@@ -28,30 +30,38 @@ def show_one(name: str, study: Study | None, request: Request, output_format: st
         note("\n".join(notes), "dim")
     if written:
         (say if output_format == "table" else note)(f"Wrote {listing(written, 12)}")
+    return written
 
 
-def show_all(study: Study | None, request: Request, output_format: str, out: Path) -> None:
+def show_all(study: Study | None, request: Request, output_format: str, out: Path) -> Written:
     from analysis.page import render_page
 
     if study is None:
         raise NothingToShowError("full", "paper")
-    require_ours(out / "index.html", b"<title>opda report</title>", "report")
+    page = out / "index.html"
+    require_ours(page, b"<title>opda report</title>", "report")
     reports = {}
+    missing = {}
     for name in REPORTS:
-        with suppress(NothingToShowError):
+        try:
             reports[name] = build_report(name, study, request)
+        except NothingToShowError as error:
+            missing[name] = str(error)
+    written: Written = {}
     for report in reports.values():
-        _write_figures(report, out)
-        _write_tables(report, [*report.notes, *study.notes], output_format, out)
-    with replacing(out / "index.html") as draft:
-        draft.write_text(render_page(study, request, reports), encoding="utf-8")
+        written |= _write_figures(report, out)
+        written |= _write_tables(report, [*report.notes, *study.notes], output_format, out)
+    images = {path.stem: path.read_bytes() for path in written if path.suffix == ".png"}
+    with replacing(page) as draft:
+        draft.write_text(render_page(study, request, reports, missing, images), encoding="utf-8")
     if output_format not in ("table", "csv"):
         tables = [table for report in reports.values() for table in report.tables]
         notes = list(dict.fromkeys([*(text for report in reports.values() for text in report.notes), *study.notes]))
         print(WRITERS[output_format][0](tables, notes), end="")
-    for name in REPORTS.keys() - reports.keys():
-        note(f"No runs for the {name} report yet. Add them with: opda sweep {REPORTS[name].sweep}")
-    (say if output_format == "table" else note)(f"Wrote {out / 'index.html'}, with its tables and figures beside it.")
+    for why in missing.values():
+        note(why)
+    (say if output_format == "table" else note)(f"Wrote {page}, with its tables and figures beside it.")
+    return written | {page: set().union(*written.values())}
 
 
 def _print(table: ResultTable) -> None:
@@ -66,20 +76,21 @@ def _print(table: ResultTable) -> None:
         say("")
 
 
-def _write_figures(report: Report, folder: Path) -> list[Path]:
+def _write_figures(report: Report, folder: Path) -> Written:
     if not report.pictures:
-        return []
+        return {}
     from analysis.figures.style import save_figure
 
-    return [path for picture in report.pictures for path in save_figure(picture.figure, folder, picture.name)]
+    return {path: each.run_ids for each in report.pictures for path in save_figure(each.figure, folder, each.name)}
 
 
-def _write_tables(report: Report, notes: list[str], output_format: str, folder: Path) -> list[Path]:
+def _write_tables(report: Report, notes: list[str], output_format: str, folder: Path) -> Written:
     """In the chosen format, or in all of them if that is the terminal's."""
-    paths = []
+    written = {}
     for table in report.tables:
         for write, ending in WRITERS.values() if output_format == "table" else [WRITERS[output_format]]:
-            paths.append(folder / f"{table.name}.{ending}")
-            with replacing(paths[-1]) as draft:
+            path = folder / f"{table.name}.{ending}"
+            with replacing(path) as draft:
                 draft.write_text(write([table], notes), encoding="utf-8")
-    return paths
+            written[path] = table.run_ids
+    return written

@@ -103,7 +103,7 @@ def test_every_report_counts_as_the_summary_does(opda):
 def test_a_model_that_inverted_or_never_learnt_is_on_no_frontier(opda):
     rows = json.loads(opda("report", "frontier", "--format", "json"))["tables"]["frontier"]
     others = [row for row in rows if row["method"] != "opda"]
-    assert [(row["degenerate"], row["pareto"], row["utility"]) for row in others] == [(1, False, None)] * 2
+    assert [(row["degenerate"], row["pareto"], row["reliable"]) for row in others] == [(1, False, False)] * 2
 
 
 def test_an_earlier_releases_closed_gate_is_read_from_its_coverage_in_any_store(store, monkeypatch):

@@ -1,3 +1,5 @@
+from itertools import permutations, product
+
 import moocore
 import numpy as np
 import pandas as pd
@@ -5,9 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
-from scipy.stats import ttest_rel
+from scipy.stats import friedmanchisquare, ttest_rel
+from statsmodels.stats.libqsturng import qsturng
+from statsmodels.stats.multitest import multipletests
 
 from analysis.pareto import Point, hypervolume, interpolation, pareto_set
+from analysis.ranks import datasets_needed, holm, ranking, signed_rank_p
 from analysis.statistics import mean_of, paired
 
 # A coarse grid makes ties and duplicates common.
@@ -46,3 +51,32 @@ def test_the_paired_interval_covers_the_truth_as_often_as_it_says(seeds):
     shared = random.normal(0, 5, (1500, seeds))
     found = [paired(pd.Series(row + random.normal(0.3, 1, seeds)), pd.Series(row)) for row in shared]
     assert np.mean([each.low <= 0.3 <= each.high for each in found]) == approx(0.95, abs=0.015)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_ranks_agree_with_scipy_statsmodels_and_every_permutation(seed):
+    scores = np.random.default_rng(seed).integers(0, 4, (5, 3)) + np.array([0.0, 1, 1])  # with ties
+    found = ranking(scores)
+    ranks = pd.DataFrame(scores).rank(axis=1, ascending=False)
+    assert found.mean_ranks == approx(list(ranks.mean()))
+    assert found.chi_squared == approx(friedmanchisquare(*scores.T).statistic)
+    spreads = np.array(list(product(*map(permutations, ranks.to_numpy())))).sum(1).var(1)
+    assert found.p_value == approx(np.mean(spreads >= ranks.sum().var(ddof=0) - 1e-9), abs=0.015)
+    assert found.critical_difference == approx(qsturng(0.95, 3, np.inf) / 2**0.5 * (12 / 30) ** 0.5, rel=1e-3)
+
+
+def test_the_signed_rank_test_agrees_with_every_choice_of_signs():
+    first, second = np.array([3, 1, 4, 2, -np.inf, -np.inf, 9]), np.array([1, 1, 2, 1, 5, -np.inf, 2])
+    signed_ranks = np.array([4.5, 4.5, 3, -7, 6])  # the two ties take the ranks 1 and 2
+    sums = np.array(list(product([-1, 1], repeat=5))) @ signed_ranks
+    assert signed_rank_p(first, second) == approx(np.mean(abs(sums) >= signed_ranks.sum()))
+    assert signed_rank_p(first, first) == 1
+
+
+def test_holms_correction_and_the_datasets_that_it_needs():
+    p_values = [0.04, 0.001, 0.3, 0.011, 0.012, 0.9]
+    assert holm(p_values) == approx(multipletests(p_values, method="holm")[1])
+    for comparisons in (1, 8):
+        enough = datasets_needed(comparisons)
+        sweeps = [signed_rank_p(np.arange(1.0, count + 1), np.zeros(count)) for count in (enough, enough - 1)]
+        assert sweeps[0] * comparisons <= 0.05 < sweeps[1] * comparisons

@@ -179,6 +179,31 @@ def test_paired_tables_and_ranges(report):
     assert opda["macro_f1"] == approx({"low": 0.1, "high": 0.57})
 
 
+def test_the_manifest_says_how_each_file_was_made(folder, tmp_path, compas, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    store = new_store(tmp_path)
+    for seed in (2, 7):
+        track(store, compas, quick("opda-lite", seed=seed))
+    stores = ["--tracking-uri", "sqlite:///mlflow.db", "--tracking-uri", f"sqlite:///{folder}/mlflow.db"]
+    for name in ("ablation", "moo"):
+        code, out, _ = in_process(capsys, "report", name, *stores, "--out", "out", "--format", "json")
+    manifest = json.loads((tmp_path / "out" / "manifest.json").read_text())
+    assert code == 0 and manifest["command"].startswith("opda report moo --tracking-uri") and out
+    assert {*manifest["files"], "manifest.json"} == {path.name for path in (tmp_path / "out").iterdir()}
+    ablation = manifest["files"]["ablation.json"]
+    assert ablation["command"].startswith("opda report ablation") and "matplotlib" in ablation["versions"]
+    assert len(ablation["runs"]) == 3 + 4  # OPDA's, and OPDA-lite's with seed 2 once
+    assert [data["fingerprint"] for data in ablation["data"]] == [compas.fingerprint]
+
+    assert (
+        "no runs in the experiment 'typo'"
+        in in_process(capsys, "report", "moo", "--experiment=opda", "--experiment=typo")[2]
+    )
+    (tmp_path / "manifest.json").write_text("{}")
+    assert "would be lost" in in_process(capsys, "report", "moo", *stores, "--out", ".")[2]
+    assert not list(tmp_path.glob("moo*"))
+
+
 def test_trajectories_of_a_single_run(report, capsys):
     (run,) = json.loads(in_process(capsys, "runs", "--json", "--controller", "pcgrad", "--limit", 1)[1])
     code, out, _ = in_process(capsys, "report", "trajectories", "--run", run["run_id"][:8])
