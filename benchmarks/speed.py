@@ -8,6 +8,7 @@ from benchmarks.results_page import Rows, add_update_option, publish
 from sweeps.planning.plans import Choices, plan
 
 DATASETS = {"compas": "COMPAS", "adult": "Adult"}
+PLUG_IN = f"{measure.ROOT / 'benchmarks' / 'own_shape.py'}:OwnShape"
 
 
 def sweep_speed(datasets: list[str], seeds: int, against: str, tracked_runs: int) -> Rows:
@@ -19,9 +20,11 @@ def sweep_speed(datasets: list[str], seeds: int, against: str, tracked_runs: int
         if few := min(tracked_runs, runs):
             tracked = measure.module("benchmarks.plain_sweep", dataset, seeds, few, "--tracking")
             costs.append(("with Ray's MLflow callback", few, tracked))
+        words = ["sweep", "lambda", "--dataset", dataset, "--seeds", seeds]
         for name, commit in ((f"opda at {against}", against), ("opda", None)):
             with running(commit):
-                costs.append((name, runs, measure.opda("sweep", "lambda", "--dataset", dataset, "--seeds", seeds)))
+                costs.append((name, runs, measure.opda(*words)))
+        costs.append(("opda with a plug-in network", runs, measure.opda(*words, "--network", PLUG_IN)))
         for name, count, cost in costs:
             rate = count / cost.seconds
             lead = rate / (runs / plain.seconds)

@@ -23,7 +23,8 @@ def follow(page, folder, opda, quick_flags=()):
     transcript, printed = {}, ""
     for language, text in blocks(page):
         if language == "python":
-            (folder / "mine.py").write_text(text)
+            named = re.match(r"# (\w+\.py)\n", text)
+            (folder / (named[1] if named else "mine.py")).write_text(text)
         elif language == "text":
             assert shows(text, printed), f"{page} shows\n{text}\nbut the commands printed\n{printed}"
         else:

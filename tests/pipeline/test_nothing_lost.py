@@ -3,6 +3,9 @@
 import contextlib
 import json
 
+from sweeps.planning.grid_file import read_grid_file
+from sweeps.planning.grids import Choices, expand
+from tests.helpers import ROOT
 from tests.pipeline.checks import assert_like_an_unbroken_sweep, count, lambda_sweep, statuses, tracked, worker_of
 from tests.processes import free_port, in_process, mlflow_server, opda, start, until
 
@@ -55,6 +58,27 @@ def test_a_killed_worker_resumes_from_its_checkpoint_and_a_diverging_run_fails_a
     runs = assert_like_an_unbroken_sweep(tmp_path, compas, configs)
     assert sorted(statuses(tmp_path).values()) == ["FAILED", "FINISHED", "FINISHED", "FINISHED"]
     assert all(worker_of(run)["resumed_after_epoch"] >= 40 and worker_of(run)["process"] != worker.pid for run in runs)
+
+
+def test_a_killed_sweep_of_a_users_own_parts_and_an_adaptive_gate(tmp_path, compas):
+    own = ROOT / "tests" / "own_parts.py"
+    (grid := tmp_path / "grid.toml").write_text(f"""
+        [grid]
+        controller = ["opda", '{ROOT / "examples" / "own_controller.py"}:Mgda']
+        backbone = "freematch"
+        network = '{own}:Residual'
+        penalty.name = '{own}:Critic'
+        penalty.rows = "gated"
+        training = {{ epochs = 60, steps = 2, warmup_epochs = 5 }}
+    """)
+    words = ["sweep", grid, "--seeds", 1, "--max-concurrent", 1, "--json"]
+    with start(tmp_path, *words) as sweep:
+        sweep.until(lambda: list(tmp_path.glob(".opda/*/*/*.pack")))
+        sweep.process.kill()
+        until(lambda: not sweep.descendants(), 60)
+    assert json.loads(opda(tmp_path, *words).stdout)["trained"] == 2
+    runs = assert_like_an_unbroken_sweep(tmp_path, compas, expand(read_grid_file(grid).grids, Choices(seeds=[0])))
+    assert all(worker_of(run)["resumed_after_epoch"] >= 12 for run in runs)
 
 
 def test_two_overlapping_sweeps_at_once_on_a_new_store(tmp_path, compas):

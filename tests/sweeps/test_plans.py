@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from sweeps.planning.grid_file import read_grid_file
 from sweeps.planning.packing import MAX_MEMBERS, largest_pack, make_packs
 from sweeps.planning.plans import PLANS, Choices, expand, plan
-from tests.helpers import quick
+from tests.helpers import ROOT, quick
 from trainables.errors import InputError
 
 ONE_SEED = Choices(seeds=[0])
@@ -96,3 +96,12 @@ def test_packs_hold_every_run_once_and_keep_the_workers_busy(compas, name, seeds
 
 def test_a_wide_network_gets_smaller_packs(compas):
     assert largest_pack(quick(training={"hidden_units": 2048}), compas) < 3
+
+
+def test_a_parts_setting_goes_to_the_networks_and_penalties_that_have_it():
+    own = f"{ROOT / 'tests' / 'own_parts.py'}:Normed"
+    grid = {"network.name": ["mlp", own], "network.depth": [1, 3], "network.width": [8]}
+    runs = expand([grid | {"penalty.name": ["dp", "hsic"], "penalty.bandwidth": [0.1, 0.2]}], Choices(seeds=[0]))
+    assert len({run.pack_key() for run in runs}) == len(runs) == 3 * 3
+    with pytest.raises(InputError, match="would change nothing"):
+        plan("lambda", Choices(settings={"network.heads": 4}))
