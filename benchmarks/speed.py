@@ -8,7 +8,7 @@ from benchmarks.results_page import Rows, add_update_option, publish
 from sweeps.planning.plans import Choices, plan
 
 DATASETS = {"compas": "COMPAS", "adult": "Adult"}
-PLUG_IN = f"{measure.ROOT / 'benchmarks' / 'own_shape.py'}:OwnShape"
+PLUG_IN = f"{measure.ROOT / 'benchmarks' / 'networks.py'}:OwnShape"
 
 
 def sweep_speed(datasets: list[str], seeds: int, against: str, tracked_runs: int) -> Rows:

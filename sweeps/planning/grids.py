@@ -67,11 +67,11 @@ def _limit_grids(grids: Sequence[Grid], choices: Choices) -> list[Grid]:
 
 
 def _plugin_grids(grids: Sequence[Grid], choices: Choices) -> list[Grid]:
-    """A controller of the user's own joins the sweep on each of its backbones and estimates, and narrows nothing."""
+    """A controller of the user's own joins the sweep on each backbone, network and penalty, and narrows nothing."""
     plugins = [name for name in choices.controllers if name not in BUILT_IN]
     added: list[Grid] = []
     for grid in grids:
-        shared = {key: grid[key] for key in (_BACKBONE, "penalty.estimate") if key in grid}
+        shared = {key: values for key, values in grid.items() if key.startswith((_BACKBONE, "network.", "penalty."))}
         joined = {**shared, _CONTROLLER: plugins}
         if plugins and joined not in added:
             added.append(joined)

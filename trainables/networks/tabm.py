@@ -4,7 +4,6 @@ It is far smaller than their default of 32 members of width 512, and reads our e
 """
 
 import numpy as np
-import tabm
 import torch
 from torch import Tensor, nn
 
@@ -13,6 +12,8 @@ from trainables.data.table import Array
 
 class Tabm(nn.Module):
     def __init__(self, inputs: int, labels: int, width: int, depth: int, heads: int, dropout: float) -> None:
+        import tabm  # here, since it brings more than other runs need
+
         super().__init__()
         self.ensemble = tabm.TabM.make(
             n_num_features=inputs, d_out=labels, d_block=width, n_blocks=depth, k=heads, dropout=dropout

@@ -79,6 +79,8 @@ def reproducible_cpu() -> Iterator[None]:
         undo.callback(torch.set_flush_denormal, _flushes_denormals())
         torch.set_flush_denormal(True)
         # What the caller has set for networks of their own must not change our results.
+        if torch.is_inference_mode_enabled():
+            undo.enter_context(torch.inference_mode(False))
         undo.enter_context(torch.no_grad())
         for kind in ("cpu", "cuda"):
             if torch.is_autocast_enabled(kind):

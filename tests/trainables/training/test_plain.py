@@ -160,6 +160,16 @@ def test_a_pickle_carries_the_networks_file(tmp_path):
     assert (pickle.loads(pickled).predict_proba(X) == expected).all()
 
 
+def test_the_callers_pytorch_settings_change_nothing():
+    def fit():
+        model = FairSSLClassifier(network=own_parts.Residual, penalty="adversarial", backbone="uda", epochs=2)
+        return model.fit(X, ROWS["approved"], ROWS["sex"]).predict_proba(X)
+
+    expected = fit()
+    with torch.inference_mode(), torch.autocast("cpu"):
+        assert (fit() == expected).all()
+
+
 class Wide(nn.Linear):
     def __init__(self, inputs, labels):
         super().__init__(inputs, labels + 1)
