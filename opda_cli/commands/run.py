@@ -17,7 +17,8 @@ from trainables.candidates import candidates
 from trainables.config import RunConfig
 from trainables.controllers import CONTROLLERS
 from trainables.errors import InputError, RunError
-from trainables.names import check_device
+from trainables.names import SIGNAL, check_device
+from trainables.tracked import History
 
 if TYPE_CHECKING:
     from sweeps.driver.execute import Summary
@@ -94,7 +95,7 @@ def run(
     run_id, result = _chosen(run_ids, experiment)
     if as_json:
         print(json.dumps({"run_id": run_id, "reused": not summary.trained, **result}))
-    _show(result, table, as_json)
+    _show(result, table, None if own.data or as_json else _signals(run_id, experiment), as_json)
     if export:
         experiment.export(run_id, export)
         note(f"The model and its card are in {export}")
@@ -119,7 +120,13 @@ def _train(
     return summary
 
 
-def _show(result: "RunResult", table: "Table", as_json: bool) -> None:
+def _signals(run_id: str, experiment: Experiment) -> dict[str, History]:
+    from opda_cli.views.story import SIGNALS
+
+    return {signal: experiment.histories([run_id], SIGNAL + signal)[run_id] for signal in SIGNALS}
+
+
+def _show(result: "RunResult", table: "Table", signals: dict[str, History] | None, as_json: bool) -> None:
     from opda_cli.views.verdict import show_verdict
 
     if result.diverged:
@@ -128,7 +135,7 @@ def _show(result: "RunResult", table: "Table", as_json: bool) -> None:
         complain(f"The run failed. {result.warnings[0]}")
         raise typer.Exit(FAILED)
     if not as_json:
-        show_verdict(result)
+        show_verdict(result, signals)
         return
     for warning in result.warnings:
         if warning not in table.warnings:  # those were shown when it was read

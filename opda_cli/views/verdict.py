@@ -1,8 +1,9 @@
 """The short verdict at the end of a run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from opda_cli.console import paragraph, print_table, say
+from opda_cli.views.story import show_story
 from trainables.counts.tallies import Tally, by_label, with_interval
 from trainables.limits.sentences import word_limit
 from trainables.limits.verdict import MET, LimitVerdict
@@ -10,12 +11,14 @@ from trainables.names import HEALTHY
 from trainables.results import sentences as verdict
 from trainables.results.result import RunResult
 from trainables.results.tables import LabelSummary, alternatives_table, fairness_table, groups_table, utility_table
+from trainables.tracked import History
 
 _LABELS_SHOWN = 4
 _GROUPS_SHOWN = 10
 
 
-def show_verdict(result: RunResult) -> None:
+def show_verdict(result: RunResult, signals: Mapping[str, History] | None = None) -> None:
+    """A study's run comes with its `signals`, and gets its controller's story in place of advice on laws."""
     data = result.data
     say(f"\n{result.name}", "bold")
     say(
@@ -23,6 +26,8 @@ def show_verdict(result: RunResult) -> None:
         f"and validated on {data.validation_rows:,}. "
         f"Tested on {data.test_rows:,} others, {data.labelled_test_rows:,} of them labelled.\n"
     )
+    if signals:
+        show_story(signals, result.config["training"]["warmup_epochs"], result.kept_epoch)
     for table in (utility_table(result), fairness_table(result)):
         print_table(table.headers, table.rows)
         say("")
@@ -34,17 +39,20 @@ def show_verdict(result: RunResult) -> None:
     if alternatives := alternatives_table(result, brief=True):
         print_table(alternatives.headers, alternatives.rows)
         say("")
-    _show_sentences(result)
+    _show_sentences(result, advising=signals is None)
 
 
-def _show_sentences(result: RunResult) -> None:
+def _show_sentences(result: RunResult, advising: bool) -> None:
     for sentence in verdict.diagnosis_sentences(result):
         paragraph(sentence, "green" if result.diagnosis == HEALTHY else "bold red")
     if result.test and result.constant_predictor and result.test["macro_f1"] <= result.constant_predictor["macro_f1"]:
         paragraph(
             "Its F1 is no higher than that of always saying yes. Judge it by AUC and balanced accuracy.", "yellow"
         )
-    for sentence in [*verdict.accuracy_sentences(result), *verdict.group_use_sentences(result, result.group_use)]:
+    for sentence in [
+        *verdict.accuracy_sentences(result),
+        *verdict.group_use_sentences(result, result.group_use, advising),
+    ]:
         paragraph(sentence)
     if choice := verdict.choice_sentences(result):
         paragraph(" ".join(choice))

@@ -40,14 +40,15 @@ def diagnosis_sentences(result: RunResult) -> list[str]:
     return [f"Healthy: it has learnt, with {collapse}no trivial saturation and no group flattened."]
 
 
-def group_use_sentences(result: RunResult, group_use: str | None) -> list[str]:
+def group_use_sentences(result: RunResult, group_use: str | None, advising: bool = True) -> list[str]:
     """Which model this is, for those who may not decide by group."""
     if result.config.get("decision", {}).get("blind"):
         return ["This model is blind: it has no sensitive input, and one cut-off for everyone."]
     how = {GROUP_AS_INPUT: "a sensitive column is an input", GROUP_INFERRED: "prices infer it from other columns"}
     if group_use not in how:
         return []
-    return [f"The decision uses the group: {how[group_use]}. Some laws forbid that; --blind avoids it."]
+    advice = " Some laws forbid that; --blind avoids it." if advising else ""
+    return [f"The decision uses the group: {how[group_use]}.{advice}"]
 
 
 def accuracy_sentences(result: RunResult) -> list[str]:
