@@ -1,4 +1,4 @@
-"""Everyday commands, timed beside an earlier commit in one run. Name the parts to run, or none for all."""
+"""The time and memory of everyday commands. Name the parts to run, or none for all."""
 
 import argparse
 import os
@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,10 +46,10 @@ class Figure:
 
 
 Figures = Iterator[Figure]
-Part = Callable[[Path, bool], Figures]  # from a folder, and whether this is today's code
+Part = Callable[[Path], Figures]  # it works in that folder
 
 
-def everyday(folder: Path, current: bool) -> Figures:
+def everyday(folder: Path) -> Figures:
     yield Figure("run --dataset compas, new folder", median(measure.opda("run").seconds for _ in range(_REPEATS)))
     measure.opda("run", folder=folder)
     for title, command in (("the same run, reused", "run"), ("runs", "runs")):
@@ -60,7 +60,7 @@ def everyday(folder: Path, current: bool) -> Figures:
     yield Figure("report frontier, 5,000 runs", measure.opda("report", "frontier", folder=folder / "store").seconds)
 
 
-def million(folder: Path, current: bool) -> Figures:
+def million(folder: Path) -> Figures:
     census_like(_MILLION).to_csv(folder / "people.csv", index=False)
     run = measure.opda("run", "--data", "people.csv", *OWN_DATA, "--max-dp", 0.05, "--export", "model", folder=folder)
     yield Figure("run --max-dp --export, seconds", run.seconds)
@@ -68,7 +68,7 @@ def million(folder: Path, current: bool) -> Figures:
     yield Figure("its driver's MB", run.driver_megabytes)
 
 
-def memory(folder: Path, current: bool) -> Figures:
+def memory(folder: Path) -> Figures:
     census_like(1_500_000).to_parquet(folder / "people.parquet")
     one_pack = ("sweep", "lambda", "--seeds", 1, "--max-concurrent", 1)
     cost = measure.opda(*one_pack, "--data", "people.parquet", *OWN_DATA, folder=folder)
@@ -76,20 +76,18 @@ def memory(folder: Path, current: bool) -> Figures:
     yield Figure("the driver's MB", cost.driver_megabytes)
 
 
-def applying(folder: Path, current: bool) -> Figures:
+def applying(folder: Path) -> Figures:
     """In processor time, since each of these commands is one process."""
-    rounds = _TURNS if current else 1  # the earlier reasons take a minute
     predict = (*_OPDA, *PREDICT)
     prepare_made_up(folder)
     reading = {"pandas.read_csv": ("-c", "import pandas; pandas.read_csv('rows.csv')"), "audit": (*_OPDA, *AUDIT)}
     yield from _in_turns(folder, reading, 3 * _TURNS)
-    yield from _in_turns(folder, {"predict": predict, "with --reasons 4": (*predict, "--reasons", "4")}, rounds)
+    yield from _in_turns(folder, {"predict": predict, "with --reasons 4": (*predict, "--reasons", "4")}, _TURNS)
 
     _prepare_census(folder)
     explaining = {"predict, rows of ACSIncome": predict, "with --reasons 3": (*predict, "--reasons", "3")}
-    if current:
-        explaining["and --reasons-for rejected"] = (*predict, "--reasons", "3", "--reasons-for", "rejected")
-    yield from _in_turns(folder, explaining, rounds)
+    explaining["and --reasons-for rejected"] = (*predict, "--reasons", "3", "--reasons-for", "rejected")
+    yield from _in_turns(folder, explaining, _TURNS)
 
 
 def _in_turns(folder: Path, commands: dict[str, tuple[str, ...]], rounds: int) -> Figures:
@@ -152,38 +150,29 @@ def running(commit: str | None) -> Iterator[None]:
         yield
 
 
-def _measured(part: Part, commit: str | None) -> dict[str, Figure]:
-    with running(commit), tempfile.TemporaryDirectory() as folder:
-        return {figure.work: figure for figure in part(Path(folder), commit is None)}
+def _measured(part: Part) -> dict[str, Figure]:
+    with running(None), tempfile.TemporaryDirectory() as folder:
+        return {figure.work: figure for figure in part(Path(folder))}
 
 
-def _typical(rounds: Sequence[dict[str, Figure]]) -> dict[str, Figure]:
+def _typical(part: Part, rounds: int) -> Rows:
     """For each piece of work, the figure of its median round."""
-    ranked = {work: sorted((each[work] for each in rounds), key=lambda figure: figure.value) for work in rounds[0]}
-    return {work: figures[len(figures) // 2] for work, figures in ranked.items()}
-
-
-def _side_by_side(part: Part, commit: str, rounds: int) -> Rows:
-    turns = [(_measured(part, commit), _measured(part, None)) for _ in range(rounds)]
-    before, today = map(_typical, zip(*turns, strict=True))
-    yield ["", commit, "Now", "Ratio"]
-    for work, now in today.items():
-        if then := before.get(work):
-            yield [work, then, now, f"{now.value / then.value:.2f}"]
-        else:
-            yield [work, "", now, ""]
+    measured = [_measured(part) for _ in range(rounds)]
+    yield ["Work", "Measured"]
+    for work in measured[0]:
+        ranked = sorted((each[work] for each in measured), key=lambda figure: figure.value)
+        yield [work, ranked[rounds // 2]]
 
 
 def main() -> None:
     parts = {part.__name__: part for part in (everyday, million, memory, applying)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
-    parser.add_argument("--against", default=LAST_RELEASE, help="the commit to compare with")
-    parser.add_argument("--rounds", type=int, default=1, help="how often the two take turns; the median counts")
+    parser.add_argument("--rounds", type=int, default=1, help="how often to measure; the median counts")
     add_update_option(parser)
     arguments = parser.parse_args()
     for name in arguments.parts or parts:
-        publish(name, _side_by_side(parts[name], arguments.against, arguments.rounds), arguments.update)
+        publish(name, _typical(parts[name], arguments.rounds), arguments.update)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""How time and memory grow with the number of runs, and of rows. Name the parts to run."""
+"""How the time and memory of predicting and auditing grow with the number of rows."""
 
 import argparse
 import tempfile
@@ -7,17 +7,6 @@ from pathlib import Path
 from benchmarks import measure
 from benchmarks.release import AUDIT, PREDICT, prepare_made_up, running
 from benchmarks.results_page import Rows, add_update_option, publish
-from sweeps.planning.plans import Choices, plan
-
-
-def runs(folder: Path) -> Rows:
-    """On COMPAS, whose runs are the cheapest, so that overheads weigh the most."""
-    yield ["Runs", "Seconds", "Without Ray and MLflow", "Driver's MB", "Worker's MB"]
-    for seeds in (1, 10):
-        cost = measure.opda("sweep", "lambda", "--seeds", seeds)
-        bare = measure.module("benchmarks.bare_packs", "compas", seeds)
-        figures = cost.seconds, bare.seconds, cost.driver_megabytes, cost.worker_megabytes
-        yield [len(plan("lambda", Choices(seeds=range(seeds)))), *(f"{figure:.0f}" for figure in figures)]
 
 
 def rows(folder: Path) -> Rows:
@@ -36,14 +25,11 @@ def rows(folder: Path) -> Rows:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (runs, rows)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="+", choices=parts)
     add_update_option(parser)
     arguments = parser.parse_args()
-    for name in arguments.parts:
-        with running(None), tempfile.TemporaryDirectory() as folder:
-            publish(f"more_{name}", parts[name](Path(folder)), arguments.update)
+    with running(None), tempfile.TemporaryDirectory() as folder:
+        publish("more_rows", rows(Path(folder)), arguments.update)
 
 
 if __name__ == "__main__":
