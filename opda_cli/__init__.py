@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from analysis.audit.audit import audit
     from analysis.audit.result import Audit
+    from sweeps.driver.callback import OpdaCallback
     from sweeps.privacy import private_ray_start
     from trainables.backbones.interface import Backbone, BackboneSettings
     from trainables.controllers import make_controller
@@ -32,6 +33,7 @@ _HOMES = {
     "FairnessMeter": "trainables.training.meter",
     "InputError": "trainables.errors",
     "Model": "trainables.model",
+    "OpdaCallback": "sweeps.driver.callback",
     "OpdaTrainable": "trainables.tune_adapter",
     "RunError": "trainables.errors",
     "Signals": "trainables.controllers.interface",
@@ -58,6 +60,7 @@ __all__ = [
     "FairnessMeter",
     "InputError",
     "Model",
+    "OpdaCallback",
     "OpdaTrainable",
     "RunError",
     "Signals",

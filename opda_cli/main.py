@@ -26,6 +26,7 @@ _EXAMPLES = {
     "sweep": "lambda --dataset compas --seeds 3",
     "report": "frontier --gap decision",
     "runs": "--dataset compas --controller opda",
+    "delete": "3f9a1c2e --sweep",
     "ui": "--port 5001",
     "settings": "--controller opda",
 }

@@ -30,8 +30,19 @@ TAG_SWEEP = "opda.sweep"
 TAG_DRIVER = "opda.driver"
 TAG_WORKER = "opda.worker"
 TAG_LIMIT = "opda.limit_verdict"
+TAG_RETRAINS = "opda.retrains"  # the id of the run that this one trains again
+TAG_NAME = "opda.name"  # as in its result; MLflow's name for a run depends on its sweep
+TAG_CHOSEN = "opda.chosen"  # on the candidate that a blind search chose
+TAG_STOPPED = "opda.stopped_after_epoch"  # on a trial of a user's Tuner that did not reach its end
+TAG_FIGURES = "opda.figures"  # on a sweep's parent run, once it has them
+TAG_UNCOMMITTED = "opda.uncommitted_changes"
+TAG_COMMIT = "mlflow.source.git.commit"
+TAG_PARENT = "mlflow.parentRunId"
+TAG_DESCRIPTION = "mlflow.note.content"
 
 MODEL_ARTIFACT = "model"
+PLUGINS_ARTIFACT = "plugins"
+FIGURES_ARTIFACT = "figures"
 RESULT_FILE = "result.json"
 
 HEALTHY = "healthy"
@@ -88,5 +99,4 @@ def final_metrics(result: dict[str, Any]) -> dict[str, float]:
     }
 
 
-TAG_RETRAINS = "opda.retrains"  # the id of the run that this one trains again
 PACKS_PER_GPU = 4

@@ -49,5 +49,7 @@ def _print(listed: list[ListedRun]) -> None:
 
 def _row(run: ListedRun) -> dict[str, object]:
     state = run.diagnosis if run.status == "FINISHED" else run.status
+    if run.stopped_after_epoch:
+        state = f"stopped at epoch {run.stopped_after_epoch}"
     figures = {_FIGURES[name]: "" if value is None else f"{value:.3f}" for name, value in run.test.items()}
-    return {"Run": run.run_id[:8], "Name": run.name, "State": state, "Limit": run.limit_verdict or "", **figures}
+    return {"Run": run.run_id[:8], "Name": run.title, "State": state, "Limit": run.limit_verdict or "", **figures}

@@ -36,18 +36,20 @@ def ui(
     """Open the MLflow UI on the tracked runs."""
     set_verbosity(verbose)
     tracked = Experiment.at(tracking_uri, experiment)
-    location, page = tracked.location, tracked.page
+    tracked.require_runs()
+    location = tracked.location
     if location.is_managed:
         warn_if_typed(["--port"], "a managed store shows its own UI")
         say(f"The runs are in {tracked}. Open them in that service's own UI.")
     elif location.is_server:
         warn_if_typed(["--port"], "the tracking server shows its own UI")
-        _announce(str(location).rstrip("/") + page, browser)
+        _announce(str(location).rstrip("/"), tracked.prepare_page(), tracked.figures_page(), browser)
     else:
-        _serve(location.client_uri, port, page, browser, verbose)
+        _serve(tracked, port, browser, verbose)
 
 
-def _serve(uri: str, port: int, page: str, browser: bool, verbose: bool) -> None:
+def _serve(tracked: Experiment, port: int, browser: bool, verbose: bool) -> None:
+    uri = tracked.location.client_uri
     if _listening(port):
         raise InputError(f"Port {port} is in use. Choose another with --port.")
     server = _start_server(uri, port)
@@ -62,12 +64,15 @@ def _serve(uri: str, port: int, page: str, browser: bool, verbose: bool) -> None
     reader = threading.Thread(target=read_log, daemon=True)
     reader.start()
     try:
+        page = tracked.prepare_page()  # while the server starts
         while server.poll() is None and not _answers(port):
             time.sleep(0.2)
         if server.poll() is None:
-            _announce(f"http://{_HOST}:{port}{page}", browser)
+            _announce(f"http://{_HOST}:{port}", page, tracked.figures_page(), browser)
             say("Press Ctrl-C to stop.")
-        if server.wait():
+        while server.poll() is None:
+            time.sleep(0.2)  # once MLflow's libraries are loaded, Ctrl-C no longer ends a plain wait
+        if server.returncode:
             reader.join(timeout=2)
             raise InputError(
                 "\n".join(["The MLflow server stopped:", *last_lines, "Repeat with --verbose to see more."])
@@ -106,10 +111,12 @@ def _end_with_children(pid: int) -> None:
                 process.terminate()
 
 
-def _announce(url: str, browser: bool) -> None:
-    say(f"The MLflow UI is at {url}")
+def _announce(server: str, page: str, figures_page: str | None, browser: bool) -> None:
+    say(f"The MLflow UI is at {server}{page}")
+    if figures_page:
+        say(f"The newest sweep's figures are at {server}{figures_page}")
     if browser and sys.stdout.isatty():
-        webbrowser.open(url)
+        webbrowser.open(server + page)
 
 
 def _listening(port: int) -> bool:

@@ -13,10 +13,13 @@ from sweeps.driver.storage import storage_root
 from sweeps.driver.workspace import Workspace
 from sweeps.tracking import Experiment
 from sweeps.tracking.faults import cause_of, explained
+from sweeps.tracking.job import Job
 from sweeps.tracking.lookup import Tracked, find_tracked, last_ended
 from sweeps.tracking.retries import retry_seconds, with_retries
+from sweeps.tracking.titles import shared_by, title
 from sweeps.tracking.uploader import Uploader
 from sweeps.tracking.writer import RunWriter
+from trainables import names
 from trainables.config import RunConfig, digest
 from trainables.data.table import Table
 from trainables.errors import InputError, RunError
@@ -84,6 +87,7 @@ class _Driver:
         self.retry_seconds = retry_seconds()
         self.fingerprints = {table.fingerprint for table in tables.values()}
         self.replaced: dict[str, str] = {}  # by identity, the ids of the runs that are trained again
+        self.shared_in_names = shared_by(summary.runs.values())
         self.store_was_tried = False
         with self.location.lock():
             self.workspace = Workspace(self.location.state_folder, resources.storage_path)
@@ -159,7 +163,7 @@ class _Driver:
         runs = {identity: self.summary.runs[identity] for identity in identities}
         with self.location.lock():
             stopped = self.workspace.resumable(runs)
-        recorder = Recorder(self.tables, self.writer, self.workspace, self.observer, self.replaced)
+        recorder = Recorder(self.writer, self.workspace, self.observer, self._job)
         try:
             self.observer.stage("Joining the Ray cluster" if self.resources.address else "Starting Ray")
             with ray_session(self.resources, self.verbose, len(runs), self.store.load) as capacity:
@@ -182,6 +186,11 @@ class _Driver:
         for identity in identities:
             if identity not in recorder.tracked:
                 self.summary.crashed[identity] = recorder.crashed.get(identity, "Ray Tune ended without a result.")
+
+    def _job(self, run: RunConfig) -> Job:
+        job = Job.of(run, self.tables[run.dataset], title(run, self.shared_in_names))
+        earlier = self.replaced.get(job.identity)
+        return job.tagged({names.TAG_RETRAINS: earlier}) if earlier else job
 
     def _explain_waiting_results(self, uploader: Uploader) -> None:
         if uploader.error is None:

@@ -1,8 +1,9 @@
 """Turns the events of training packs into tracked runs."""
 
+import re
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -10,11 +11,11 @@ from sweeps.driver.workspace import Workspace, upload
 from sweeps.planning.packing import RunPack
 from sweeps.tracking.job import Job
 from sweeps.tracking.lookup import Tracked
+from sweeps.tracking.provenance import git_tags
 from sweeps.tracking.uploader import Uploader
 from sweeps.tracking.writer import Epoch, RunWriter, now
 from trainables import names
 from trainables.config import RunConfig
-from trainables.data.table import Table
 from trainables.results.outcome import Outcome
 
 _LIVE_SECONDS = 30  # how often the curves of a pack that is still training are updated
@@ -43,6 +44,7 @@ class Observer:
 
 @dataclass
 class _Training:
+    runs: RunPack
     jobs: list[Job]
     unlogged: list[list[Epoch]]
     times: list[int] = field(default_factory=list)
@@ -51,16 +53,9 @@ class _Training:
 
 class Recorder:
     def __init__(
-        self,
-        tables: Mapping[str, Table],
-        writer: RunWriter,
-        workspace: Workspace,
-        observer: Observer,
-        replaced: Mapping[str, str],
+        self, writer: RunWriter, workspace: Workspace, observer: Observer, job_of: Callable[[RunConfig], Job]
     ) -> None:
-        """`replaced` holds, by identity, the ids of runs that are trained again."""
-        self.replaced = replaced
-        self.tables = tables
+        self.job_of = job_of
         self.writer = writer
         self.workspace = workspace
         self.observer = observer
@@ -68,13 +63,18 @@ class Recorder:
         self.tracked: dict[str, Tracked] = {}
         self.crashed: dict[str, str] = {}
         self._training: dict[str, _Training] = {}
+        self._git_tags = git_tags()
+
+    def is_training(self, trial: str) -> bool:
+        return trial in self._training
 
     def started(self, trial: str, pack: RunPack) -> None:
-        if trial not in self._training:
-            jobs = [self._job(run) for run in pack]
-            self._training[trial] = _Training(jobs, [[] for _ in jobs])
-            for job in jobs:
-                self.uploader.submit(partial(self.writer.start, job))
+        if self.is_training(trial):
+            return
+        jobs = [self.job_of(run).tagged(self._git_tags) for run in pack]
+        self._training[trial] = _Training(pack, jobs, [[] for _ in jobs])
+        for job in jobs:
+            self.uploader.submit(partial(self.writer.start, job))
 
     def epoch(self, trial: str, epoch: int, rows: Rows) -> None:
         training = self._training[trial]
@@ -96,9 +96,9 @@ class Recorder:
         if training := self._training.get(trial):
             self.workspace.note_checkpoint(trial, [job.identity for job in training.jobs], checkpoint)
 
-    def finished(self, trial: str, pack: RunPack, outcomes: list[bytes], worker: str) -> None:
+    def finished(self, trial: str, outcomes: list[bytes], worker: str) -> None:
         training = self._training.pop(trial)
-        for run, job, outcome in zip(pack, training.jobs, outcomes, strict=True):
+        for run, job, outcome in zip(training.runs, training.jobs, outcomes, strict=True):
             path = self.workspace.spool(job, outcome, training.times, worker)
             diagnosis = Outcome.diagnosis_in(outcome)
             failure = Outcome.from_bytes(outcome).result.failure if diagnosis == names.DIVERGED else None
@@ -106,17 +106,26 @@ class Recorder:
             self.observer.ended(run, diagnosis)
         self.uploader.submit(partial(self.workspace.drop_checkpoints, trial))
 
-    def failed(self, trial: str, pack: RunPack, reason: str) -> None:
-        self.started(trial, pack)
-        for run, job in zip(pack, self._training.pop(trial).jobs, strict=True):
+    def stopped(self, trial: str) -> None:
+        training = self._training.pop(trial)
+        for job, unlogged in zip(training.jobs, training.unlogged, strict=True):
+            self.uploader.submit(partial(self.writer.stop, job, unlogged, len(training.times)))
+
+    def failed(self, trial: str, reason: str) -> None:
+        training = self._training.pop(trial)
+        for run, job, unlogged in zip(training.runs, training.jobs, training.unlogged, strict=True):
             self.crashed[job.identity] = reason
+            self.uploader.submit(partial(self.writer.log_epochs, job, unlogged))
             self.uploader.submit(partial(self.writer.fail, job, reason))
             self.observer.ended(run, None)
 
-    def _job(self, run: RunConfig) -> Job:
-        job = Job.of(run, self.tables[run.dataset])
-        earlier = self.replaced.get(job.identity)
-        return replace(job, tags=job.tags | {names.TAG_RETRAINS: earlier}) if earlier else job
-
     def _upload(self, identity: str, path: Path, diagnosis: str, failure: str | None) -> None:
         self.tracked[identity] = Tracked(upload(path, self.writer), diagnosis, failure)
+
+
+def last_failure(error_file: str | None) -> str:
+    """Of a Tune trial. Its `get_error` would look in the storage, where Tune has not copied this file yet."""
+    failures = Path(error_file).read_text(errors="replace") if error_file else ""
+    last = failures.rpartition("Failure # ")[2].partition("\n")[2].strip()
+    without_colours = re.sub(r"\x1b\[\d+m", "", last)
+    return without_colours or "It died without a message."

@@ -4,11 +4,9 @@ import contextlib
 import io
 import os
 import posixpath
-import re
 import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import joblib
@@ -19,7 +17,7 @@ from sweeps.compute import ray_private
 from sweeps.compute.cluster import Capacity, NodeWatch
 from sweeps.compute.guard import REFUSED, guarded_trainable
 from sweeps.compute.resources import Resources
-from sweeps.driver.recorder import Recorder
+from sweeps.driver.recorder import Recorder, last_failure
 from sweeps.driver.workspace import Resumable
 from sweeps.planning.packing import RunPack, make_packs
 from trainables.config import RunConfig
@@ -64,7 +62,7 @@ class _Relay(tune.Callback):
         self.recorder.started(trial.trial_id, pack)
         self.recorder.epoch(trial.trial_id, result["epoch"], result.pop("members"))
         if "outcomes" in result:
-            self.recorder.finished(trial.trial_id, pack, result.pop("outcomes"), result["worker"])
+            self.recorder.finished(trial.trial_id, result.pop("outcomes"), result["worker"])
 
     def on_checkpoint(
         self, iteration: int, trials: list[Trial], trial: Trial, checkpoint: tune.Checkpoint, **info: Any
@@ -82,15 +80,8 @@ class _Relay(tune.Callback):
             self.waiting.append(runs)
             self.on_trial_recover(iteration, trials, trial)
             return
-        self.recorder.failed(trial.trial_id, self.packs[runs], _last_failure(trial))
-
-
-def _last_failure(trial: Trial) -> str:
-    # `get_error` would look in the storage, where Tune has not copied this file yet.
-    failures = Path(trial.error_file).read_text(errors="replace") if trial.error_file else ""
-    last = failures.rpartition("Failure # ")[2].partition("\n")[2].strip()
-    without_colours = re.sub(r"\x1b\[\d+m", "", last)
-    return without_colours or "It died without a message."
+        self.recorder.started(trial.trial_id, self.packs[runs])
+        self.recorder.failed(trial.trial_id, last_failure(trial.error_file))
 
 
 def train(

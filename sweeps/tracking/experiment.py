@@ -1,18 +1,20 @@
 """The one door to tracking. Whatever is wrong with the store, a caller gets an `InputError` that says what to do."""
 
 import os
-import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, Self
 
+from sweeps.tracking.deleting import delete_runs, restore_runs, select_runs
 from sweeps.tracking.faults import explained
 from sweeps.tracking.location import Location
 from sweeps.tracking.lookup import find_tracked
 from sweeps.tracking.store import RUN_ID, RUN_NAME, STATUS, Field, Store
+from sweeps.tracking.view import VIEW_KEY, VIEW_TAG, view_state
 from trainables import names
 from trainables.errors import InputError
 from trainables.records import Record, key
@@ -21,6 +23,8 @@ from trainables.tracked import ALL_EPOCHS, History, TrackedRun
 if TYPE_CHECKING:
     from trainables.results.result import RunResult
 
+_NAME = Field("tags", names.TAG_NAME)
+_STOPPED = Field("tags", names.TAG_STOPPED)
 _VERDICT = Field("tags", names.TAG_LIMIT)
 _QUOTA_VERDICT = Field("tags", f"{names.TAG_LIMIT}.select")
 _QUOTA = Field("params", "controller.select")  # as earlier releases tracked it
@@ -36,6 +40,8 @@ class ListedRun(Record):
     limit_verdict: str | None = key(
         "The overall verdict on each bound and the quota. Null without a limit.", default=None
     )
+    title: str | None = key("Its name in MLflow, which starts with what sets it apart in its sweep.", default=None)
+    stopped_after_epoch: int | None = key("Its last epoch, if a Tuner's scheduler stopped it.", default=None)
 
 
 class Experiment:
@@ -61,11 +67,22 @@ class Experiment:
         if not self.exists():
             raise InputError(f"There are no runs in {self} yet. Start one with: opda run --dataset compas")
 
-    @property
-    def page(self) -> str:
-        """Its path in the MLflow UI."""
+    def prepare_page(self) -> str:
+        """Readies the store for the MLflow UI, and returns the experiment's path there."""
         self.require_runs()
-        return f"/#/experiments/{self.store.experiment_id}/runs?workflowType=machine_learning"
+        self.store.follow_move()
+        page = f"/#/experiments/{self.store.experiment_id}/runs?workflowType=machine_learning"
+        with suppress(InputError), explained(self.location):  # whoever may only read gets the plain list
+            tags = [tag for tag in (names.TAG_LIMIT, names.TAG_STOPPED) if self._some_run_has(tag)]
+            self.store.client.set_experiment_tag(self.store.experiment_id, VIEW_TAG, view_state(tags))
+            page += f"&viewStateShareKey={VIEW_KEY}"
+        return page
+
+    def figures_page(self) -> str | None:
+        """The path in the MLflow UI of the newest sweep's figures."""
+        with explained(self.location):
+            newest = next(self.store.select([RUN_ID], names.TAG_FIGURES, order="DESC"), None)
+        return f"/#/experiments/{self.store.experiment_id}/runs/{newest[0]}/artifacts" if newest else None
 
     def newest(
         self, most: int | None = None, params: Mapping[str, str] | None = None, figures: Sequence[str] = ()
@@ -74,7 +91,8 @@ class Experiment:
         wanted = {Field("params", name): value for name, value in (params or {}).items()}
         metrics = {figure: Field("metrics", names.TEST + figure) for figure in figures}
         diagnosis = Field("tags", names.TAG_DIAGNOSIS)
-        fields = [RUN_ID, RUN_NAME, STATUS, diagnosis, _VERDICT, _QUOTA_VERDICT, _QUOTA, *metrics.values(), *wanted]
+        tags = [_NAME, _STOPPED, diagnosis, _VERDICT, _QUOTA_VERDICT]
+        fields = [RUN_ID, RUN_NAME, STATUS, *tags, _QUOTA, *metrics.values(), *wanted]
         with explained(self.location):
             cells = self.store.select(fields, names.TAG_IDENTITY, order="DESC")
             rows = (dict(zip(fields, row, strict=True)) for row in cells)
@@ -82,11 +100,13 @@ class Experiment:
         return [
             ListedRun(
                 run_id=row[RUN_ID],
-                name=row[RUN_NAME],
+                name=row[_NAME] or row[RUN_NAME],
                 status=row[STATUS],
                 diagnosis=row[diagnosis],
                 test={figure: row[field] for figure, field in metrics.items()},
                 limit_verdict=self._overall_verdict(row),
+                title=row[RUN_NAME],
+                stopped_after_epoch=row[_STOPPED] and int(row[_STOPPED]),
             )
             for row in matching
         ]
@@ -94,17 +114,40 @@ class Experiment:
     def find(self, prefix: str) -> ListedRun:
         """The run whose id starts with `prefix`."""
         self.require_runs()
-        found = []
-        if re.fullmatch(r"[0-9a-f]{4,32}", prefix):
-            with explained(self.location):
-                searched = self.store.search(f"attributes.run_id LIKE '{prefix}%'")
-                found = [run for run in searched if names.TAG_IDENTITY in run.data.tags]
-        if len(found) != 1:
-            raise InputError(
-                f"{len(found) or 'No'} runs have an id that starts with '{prefix}'. `opda runs` lists the ids."
-            )
-        info = found[0].info
-        return ListedRun(info.run_id, info.run_name, info.status, found[0].data.tags.get(names.TAG_DIAGNOSIS), {})
+        with explained(self.location):
+            run = self.store.find(prefix, [names.TAG_IDENTITY])
+        tags = run.data.tags
+        name = tags.get(names.TAG_NAME, run.info.run_name)
+        return ListedRun(run.info.run_id, name, run.info.status, tags.get(names.TAG_DIAGNOSIS), {})
+
+    def delete(self, prefixes: Sequence[str], whole_sweeps: bool) -> list[str]:
+        """The runs whose ids start so, or their whole sweeps. Returns their titles."""
+        self.require_runs()
+        with explained(self.location):
+            runs = select_runs(self.store, prefixes, whole_sweeps, deleted=False)
+            delete_runs(self.store, runs)
+        return [run.info.run_name for run in runs]
+
+    def restore(self, prefixes: Sequence[str], whole_sweeps: bool) -> list[str]:
+        """Undoes `delete`."""
+        self.require_runs()
+        with explained(self.location):
+            runs = select_runs(self.store, prefixes, whole_sweeps, deleted=True)
+            restore_runs(self.store, runs)
+        return [run.info.run_name for run in runs]
+
+    def has_figures(self, parent_id: str) -> bool:
+        with explained(self.location):
+            return names.TAG_FIGURES in self.store.client.get_run(parent_id).data.tags
+
+    def log_figures(self, parent_id: str, images: Mapping[str, bytes]) -> None:
+        """PNG files by name, as the artifacts of a sweep's parent run."""
+        with explained(self.location):
+            artifact_uri = self.store.client.get_run(parent_id).info.artifact_uri
+            with self.store.writing_artifacts(parent_id, artifact_uri, names.FIGURES_ARTIFACT) as folder:
+                for name, image in images.items():
+                    (folder / f"{name}.png").write_bytes(image)
+            self.store.client.set_tag(parent_id, names.TAG_FIGURES, ", ".join(images))
 
     def ended(self, identities: Collection[str], fingerprints: Iterable[str]) -> set[str]:
         """Those of these runs, on tables with these fingerprints, that need no training."""
@@ -133,6 +176,9 @@ class Experiment:
     def check_destination(folder: Path) -> None:
         """Refuses, before any training, a folder that `export` would refuse."""
         _exporting().check_destination(folder)
+
+    def _some_run_has(self, tag: str) -> bool:
+        return any(self.store.select([RUN_ID], tag, order="DESC"))
 
     def _overall_verdict(self, row: Mapping[Field, Any]) -> str | None:
         """An earlier release's tag leaves out the quota, which only the run's result then tells."""

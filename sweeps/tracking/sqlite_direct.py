@@ -7,7 +7,7 @@ cells, and importing MLflow takes seconds. Tests hold both ways equal.
 import json
 import sqlite3
 from collections.abc import Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -59,6 +59,25 @@ def write_batch(
             statement = f"INSERT OR REPLACE INTO {table} (key, value, run_uuid) VALUES (?, ?, ?)"
             connection.executemany(statement, [(*pair, run_id) for pair in pairs.items()])
     return True
+
+
+def move_artifacts(database: Path, root: Path) -> None:
+    """Points whatever was kept in another folder of `root`'s name at `root`. MLflow's API cannot change these paths."""
+    values = {"root": root.as_uri(), "elsewhere": f"file:*/{root.name}"}
+    moved = (
+        "SELECT run_uuid FROM runs WHERE artifact_uri GLOB :elsewhere || '/' || run_uuid || '/artifacts' "
+        "AND artifact_uri != :root || '/' || run_uuid || '/artifacts'"
+    )
+    with suppress(sqlite3.Error), closing(sqlite3.connect(database, timeout=60)) as connection, connection:
+        run_ids = [run_id for (run_id,) in connection.execute(moved, values)]
+        # A database that was copied alone must still find its files where they are.
+        here = [((root / run_id / "artifacts").as_uri(), run_id) for run_id in run_ids if (root / run_id).is_dir()]
+        connection.executemany("UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?", here)
+        connection.execute(
+            "UPDATE experiments SET artifact_location = :root "
+            "WHERE artifact_location GLOB :elsewhere AND artifact_location != :root",
+            values,
+        )
 
 
 def read_experiment_id(database: Path, name: str) -> str | None:

@@ -1,9 +1,11 @@
 """Opening the MLflow store, and searching it."""
 
 import os
+import re
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -15,7 +17,14 @@ from sweeps.tracking.library import import_mlflow, set_tracking_uri
 from sweeps.tracking.location import SQLITE, Location, scheme_of
 from sweeps.tracking.mlflow_private import create_tables, try_artifacts
 from sweeps.tracking.retries import RetryingReader, is_busy, with_retries
-from sweeps.tracking.sqlite_direct import Field, read_experiment_id, read_histories, read_runs, read_whole_runs
+from sweeps.tracking.sqlite_direct import (
+    Field,
+    move_artifacts,
+    read_experiment_id,
+    read_histories,
+    read_runs,
+    read_whole_runs,
+)
 from trainables import names
 from trainables.errors import InputError
 from trainables.files.output import require_writable
@@ -91,13 +100,15 @@ class Store:
                 raise
         return str(experiment.name)
 
-    def search(self, condition: str = "", order: str = "ASC") -> Iterator["Run"]:
+    def search(self, condition: str = "", order: str = "ASC", deleted: bool = False) -> Iterator["Run"]:
         """Every page. Oldest first by default, so that runs added meanwhile do not shift the pages."""
+        views = import_mlflow().entities.ViewType
         token = None
         while True:
             page = self.client.search_runs(
                 [self.experiment_id],
                 condition,
+                run_view_type=views.DELETED_ONLY if deleted else views.ACTIVE_ONLY,
                 max_results=_PAGE_SIZES[order],
                 order_by=[f"attributes.start_time {order}"],
                 page_token=token,
@@ -106,6 +117,19 @@ class Store:
             token = page.token
             if not token:
                 return
+
+    def find(self, prefix: str, tags: Collection[str], deleted: bool = False) -> "Run":
+        """The one run whose id starts with `prefix`, among those that have any of these tags."""
+        found = []
+        if re.fullmatch(r"[0-9a-f]{4,32}", prefix):
+            searched = self.search(f"attributes.run_id LIKE '{prefix}%'", deleted=deleted)
+            found = [run for run in searched if run.data.tags.keys() & tags]
+        if len(found) != 1:
+            kind, listing = ("deleted runs", "The MLflow UI") if deleted else ("runs", "`opda runs`")
+            raise InputError(
+                f"{len(found) or 'No'} {kind} have an id that starts with '{prefix}'. {listing} lists the ids."
+            )
+        return found[0]
 
     def select(
         self, fields: Sequence[Field], tag: str, value: str | None = None, order: str = "ASC"
@@ -153,9 +177,26 @@ class Store:
             return self.location.home / relative
         return None
 
+    @contextmanager
+    def writing_artifacts(self, run_id: str, artifact_uri: str, name: str) -> Iterator[Path]:
+        """A folder whose files become the run's artifacts below `name`."""
+        if beside := self.artifact_folder(run_id, artifact_uri):
+            (beside / name).mkdir(parents=True, exist_ok=True)
+            yield beside / name
+            return
+        with tempfile.TemporaryDirectory() as scratch:
+            yield Path(scratch)
+            self.client.log_artifacts(run_id, scratch, name)
+
+    def follow_move(self) -> None:
+        """MLflow keeps the absolute path of each run's files, and its UI finds none once the folder has moved."""
+        if self.location.database:
+            move_artifacts(self.location.database, self.location.home / _ARTIFACTS)
+
     def try_writing(self) -> None:
         """Finds out before training whether its results can be stored."""
         location = self.location
+        self.follow_move()
         with explained(location):
             root = self.client.get_experiment(self.experiment_id).artifact_location
             if not location.database:

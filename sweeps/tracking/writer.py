@@ -1,12 +1,10 @@
 """Writing runs to MLflow. Any call may be repeated after a failure, and writes nothing twice."""
 
 import json
-import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import NamedTuple
 
 from sweeps.tracking.job import Job
@@ -15,6 +13,7 @@ from sweeps.tracking.lookup import find_tracked
 from sweeps.tracking.mlflow_model import add_mlflow_files
 from sweeps.tracking.sqlite_direct import Point, write_batch
 from sweeps.tracking.store import RUN_ID, STATUS, Store
+from sweeps.tracking.titles import CHOSEN
 from trainables import names
 from trainables.files.markdown import escape
 from trainables.model.storage import MODEL_FILE, add_checksums
@@ -61,7 +60,9 @@ class RunWriter:
         final = [Point(key, value, times[-1], len(epochs)) for key, value in names.final_metrics(result).items()]
         with self._run(job) as run:
             self._log(run, epochs, final, _result_tags(outcome) | {names.TAG_WORKER: worker})
-            self._save_files(run, {**outcome.files, RESULT_FILE: json.dumps(result).encode()})
+            self._save_model(run, {**outcome.files, RESULT_FILE: json.dumps(result).encode()})
+            if _was_chosen(outcome):
+                self.store.client.update_run(run.run_id, name=CHOSEN + job.name)
             self.store.client.set_terminated(run.run_id, "FAILED" if outcome.diverged else "FINISHED")
         return self._open.pop(job.identity).run_id
 
@@ -71,7 +72,14 @@ class RunWriter:
             self.store.client.set_terminated(run.run_id, "FAILED")
         del self._open[job.identity]
 
-    def open_sweep(self, name: str, key: str, size: int) -> str:
+    def stop(self, job: Job, epochs: Sequence[Epoch], last: int) -> None:
+        """A run that was ended on purpose after its `last` epoch. It has curves and no result."""
+        with self._run(job) as run:
+            self._log(run, epochs, [], {names.TAG_STOPPED: str(last)})
+            self.store.client.set_terminated(run.run_id, "KILLED")
+        del self._open[job.identity]
+
+    def open_sweep(self, name: str, key: str, size: int | None = None) -> str:
         """The parent of the runs that follow. A repeated sweep carries on under its first parent."""
         tags = {names.TAG_SWEEP: key, names.TAG_FORMAT: str(names.TRACKING_FORMAT)}
         earlier = next(self.store.search(f"tags.`{names.TAG_SWEEP}` = '{key}'"), None)
@@ -80,9 +88,10 @@ class RunWriter:
         )
         run_id: str = parent.info.run_id
         self.store.client.set_tag(run_id, names.TAG_DRIVER, self.shared_tags[names.TAG_DRIVER])
-        self.store.client.log_param(run_id, "runs", size)
+        if size:
+            self.store.client.log_param(run_id, "runs", size)
         self.store.client.update_run(run_id, "RUNNING")
-        self.shared_tags["mlflow.parentRunId"] = run_id
+        self.shared_tags[names.TAG_PARENT] = run_id
         return run_id
 
     def kill_runs_of(self, driver: str) -> None:
@@ -95,6 +104,7 @@ class RunWriter:
         try:
             if job.identity not in self._open:
                 self._open[job.identity] = self._create_or_revive(job)
+                self._save_sources(self._open[job.identity], job.sources)
             yield self._open[job.identity]
         except BaseException:
             # The store may or may not have taken the last write, so ask it next time.
@@ -118,7 +128,7 @@ class RunWriter:
         self._write(run_id, [], job.params, tags)
         self._log_dataset(run_id, job)
         self.store.client.update_run(run_id, "RUNNING")
-        for key in {names.TAG_FAILURE, names.TAG_DIAGNOSIS} & set(stored.data.tags):
+        for key in {names.TAG_FAILURE, names.TAG_DIAGNOSIS, names.TAG_STOPPED} & set(stored.data.tags):
             self.store.client.delete_tag(run_id, key)
         history = (point for key in stored.data.metrics for point in self.store.client.get_metric_history(run_id, key))
         return _OpenRun(run_id, stored.info.artifact_uri, {(point.key, point.step) for point in history})
@@ -155,32 +165,41 @@ class RunWriter:
             tags=[entities.RunTag(key, value) for key, value in tags.items()],
         )
 
-    def _save_files(self, run: _OpenRun, files: Mapping[str, bytes]) -> None:
-        beside = self.store.artifact_folder(run.run_id, run.artifact_uri)
-        with tempfile.TemporaryDirectory() as scratch:
-            folder = beside / names.MODEL_ARTIFACT if beside else Path(scratch)
-            folder.mkdir(parents=True, exist_ok=True)
+    def _save_model(self, run: _OpenRun, files: Mapping[str, bytes]) -> None:
+        with self.store.writing_artifacts(run.run_id, run.artifact_uri, names.MODEL_ARTIFACT) as folder:
             for name, content in files.items():
                 (folder / name).write_bytes(content)
             if MODEL_FILE in files:
                 add_checksums(folder)
                 add_mlflow_files(folder, run.run_id)
-            if not beside:
-                self.store.client.log_artifacts(run.run_id, scratch, names.MODEL_ARTIFACT)
+
+    def _save_sources(self, run: _OpenRun, sources: Mapping[str, str]) -> None:
+        if not sources:
+            return
+        with self.store.writing_artifacts(run.run_id, run.artifact_uri, names.PLUGINS_ARTIFACT) as folder:
+            for path, text in sources.items():
+                (folder / path).parent.mkdir(parents=True, exist_ok=True)
+                (folder / path).write_text(text, encoding="utf-8")
 
 
 def _result_tags(outcome: Outcome) -> dict[str, str]:
     result = outcome.result
     verdict = "\n\n".join(map(escape, sentences(result)))
-    tags = {names.TAG_DIAGNOSIS: result.diagnosis, "mlflow.note.content": verdict[:_LONGEST_TAG]}
+    tags = {names.TAG_DIAGNOSIS: result.diagnosis, names.TAG_DESCRIPTION: verdict[:_LONGEST_TAG]}
     if result.failure:
         tags[names.TAG_FAILURE] = result.failure[-_LONGEST_TAG:]
     if result.flattened_groups:
         tags[names.TAG_FLATTENED] = json.dumps([name[:40] for name in result.flattened_groups][:20])
+    if _was_chosen(outcome):
+        tags[names.TAG_CHOSEN] = "true"
     if result.limit:
         tags[names.TAG_LIMIT] = result.limit.overall
         tags |= {f"{names.TAG_LIMIT}.{part.kind}": part.verdict for part in result.limit.parts}
     return tags
+
+
+def _was_chosen(outcome: Outcome) -> bool:
+    return any(each.chosen and each.run == outcome.result.name for each in outcome.result.alternatives or ())
 
 
 def now() -> int:

@@ -13,6 +13,7 @@ import pytest
 from fairlearn.metrics import demographic_parity_ratio
 
 from docs.tools.plain_keys import RUN_COMMAND
+from sweeps.tracking import Experiment
 from tests.helpers import QUICK_FLAGS, ROOT, loans
 from tests.pipeline.pages import follow
 from tests.processes import Command, in_process, need
@@ -139,5 +140,10 @@ def test_the_controller_in_a_users_own_loop(tmp_path):
 
 def test_the_trainable_in_a_users_own_tuner(tmp_path, monkeypatch):
     monkeypatch.setenv("RAY_worker_niceness", "0")
-    assert re.search(r"best: rho 0\.[89], healthy", run(tmp_path, sys.executable, EXAMPLES / "own_tuner.py").stdout)
+    shown = run(tmp_path, sys.executable, EXAMPLES / "own_tuner.py").stdout
+    assert re.search(r"best: rho 0\.[89], healthy", shown)
+    listed = Experiment.at(f"sqlite:///{tmp_path / 'mlflow.db'}").newest()
+    finished = [each for each in listed if each.status == "FINISHED"]
+    assert f"{len(finished)} of {len(listed)} trials" in shown
+    assert {each.stopped_after_epoch for each in listed if each not in finished} in ({10}, {20}, {10, 20})
     assert list(tmp_path.rglob("pack.safetensors"))

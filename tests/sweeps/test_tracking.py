@@ -200,7 +200,7 @@ def command(store, compas, monkeypatch):
         def train_here(runs, stopped, tables, resources, capacity, recorder, verbose):
             recorder.started("trial", [config])
             recorder.epoch("trial", 8, [None])
-            recorder.finished("trial", [config], [alter(train(compas, config)[0]).to_bytes()], "{}")
+            recorder.finished("trial", [alter(train(compas, config)[0]).to_bytes()], "{}")
 
         monkeypatch.setattr(execute, "ray_session", lambda *arguments: contextlib.nullcontext())
         monkeypatch.setitem(sys.modules, "sweeps.driver.scheduler", SimpleNamespace(train=train_here))
