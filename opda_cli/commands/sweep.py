@@ -10,11 +10,12 @@ import typer
 from opda_cli import options as opt
 from opda_cli.console import BAD_INPUT, FAILED, complain, note, say, set_verbosity
 from opda_cli.inputs import TableChoice, collect_settings, label_weights
+from opda_cli.sweep_tables import load_available, table_sources
 from opda_cli.typed import warn_if_typed, warn_of_no_effect
 from sweeps.compute.resources import Resources
 from sweeps.planning import plans
-from sweeps.planning.grid_file import read_grid_file
-from sweeps.planning.grids import DEFAULT_SEEDS, Choices, built_in_among, expand
+from sweeps.planning.grid_file import GridFile, read_grid_file
+from sweeps.planning.grids import DEFAULT_SEEDS, MAX_RUNS, Choices, built_in_among, expand
 from sweeps.tracking import Experiment
 from trainables.backbones import STUDY_BACKBONES, backbone_settings
 from trainables.config import RunConfig
@@ -27,13 +28,13 @@ if TYPE_CHECKING:
     from trainables.data.table import Table
 
 _REPORTS = {
-    "seeds": "main",
-    "target": "saturation",
-    "sensitivity": "sensitivity",
-    "backbones": "backbones",
-    "estimates": "estimates",
-    "labels": "labels",
-    "paper": "all",
+    "seeds": ("main",),
+    "target": ("saturation",),
+    "sensitivity": ("frontier", "sensitivity"),
+    "backbones": ("backbones",),
+    "estimates": ("estimates",),
+    "labels": ("labels",),
+    "paper": ("all",),
 }
 
 
@@ -69,33 +70,35 @@ def sweep(
     set_verbosity(verbose)
     resources = Resources(training.device, **vars(scheduling))
     file = read_grid_file(Path(name)) if name.lower().endswith(".toml") else None
-    source = TableChoice(datasets or [], built_in, own, reading)
+    usual = (file and file.datasets) or (list(PAPER_DATASETS) if name == "paper" else ["compas"])
+    sources = table_sources(TableChoice(datasets or [], built_in, own, reading), usual, file.tables if file else {})
     limit = choose_limit(**vars(limits))
     # Without a limit of its own, --group-thresholds or --margin is for the limited runs of a grid.
     settings = collect_settings(training, limits, {}, limit.name if limit else "max-dp")
     choices = Choices(
-        datasets=source.names((file and file.datasets) or (list(PAPER_DATASETS) if name == "paper" else ["compas"])),
+        datasets=list(sources),
         seeds=_seeds(seeds, first_seed, file.seeds if file else None),
         backbones=list(STUDY_BACKBONES) if backbones == ["all"] else backbones or (),
         controllers=controllers or (),
         lambdas=lambdas or (),
         limit=settings.pop("controller.name") if limit else None,
-        default_backbone=source.default_backbone,
         settings=(file.settings if file else {}) | settings,
     )
-    runs = expand(file.grids, choices) if file else plans.plan(name, choices)
+    runs = _plan(name, file, choices, sources)
     _warn_of_idle_choices(choices, runs)
     if not resources.address:
         warn_if_typed(["--wait-for-nodes"], "no node joins a local Ray. It is for a cluster given as --address")
 
+    from analysis.runs import load_study
     from opda_cli.views.progress import SweepDisplay
     from opda_cli.views.summary import show_plan, show_summary
+    from opda_cli.views.sweep_figures import log_figures
     from sweeps.driver.execute import execute
 
     experiment = Experiment.at(tracking.tracking_uri, tracking.experiment)
     if not dry_run:
         note(f"Reading {own.data or ', '.join(choices.datasets)}")
-    tables = _load_available(source, list(choices.datasets))
+    tables = load_available(sources)
     skipped = [dataset for dataset in choices.datasets if dataset not in tables]
     runs = _with_label_weights([run for run in runs if run.dataset in tables], training.weights, tables)
     failures = 0
@@ -106,15 +109,30 @@ def sweep(
             summary = execute(
                 runs, tables, experiment, resources, display, f"sweep {Path(name).name}", verbose, training.retrain
             )
-        failures = show_summary(summary, experiment, skipped, time.monotonic() - started, as_json)
+        study = load_study(experiment, run_ids=[run.run_id for run in summary.tracked.values()])
+        failures = show_summary(summary, study, skipped, time.monotonic() - started, as_json)
+        reports = _REPORTS.get(name, ("frontier",))
         if not as_json:
-            say("Next: " + tracking.command("report", _REPORTS.get(name, "frontier")))
+            say("Next: " + "\n      ".join(tracking.command("report", report) for report in reports))
+        log_figures(summary, study, reports, experiment)
     if skipped:
         complain(f"Skipped for want of data: {', '.join(skipped)}. Supply it, and repeat this command.")
     if failures:
         raise typer.Exit(FAILED)
     if skipped:
         raise typer.Exit(BAD_INPUT)
+
+
+def _plan(name: str, file: GridFile | None, choices: Choices, sources: dict[str, TableChoice]) -> list[RunConfig]:
+    """Each table has the default backbone that it has in `opda run`, so the two commands share their runs."""
+    runs = []
+    for backbone in dict.fromkeys(source.default_backbone for source in sources.values()):
+        datasets = [dataset for dataset, source in sources.items() if source.default_backbone == backbone]
+        part = replace(choices, datasets=datasets, default_backbone=backbone)
+        runs += expand(file.grids, part) if file else plans.plan(name, part)
+    if len(runs) > MAX_RUNS:
+        raise InputError(f"That makes {len(runs):,} runs, and a sweep holds at most {MAX_RUNS:,}. Use fewer tables.")
+    return runs
 
 
 def _seeds(count: int | None, first: int, from_file: range | list[int] | None) -> range | list[int]:
@@ -138,20 +156,6 @@ def _warn_of_idle_choices(choices: Choices, runs: list[RunConfig]) -> None:
         idle.append(f"--{choices.limit}")
     for option in idle:
         warn_of_no_effect(option, "this sweep holds no such run")
-
-
-def _load_available(source: TableChoice, names: list[str]) -> dict[str, "Table"]:
-    tables = {}
-    for name in names:
-        try:
-            tables[name] = source.load(name)
-        except InputError as error:
-            if len(names) == 1:
-                raise
-            note(f"Skipping {name}. {error}", "yellow")
-    if not tables:
-        raise InputError("None of the datasets can be had, so there is nothing to run.")
-    return tables
 
 
 def _with_label_weights(

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from analysis.failures import FAILURE_MODES, closed_gate_notes, counts
-from analysis.runs import load_study
+from analysis.runs import Study
 from opda_cli.console import note, paragraph, print_table, say
 from sweeps.driver.execute import Summary, identify
 from sweeps.driver.outdated import outdated_runs
@@ -74,14 +74,13 @@ def show_plan(
     say(f"{len(identified):,} runs: {len(done):,} already done, {len(identified) - len(done):,} to train.")
 
 
-def show_summary(summary: Summary, experiment: Experiment, skipped: list[str], seconds: float, as_json: bool) -> int:
+def show_summary(summary: Summary, study: Study | None, skipped: list[str], seconds: float, as_json: bool) -> int:
     """Returns the number of failed runs."""
     failures = _failures(summary)
     total = len(summary.runs)
     reused = len(summary.tracked) - summary.trained
     for traceback in dict.fromkeys(run.failure for run in summary.tracked.values() if run.failure):
         note(traceback.rstrip())
-    study = load_study(experiment, run_ids=[run.run_id for run in summary.tracked.values()])
     datasets = {name: _counted(runs) for name, runs in study.finished.groupby("dataset")} if study else {}
     if as_json:
         result = SweepResult(

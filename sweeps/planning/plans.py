@@ -11,6 +11,7 @@ from trainables.errors import unknown_name
 STUDY_CONTROLLERS = ("base", "static", "ema-p", "pi", "dual-asc", "opda", "opda-lite", "pcgrad", "cagrad")
 LAMBDAS = (0.03, 0.1, 0.3, 1, 3, *range(10, 101, 10))
 BACKBONE_LAMBDAS = (0.3, 1, 3, 10)
+REFERENCE_LAMBDAS = (0.1, 0.3, 1, 3)
 ESTIMATES = ("running", "batch")
 TARGETS = (0.05, 0.1, 0.25, 0.5, 0.75, 1)
 PERTURBATIONS = {
@@ -45,7 +46,9 @@ def _sensitivity(choices: Choices) -> list[Grid]:
     longer = training.warmup_epochs * 3 // 2
     warmups = [epochs for epochs in (shorter, longer) if 0 < epochs < training.epochs]
     perturbations: dict[str, Sequence[object]] = {**PERTURBATIONS, "training.warmup_epochs": warmups}
-    return [{}, *({key: values} for key, values in perturbations.items())]
+    references: Grid = {"controller.name": ("base", "static")}  # which give its runs a frontier
+    references["controller.lambda_v"] = choices.lambdas or REFERENCE_LAMBDAS
+    return [{}, *({key: values} for key, values in perturbations.items()), references]
 
 
 def _backbones(choices: Choices) -> list[Grid]:

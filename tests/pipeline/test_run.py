@@ -2,11 +2,19 @@
 
 import json
 import re
+import shutil
 
 import pandas as pd
 import pytest
+from playwright.sync_api import expect
 
-from tests.helpers import QUICK_FLAGS, quick
+from analysis.runs import load_study
+from opda_cli.views.sweep_figures import log_figures
+from sweeps.driver.execute import Summary
+from sweeps.tracking import Experiment
+from sweeps.tracking.job import Job
+from sweeps.tracking.writer import RunWriter
+from tests.helpers import QUICK_FLAGS, quick, train
 from tests.pipeline.checks import assert_like_an_unbroken_sweep, tracked
 from tests.processes import browser_page, free_port, in_process, mlflow_server, opda, start, until
 from trainables.data.download import data_folder
@@ -55,6 +63,7 @@ def test_a_repeat_trains_nothing_and_gives_the_verdict(finished, capsys, monkeyp
         rf"Macro-F1 +{result['test']['macro_f1']:.3f} +{result['constant_predictor']['macro_f1']:.3f}", out
     )
     assert all(text in out for text in ("DP gap on scores", "DP gap on decisions", "Healthy", "opda ui"))
+    assert re.search(r"Fairness weight +[▁-█]{8} +0\.000 ", out) and "laws" not in out
     assert result["run_id"][:8] in in_process(capsys, "runs")[1]
     assert (
         in_process(capsys, "export", result["run_id"][:8], "later")[0] == 0
@@ -62,10 +71,23 @@ def test_a_repeat_trains_nothing_and_gives_the_verdict(finished, capsys, monkeyp
     )
 
 
-def test_the_ui_draws_the_signal_curves(finished):
-    folder, result, _ = finished
+@pytest.fixture
+def moved_with_a_sweep(finished, compas, tmp_path):
+    folder = shutil.copytree(finished[0], tmp_path / "moved")
+    experiment, configs = Experiment.at(f"sqlite:///{folder / 'mlflow.db'}"), [quick("base"), quick("static")]
+    writer = RunWriter(experiment.store, "test")
+    parent = writer.open_sweep("sweep lambda", "key")
+    for config, outcome in zip(configs, train(compas, *configs), strict=True):
+        writer.finish(Job.of(config, compas), outcome, list(range(8)), "{}")
+    log_figures(Summary({}, parent_id=parent), load_study(experiment), ["all"], experiment)
+    return folder
+
+
+def test_the_ui_shows_results_curves_and_a_sweeps_runs_and_figures(finished, moved_with_a_sweep):
+    folder, result = moved_with_a_sweep, finished[1]
     with start(folder, "ui", "--port", free_port()) as ui:
-        url = ui.until(lambda: re.search(r"http://127\.0\.0\.1\S+", ui.stdout))[0]
+        ui.until(lambda: "Ctrl-C" in ui.stdout)
+        url, figures_url = re.findall(r"http://127\.0\.0\.1\S+", ui.stdout)
         listening = {
             each.laddr.ip
             for process in ui.descendants()
@@ -75,10 +97,23 @@ def test_the_ui_draws_the_signal_curves(finished):
         assert listening == {"127.0.0.1"}
         with browser_page() as page:
             page.set_default_timeout(120_000)
+            page.set_viewport_size({"width": 1280, "height": 800})
             page.goto(url)
+            page.get_by_role("link", name="base · seed 100").wait_for()  # though it is nested below its sweep
+            for column, value in (("opda.diagnosis", "healthy"), ("test/macro_f1", str(result["test"]["macro_f1"]))):
+                expect(page.get_by_role("columnheader", name=column).first).to_be_in_viewport(timeout=120_000)
+                page.get_by_role("gridcell", name=value[:6]).first.wait_for()
+            page.goto(page.url + "&compareRunsMode=CHART")
+            for chart in ("signal/lambda_v", "signal/coverage"):
+                page.get_by_role("heading", name=chart).first.wait_for()
+            page.wait_for_selector(".scatterlayer .js-line", state="attached")
+            page.goto(f"{figures_url}/figures/frontier.png")
+            page.wait_for_function("[...document.images].some(image => image.naturalWidth > 400)")
+            page.goto(url.partition("&viewStateShareKey")[0])
+            page.reload()
             page.get_by_role("link", name="opda · seed 100").wait_for()
             for shown in (r"compas \(\w{8}\)", "^opda run$"):  # the Dataset and Source columns
-                page.get_by_role("gridcell").get_by_text(re.compile(shown)).wait_for()
+                page.get_by_role("gridcell").get_by_text(re.compile(shown)).first.wait_for()
             page.goto(f"{url.partition('?')[0]}/{result['run_id']}")
             page.get_by_text("Healthy:").scroll_into_view_if_needed()
             page.screenshot(path=folder / "description.png")

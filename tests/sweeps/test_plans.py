@@ -14,15 +14,19 @@ ONE_SEED = Choices(seeds=[0])
 
 
 @pytest.mark.parametrize(
-    ("name", "runs"), [("seeds", 9), ("lambda", 17), ("target", 18), ("sensitivity", 13), ("backbones", 30)]
+    ("name", "runs"), [("seeds", 9), ("lambda", 17), ("target", 18), ("sensitivity", 18), ("backbones", 30)]
 )
 def test_sizes_and_that_paper_holds_every_sweep(name, runs):
     assert len(plan(name, Choices())) == 10 * runs
     assert set(plan(name, ONE_SEED)) < set(plan("paper", ONE_SEED))
 
 
-def test_sensitivity_moves_one_constant_at_a_time():
-    assert Counter(len(run.changes()) for run in plan("sensitivity", ONE_SEED)) == {0: 1, 1: 12}
+def test_sensitivity_moves_one_constant_at_a_time_and_its_references_add_no_pack():
+    runs = plan("sensitivity", ONE_SEED)
+    alone = plan("sensitivity", Choices(seeds=[0], controllers=["opda"]))
+    assert Counter(len(run.changes()) for run in alone) == {0: 1, 1: 12}
+    assert Counter(run.controller.name for run in runs) == {"opda": 13, "base": 1, "static": 4}
+    assert {run.pack_key() for run in runs} == {run.pack_key() for run in alone}
 
 
 @pytest.mark.parametrize("name", PLANS)
@@ -77,6 +81,12 @@ def test_a_grid_file(tmp_path, encoding):
         ("seeds = 3", r"needs a \[grid\]"),
         ("[grid]\ncontroller.rho = []", "is empty"),
         ("[grid]\ncontroller.target = [1]", "holds none of those"),
+        ('tables = ["a.csv"]\n[grid]', "a section of its own"),
+        ('[grid]\n[tables.adult]\ndata = "a.csv"', "built-in dataset's name"),
+        ('[grid]\n[tables.a]\ndata = "a.csv"\nlabel = "y"', r"\[tables.a\].*sensitive ="),
+        ('[grid]\n[tables.a]\nlabels = "y"', "Did you mean 'label'"),
+        ('[grid]\n[tables.a]\ndata = ["a", "b"]\nlabel = "y"\nsensitive = "s"', "data takes one value"),
+        ('[grid]\n[tables.a]\ndata = "a"\nlabel = "y"\nsensitive = "s"\ndecimal = "dot"', "decimal mark"),
     ],
 )
 def test_bad_grid_files(tmp_path, text, message):
