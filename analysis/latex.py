@@ -10,10 +10,11 @@ from analysis.statistics import Difference, Mean
 from analysis.titles import method_title
 
 _ROWS_PER_TABLE = 40
+_LETTERS_PER_ROW = 100  # with more, a table that is shrunk to a column cannot be read
 _GREEK = {"λ": "lambda", "ρ": "rho", "τ": "tau", "π": "pi", "χ": "chi"}
 _SPECIAL = {
     **{char: f"\\{char}" for char in "&%$#_{}"},
-    **{char: f"{{{char}}}" for char in "[]*-"},  # braced, so as not to join a preceding \\ or form a dash
+    **{char: f"{{{char}}}" for char in "[]*"},  # braced, so as not to join a preceding \\
     **{char: f"$\\{name}$" for char, name in _GREEK.items()},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -26,7 +27,7 @@ _SPECIAL = {
     "±": r"$\pm$",
     "·": r"$\cdot$",
     "²": r"\textsuperscript{2}",
-    "–": "--",
+    "–": r"\textendash{}",
     "ß": r"\ss{}",
     "ø": r"\o{}",
 }
@@ -34,7 +35,8 @@ _ACCENTS = set("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327")
 _PAPER_HEADERS = {"Method": "Setting", "DP gap": "DP", "SimFair gap": "EOP"}
 _HIGHER_IS_BETTER = {"utility", "macro_f1", "micro_f1", "macro_auc", "balanced_accuracy", "f1"}
 _LOWER_IS_BETTER = re.compile(r"(\w+_)?gap(_large_groups)?|binary_\w+")
-_NAMES = ("dataset", "block", "backbone", "method")  # the columns that say whose row it is
+_RIVALS_SHARE = ("dataset", "block", "backbone", "value", "validation")
+_NAMES = (*_RIVALS_SHARE, "method", "controller", "estimate", "metric", "seed", "set")  # they say whose row it is
 
 # Inside a document, LaTeX gives all preamble commands one meaning, which makes this test true.
 _OPENING = r"""\ifx\documentclass\usepackage\def\opdabegin{}\def\opdaend#1{}\else
@@ -47,7 +49,8 @@ _OPENING = r"""\ifx\documentclass\usepackage\def\opdabegin{}\def\opdaend#1{}\els
 
 
 def escape(text: str) -> str:
-    return "".join(map(_character, " ".join(text.split())))
+    escaped = "".join(map(_character, " ".join(text.split())))
+    return re.sub("-(?=-)", "-{}", escaped)  # hyphens must not form a dash
 
 
 def _character(char: str) -> str:
@@ -71,13 +74,10 @@ def _floats(table: ResultTable) -> Iterator[str]:
     shared = [key for key in ("backbone", "seeds", "setting") if key in keys and len(_values(table, key)) == 1]
     keys = [key for key in keys if key not in shared]
     facts = [f"{table.columns[key]}: {escape(as_text(table.rows[0][key]))}." for key in shared]
-    parts = {table.title: keys}
-    if table.in_paper:
-        parts[table.title] = [key for key in keys if key in (*_NAMES, *table.in_paper)]
-        parts[f"{table.title}, further figures"] = [key for key in keys if key not in table.in_paper]
     best = _best_cells(table)
-    pages = [(title, shown, rows) for title, shown in parts.items() for rows in _pages(table.rows)]
-    for number, (title, shown, rows) in enumerate(pages, 1):
+    pages = [(shown, rows) for shown in _parts(table, keys) for rows in _pages(table.rows)]
+    for number, (shown, rows) in enumerate(pages, 1):
+        title = table.title if number == 1 else f"{table.title}, continued"
         caption = [rf"\textbf{{{escape(title)}.}}", escape(table.caption), *facts]
         if any((id(row), key) in best for row in rows for key in shown):
             caption.append("The best mean of the reliable settings is bold.")
@@ -89,6 +89,21 @@ def _floats(table: ResultTable) -> Iterator[str]:
 
 def _values(table: ResultTable, key: str) -> set[str]:
     return {as_text(row.get(key)) for row in table.rows}
+
+
+def _parts(table: ResultTable, keys: list[str]) -> list[list[str]]:
+    """The columns of each table that a wide one is cut into. The paper's own come first, and all repeat the names."""
+    widths = {key: max(map(len, [table.columns[key], *_values(table, key)])) + 2 for key in keys} | {"dataset": 10}
+    names = [key for key in keys if key in _NAMES]
+    in_paper = [key for key in keys if key in table.in_paper]
+    parts: list[list[str]] = []
+    for key in keys:
+        if key in (*names, *in_paper):
+            continue
+        if not parts or sum(widths[each] for each in (*names, *parts[-1], key)) > _LETTERS_PER_ROW:
+            parts.append([])
+        parts[-1].append(key)
+    return [names + part for part in (in_paper, *parts) if part]
 
 
 def _pages(rows: list[Row]) -> list[list[Row]]:
@@ -150,11 +165,11 @@ def _direction(key: str) -> int:
 
 
 def _best_cells(table: ResultTable) -> set[tuple[int, str]]:
-    """Each row's id and key. Rows compete within a dataset, backbone and block, and as printed, so that ties show."""
+    """Each row's id and key. Means compete as they are printed, so that ties show."""
     rivals: dict[tuple[object, ...], list[Row]] = {}
     for row in table.rows:
         if row.get("reliable"):
-            rivals.setdefault(tuple(row.get(key) for key in _NAMES[:-1]), []).append(row)
+            rivals.setdefault(tuple(row.get(key) for key in _RIVALS_SHARE), []).append(row)
     best = set()
     for rows in rivals.values():
         for key in filter(_direction, table.columns):

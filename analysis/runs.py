@@ -33,7 +33,6 @@ from trainables.errors import InputError, listing, unknown_name
 from trainables.tracked import RunSource, TrackedRun
 
 CELL = ["context", "backbone", "method"]
-_KEPT_METRICS = (names.TEST, names.VALIDATION, names.CONSTANT, names.SIGNAL)
 
 
 @dataclass(frozen=True)
@@ -117,6 +116,7 @@ def _row(run: TrackedRun) -> Row:
     stored = json.loads(tags[names.TAG_SUMMARY if is_summarised else names.TAG_CONFIG])
     origin = Origin(int(tags[names.TAG_METHOD]), stored["dataset"], tags[names.TAG_SOURCE], int(tags[names.TAG_ROWS]))
     return {
+        **metrics,
         **origin._asdict(),
         "summary": _summary(json.dumps(stored | {"seed": 0}), is_summarised, origin),
         "config": tags[names.TAG_CONFIG],
@@ -130,7 +130,6 @@ def _row(run: TrackedRun) -> Row:
         "diagnosis": tags.get(names.TAG_DIAGNOSIS, "failed"),
         **stored_flags(metrics),
         "flattened_groups": json.loads(tags.get(names.TAG_FLATTENED, "[]")),
-        **{key: value for key, value in metrics.items() if key.startswith(_KEPT_METRICS)},
     }
 
 
@@ -186,10 +185,10 @@ def _label(runs: pd.DataFrame, ignored: str = "") -> pd.DataFrame:
     labels["method"] += (" " + labels["family"]).where(labels["family"] != "", "")
     order = labels["controller"].map({name: at for at, name in enumerate(BUILT_IN)}).fillna(len(BUILT_IN))
     labelled = pd.concat([runs.drop(columns=labels.columns, errors="ignore"), labels], axis=1).assign(order=order)
-    return labelled.sort_values(
-        ["context", "backbone", "family", "order", "controller", "tuned", "headline_value", "method", "seed"],
-        ignore_index=True,
-    )
+    keys = ["context", "backbone", "family", "order", "controller", "tuned", "headline_value", "method", "seed"]
+    # Reports cut this frame hundreds of times. As objects, all its text is one block, which is cut at once.
+    as_objects = dict.fromkeys(labelled.select_dtypes("str"), object)
+    return labelled.astype(as_objects).sort_values(keys, ignore_index=True).copy()
 
 
 def _name_contexts(runs: pd.DataFrame) -> None:

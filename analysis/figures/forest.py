@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator
 
-from analysis.figures.style import BLACK, finish, new_figure, paper_style
+from analysis.figures.style import BLACK, SMALL, finish, new_figure, paper_style
 from analysis.statistics import Difference
 
 
@@ -25,27 +25,30 @@ class Forest:
     def height(self) -> float:
         """In inches."""
         lines = max(label.count("\n") for label in self.labels) + 1
-        return 0.135 * lines * len(self.names) + 0.6
+        return 0.135 * lines * len(self.names) + 0.85
 
 
 def draw_forests(forests: Mapping[str, Forest]) -> Figure:
-    heights = [forest.height + 0.2 for forest in forests.values()]
+    heights = [forest.height for forest in forests.values()]
     with paper_style():
         figure = new_figure(sum(heights))
         parts = figure.subfigures(len(forests), squeeze=False, height_ratios=heights)[:, 0]
         for part, (title, forest) in zip(parts, forests.items(), strict=True):
-            part.suptitle(textwrap.fill(title, 76), fontsize=8)
-            draw_forest(part, forest)
+            draw_forest(part, forest, title)
         finish(figure)
     return figure
 
 
-def draw_forest(part: FigureBase, forest: Forest) -> None:
+def draw_forest(part: FigureBase, forest: Forest, heading: str) -> None:
+    part.suptitle(textwrap.fill(heading, 76), fontsize=8)
     row = part.subplots(1, len(forest.columns), squeeze=False)[0]
     for axes, (title, differences) in zip(row, forest.columns.items(), strict=True):
         _draw_column(axes, differences)
         axes.set_xlabel(title)
         axes.set_yticks([])
+    part.supxlabel(
+        "Bars are 95% intervals. A mark is filled where its bar leaves out zero.", fontsize=SMALL, color="0.3"
+    )
     row[0].set_yticks(range(len(forest.names)), forest.labels)
 
 
@@ -62,7 +65,9 @@ def _draw_column(axes: Axes, differences: Sequence[Difference | None]) -> None:
         axes.plot(difference.mean, place, "o", color=BLACK, markerfacecolor=BLACK if is_clear else "white", ms=3.4)
     axes.axvline(0, color="0.45", linewidth=0.7, zorder=1)
     axes.set_ylim(len(differences) - 0.5, -0.5)
-    axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter(lambda value, _: f"{round(value, 9) + 0:g}".replace("-", "−"))
+    axes.tick_params(axis="x", labelsize=SMALL)
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
     axes.grid(visible=False)

@@ -16,6 +16,7 @@ from analysis.figures.style import (
     Mark,
     dashes_for,
     finish,
+    in_family,
     log_x_axis,
     marks_for,
     new_figure,
@@ -77,14 +78,25 @@ def interval(panel: Panel, setting: Setting) -> list[float]:
 
 
 def series_name(setting: Setting) -> str:
-    """Settings of one name share a mark. Each edit of a plug-in has its own."""
+    """Settings of one name share a mark."""
+    return _controller_name(setting) + (f", {constants_title(' ' + setting.family)}" if setting.family else "")
+
+
+def _controller_name(setting: Setting) -> str:
+    """Each edit of a plug-in has its own."""
     is_own = setting.controller not in BUILT_IN
-    name = setting.variant if is_own and setting.prominent else controller_title(setting.controller)
-    return name + (f", {constants_title(' ' + setting.family)}" if setting.family else "")
+    return setting.variant if is_own and setting.prominent else controller_title(setting.controller)
 
 
 def series_marks(panels: list[Panel]) -> dict[str, Mark]:
-    return marks_for((series_name(each), each.controller) for panel in panels for each in panel.settings)
+    settings = [each for panel in panels for each in panel.settings]
+    shapes = marks_for((_controller_name(each), each.controller) for each in settings)
+    families = sorted({each.family for each in settings} - {""})
+    marks = {}
+    for each in settings:
+        mark = shapes[_controller_name(each)]
+        marks[series_name(each)] = in_family(mark, families.index(each.family)) if each.family else mark
+    return marks
 
 
 def frontier_lines(panel: Panel, view: View) -> dict[str, tuple[str, list[Point]]]:
@@ -114,19 +126,27 @@ def draw_frontier(panels: list[Panel], request: Request) -> tuple[Figure, bool]:
             figure = new_figure(_SCATTER_HEIGHT + forest.height)
             above, below = figure.subfigures(2, squeeze=False, height_ratios=[_SCATTER_HEIGHT, forest.height])[:, 0]
             grid = [above.add_subplot()]
-            draw_forest(below, forest)
+            draw_forest(below, forest, "Differences, paired by seed")
         else:
             figure, grid = panel_grid(len(panels))
         marks = series_marks(panels)
         _add_keys(grid[0], panels, marks)
         labels = [_draw_panel(axes, panel, marks) for axes, panel in zip(grid, panels, strict=True)]
         for axes, panel in zip(grid, panels, strict=True):
-            set_title(axes, panel.title, columns=1 + (len(panels) > 3))
+            set_title(axes, f"{panel.title} · {_seeds(panel)}", columns=1 + (len(panels) > 3))
             axes.set(xlabel=f"{request.gap_title} (log scale)", ylabel=request.utility_title)
         finish(figure, legend_under=above if forest else None)
         for axes, of_panel in zip(grid, labels, strict=True):
             place_labels(axes, of_panel)
     return figure, forest is not None
+
+
+def _seeds(panel: Panel) -> str:
+    fewest = min(each.seeds for each in panel.settings)
+    most = max(each.seeds for each in panel.settings)
+    if fewest < most:
+        return f"{fewest} to {most} seeds"
+    return f"{most} seeds" if most > 1 else "one seed"
 
 
 def _differences(panel: Panel, request: Request) -> Forest | None:
@@ -158,6 +178,7 @@ def _draw_panel(axes: Axes, panel: Panel, marks: dict[str, Mark]) -> list[Label]
     colours = {each.family: marks[series_name(each)].colour for each in panel.settings if each.controller == "static"}
     for (family, (name, points)), dashes in zip(lines.items(), dashes_for(lines).values(), strict=True):
         axes.plot(*zip(*points, strict=True), color=colours.get(family, BLUE), linestyle=dashes, gid=name, zorder=2)
+    _extend_frontiers(axes, panel, view)
     if panel.noise:
         axes.axvline(panel.noise, color=GREY, linestyle="--", linewidth=0.8, gid="Noise floor", zorder=1)
     if view.bottom < panel.floor < view.top:
@@ -165,16 +186,31 @@ def _draw_panel(axes: Axes, panel: Panel, marks: dict[str, Mark]) -> list[Label]
     return _labels(panel, view, marks)
 
 
+def _extend_frontiers(axes: Axes, panel: Panel, view: View) -> None:
+    """A bar beyond a frontier's end is measured from that end's level, so that level is drawn out to it."""
+    for setting in panel.settings:
+        if interval(panel, setting):
+            corners = [view.clip(each.point) for each in panel.static_frontiers[setting.family]]
+            gap = view.clip(setting.point).gap
+            if not corners[0].gap <= gap <= corners[-1].gap:
+                end = corners[0] if gap < corners[0].gap else corners[-1]
+                axes.plot([end.gap, gap], [end.utility] * 2, color="0.7", linewidth=0.6, gid="Frontier's end, extended")
+
+
 def _draw_setting(axes: Axes, panel: Panel, setting: Setting, view: View, mark: Mark) -> None:
     point = view.clip(setting.point)
     if not setting.eligible and not view.holds(setting.point):
-        axes.plot(*point, "x", color=GREY, markersize=3.5, clip_on=False, gid="Unreliable, off the scale")
+        axes.plot(
+            *point, "x", color=GREY, markersize=3.5, clip_on=False, in_layout=False, gid="Unreliable, off the scale"
+        )
         return
     if ends := interval(panel, setting):
         axes.plot([point.gap] * 2, ends, color=mark.colour, linewidth=0.9, zorder=3)
     drawn = _draw_mark(axes, [point], mark, _is_large(setting), setting.eligible)
     drawn.set(
-        clip_on=False, zorder=3 + setting.eligible + _is_large(setting) + (setting is panel.opda_of(setting.family))
+        clip_on=False,
+        in_layout=False,
+        zorder=3 + setting.eligible + _is_large(setting) + (setting is panel.opda_of(setting.family)),
     )
 
 
@@ -183,13 +219,16 @@ def _is_large(setting: Setting) -> bool:
 
 
 def _draw_mark(axes: Axes, points: list[Point], mark: Mark, is_large: bool, is_reliable: bool) -> Line2D:
-    size = (4.8 if is_large else 3.4) * (2.2 if mark.marker == "*" else 1)  # a star needs more room to look as large
+    size = (4.8 if is_large else 2.9) * (2.4 if mark.marker == "*" else 1)  # a star needs more room to look as large
     gaps, utilities = [point.gap for point in points], [point.utility for point in points]
     (drawn,) = axes.plot(gaps, utilities, marker=mark.marker, linestyle="", color=mark.colour)
-    if is_reliable:
-        drawn.set(markersize=size, markeredgecolor="white", markeredgewidth=0.4)
-    else:
+    if not is_reliable:
         drawn.set(markersize=0.8 * size, markerfacecolor="white")
+    elif mark.fill == "full":
+        drawn.set(markersize=size, markeredgecolor="white", markeredgewidth=0.4 * is_large)
+    else:
+        drawn.set(markersize=0.9 * size, fillstyle=mark.fill, markerfacecoloralt="white", markeredgewidth=0.5)
+    drawn.set_alpha(1 if is_large else 0.6)
     return drawn
 
 
@@ -208,6 +247,8 @@ def _add_keys(axes: Axes, panels: list[Panel], marks: dict[str, Mark]) -> None:
         keys["Hollow: unreliable"] = (neutral, True, False)
     for name, look in keys.items():
         _draw_mark(axes, [], *look).set(gid=name, in_layout=False)
+    if any(interval(panel, each) for panel in panels for each in panel.settings):
+        axes.plot([], [], "|", color="0.3", markersize=8, markeredgewidth=0.9, gid="Paired 95% interval")
 
 
 def _labels(panel: Panel, view: View, marks: dict[str, Mark]) -> list[Label]:

@@ -31,6 +31,8 @@ def place_labels(axes: Axes, labels: Sequence[Label]) -> None:
     per_point = axes.figure.dpi / 72
     marks, lines = _obstacles(axes, per_point)
     taken = np.vstack([marks, lines])
+    names = np.zeros((0, 4))
+    axes.set_autoscale_on(False)  # or a leading line would move what is placed
     frame = axes.bbox.extents
     for label in labels:
         centre = axes.transData.transform(label.point)
@@ -48,14 +50,17 @@ def place_labels(axes: Axes, labels: Sequence[Label]) -> None:
             is_free = is_inside & ~_overlaps(boxes, taken).any(1)
             if distance == _BESIDE and not label.is_bold:  # with no line to its mark, it must be near no other
                 is_free &= ~_overlaps(boxes + _OUTWARDS * _BESIDE * per_point, marks[~is_here]).any(1)
+            leaders = np.linspace(centre, tips, 12, axis=1)  # none may cross another name
+            is_free &= [not _overlaps(_around(leader, per_point), names).any() for leader in leaders]
             if is_free.any():
                 best = is_free.argmax()
                 text.xyann = tuple((centres[best] - centre) / per_point)
+                names = np.vstack([names, boxes[best]])
                 taken = np.vstack([taken, boxes[best] + _OUTWARDS * per_point])
                 if distance > _BESIDE:
-                    ends = np.array([centre, tips[best]])
-                    axes.plot(*axes.transData.inverted().transform(ends).T, color="0.4", linewidth=0.4, zorder=2)
-                    taken = np.vstack([taken, _around(np.linspace(ends[0], ends[1], 12), per_point / 2)])
+                    leader = axes.transData.inverted().transform(leaders[best])
+                    axes.plot(*leader.T, color="0.4", linewidth=0.4, zorder=2)
+                    taken = np.vstack([taken, _around(leaders[best], per_point / 2)])
                 break
         else:
             text.remove()

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import cycle
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -33,10 +33,14 @@ PURPLE = "#CC79A7"
 GREY = "#8a8a8a"
 
 
+Fill = Literal["full", "left", "bottom", "right", "top"]
+
+
 class Mark(NamedTuple):
     colour: str
     marker: str  # Matplotlib's
     symbol: str  # Plotly's
+    fill: Fill = "full"
 
 
 _MARKS = {
@@ -63,7 +67,18 @@ _SPARE_SHAPES = (("X", "x"), ("d", "diamond-tall"), ("p", "pentagon"), ("h", "he
 
 Dashes = tuple[int, tuple[float, ...]]
 _DASHES: tuple[Dashes, ...] = tuple(
-    (0, pattern) for pattern in ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (8, 2), (3, 1, 1, 1, 1, 1), (2, 2.5))
+    (0, pattern)
+    for pattern in (
+        (),
+        (4, 1.5),
+        (1, 1.2),
+        (5, 1.2, 1, 1.2),
+        (8, 2),
+        (3, 1, 1, 1, 1, 1),
+        (2, 2.5),
+        (1, 3),
+        (8, 1, 2, 1),
+    )
 )
 
 
@@ -76,6 +91,12 @@ def marks_for(names: Iterable[tuple[str, str]]) -> dict[str, Mark]:
             own = _MARKS.get(controller)
             marks[name] = own if own and own not in marks.values() else next(spares)
     return marks
+
+
+def in_family(mark: Mark, number: int) -> Mark:
+    """A further penalty or network keeps each controller's shape, and has its own colour and half filling."""
+    fills: tuple[Fill, ...] = ("left", "bottom", "right", "top")
+    return mark._replace(colour=(GREEN, PURPLE, BLACK, ORANGE, SKY)[number % 5], fill=fills[number % len(fills)])
 
 
 def dashes_for(methods: Iterable[str]) -> dict[str, Dashes]:
@@ -186,5 +207,5 @@ def save_figure(figure: Figure, folder: Path, name: str) -> list[Path]:
     paths = [folder / f"{name}.{kind}" for kind in ("png", "pdf")]
     for path in paths:
         with replacing(path) as draft, paper_style():
-            figure.savefig(draft, format=path.suffix[1:], dpi=250)
+            figure.savefig(draft, format=path.suffix[1:], dpi=200)
     return paths

@@ -86,7 +86,14 @@ def test_an_earlier_releases_constant_model_never_learnt(runs, auc, failing, sto
 def test_the_frontier_names_what_it_draws_and_nothing_else(runs):
     runs.add({"name": "opda", "rho": 0.8}, 0.25, 0.55)
     figure = report("frontier", runs).pictures[0].figure
-    assert legend(figure) == ["Base", "Static-λ", "OPDA", "OPDA, other settings", "Static frontier"]
+    assert legend(figure) == [
+        "Base",
+        "Static-λ",
+        "OPDA",
+        "OPDA, other settings",
+        "Paired 95% interval",
+        "Static frontier",
+    ]
     scatter, differences, _ = figure.axes
     assert {text.get_text() for text in scatter.texts} == {"Base", "λ = 1", "OPDA", "ρ = 0.8"}
     assert not any(a.get_window_extent().overlaps(b.get_window_extent()) for a, b in combinations(scatter.texts, 2))
@@ -113,6 +120,21 @@ def test_each_penalty_has_its_own_static_frontier_and_opda(runs):
     static = rows(main, 1)["static lambda_v=1 penalty=eop"]
     assert (static["minus"], static["utility"].mean) == ("opda penalty=eop", approx(-0.02))
     assert rows(report("main", runs, where=[("penalty", "eop")]))["opda"]["dataset"] == "compas (penalty=eop)"
+
+
+def test_each_edit_of_a_network_is_a_method_of_its_own(runs, tmp_path):
+    for edit in range(2):
+        (tmp_path / "mine.py").write_text(f"import torch\nclass Mine(torch.nn.Linear):\n    edit = {edit}\n")
+        runs.add("opda", 0.3, 0.5 + edit / 10, network=f"{tmp_path}/mine.py:Mine")
+    runs.add("opda", 0.3, 0.4, penalty={"name": "hsic", "bandwidth": 1})
+    study = load_study(runs)
+    methods = study.runs.query("context == 'compas' and controller == 'opda'").groupby("method").size()
+    assert [name.partition(" #")[0] for name in methods.index] == [
+        "opda",
+        *["opda network=Mine"] * 2,
+        "opda penalty=hsic bandwidth=1.0",
+    ]
+    assert set(methods) == {4} and study.across("network.name")["value"].nunique() == 3
 
 
 def test_a_default_that_is_spelt_out_is_the_default(runs, compas):
@@ -206,7 +228,7 @@ def test_the_main_table_has_the_papers_layout(runs):
     runs.add("pi", 0.0, 0.9, failing={0: SATURATED})
     runs.add("opda", 0.3, 0.6, dataset="adult")
     first = to_latex(report("main", runs).tables, []).split(r"\end{table}")[0]
-    assert r"Dataset & Setting & Macro{-}F1 $\uparrow$ & DP $\downarrow$ \\" in first
+    assert r"Dataset & Setting & Macro-F1 $\uparrow$ & DP $\downarrow$ \\" in first
     assert "\nadult & OPDA & 0.600" in first and "\ncompas & Base & " + r"\textbf{0.600" in first
     assert r" & Static, $\lambda$ = 1 & 0.580 $\pm$ 0.013 & \textbf{0.200 $\pm$ 0.000} \\" in first
     assert r"PI, target = 0.5$^\dagger$ & 0.900 $\pm$ 0.013 & 0.000" in first
