@@ -9,7 +9,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analysis.figures.style import Dashes, Mark, dashes_for, finish, log_x_axis, marks_for, new_figure, paper_style
+from analysis.figures.style import (
+    GREY,
+    Dashes,
+    Mark,
+    dashes_for,
+    finish,
+    log_x_axis,
+    marks_for,
+    new_figure,
+    paper_style,
+)
 from analysis.statistics import Difference
 from analysis.titles import method_title
 
@@ -48,6 +58,8 @@ def draw_curves(panels: Sequence[Curves], setting_title: str, metric_titles: lis
                     _draw_line(axes, line, index, places, marks[line.method], dashes[line.method])
                 axes.set_ylabel(title)
                 axes.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
+        if not all(all(line.reliable) for line in lines if line.values):
+            figure.axes[-1].plot([], [], "o", color=GREY, markerfacecolor="white", gid="Hollow: unreliable")
         finish(figure)
     return figure
 

@@ -46,7 +46,7 @@ def _figure(panel: Panel, request: Request) -> Json:
         },
         "yaxis": {"title": {"text": request.utility_title}, "range": [view.bottom, view.top]},
         "shapes": _reference_lines(panel),
-        "margin": {"t": 10},
+        "margin": {"t": 30},
         "height": 420,
     }
     return {"title": panel.title, "data": traces, "layout": layout}
@@ -54,7 +54,7 @@ def _figure(panel: Panel, request: Request) -> Json:
 
 def _reference_lines(panel: Panel) -> list[Json]:
     def line(text: str, dash: str, **ends: object) -> Json:
-        label = {"text": text, "textposition": "end", "font": {"color": GREY}}
+        label = {"text": text, "textposition": "end", "textangle": 0, "xanchor": "right", "font": {"color": GREY}}
         return {"type": "line", **ends, "line": {"color": GREY, "dash": dash}, "label": label}
 
     lines = [line("constant predictor", "dot", xref="paper", x0=0, x1=1, y0=panel.floor, y1=panel.floor)]
@@ -75,6 +75,7 @@ def _series_trace(panel: Panel, settings: list[Setting], view: View, mark: Mark)
         "mode": "markers",
         "marker": {
             "color": mark.colour,
+            "opacity": 1,
             "symbol": [mark.symbol if each.eligible else f"{mark.symbol}-open" for each in settings],
             "size": [1.5 * size if mark.symbol == "star" else size for size in sizes],
         },

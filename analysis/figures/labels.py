@@ -51,7 +51,7 @@ def place_labels(axes: Axes, labels: Sequence[Label]) -> None:
             if distance == _BESIDE and not label.is_bold:  # with no line to its mark, it must be near no other
                 is_free &= ~_overlaps(boxes + _OUTWARDS * _BESIDE * per_point, marks[~is_here]).any(1)
             leaders = np.linspace(centre, tips, 12, axis=1)  # none may cross another name
-            is_free &= [not _overlaps(_around(leader, per_point), names).any() for leader in leaders]
+            is_free &= np.array([not _overlaps(_around(leader, per_point), names).any() for leader in leaders])
             if is_free.any():
                 best = is_free.argmax()
                 text.xyann = tuple((centres[best] - centre) / per_point)

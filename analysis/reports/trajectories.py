@@ -37,8 +37,8 @@ _CAPTION = (
     "warm-up, which has no penalty."
 )
 _ANATOMY_CAPTION = (
-    "Each failure in a run that has no other. In masking collapse the pseudo-labels dry up. In trivial saturation the "
-    "scores stop differing between people. In group flattening that happens within some groups alone."
+    "In masking collapse the pseudo-labels dry up. In trivial saturation the scores stop differing between people. "
+    "In group flattening that happens within some groups alone."
 )
 
 
@@ -64,7 +64,9 @@ def trajectories(study: Study, request: Request) -> Report:
         Picture(numbered("trajectories", index), _CAPTION, draw_trajectories(title, row), _run_ids(row))
         for index, (title, row) in enumerate(drawn.items())
     ]
-    examples = {mode: _example(study, runs, mode) for mode in (MASKING_COLLAPSE, TRIVIAL_SATURATION, GROUP_FLATTENING)}
+    examples = {
+        mode: _example(study, runs, mode, request) for mode in (MASKING_COLLAPSE, TRIVIAL_SATURATION, GROUP_FLATTENING)
+    }
     found = [each for each in examples.values() if each]
     if found:
         by_title = {
@@ -86,10 +88,13 @@ def _choose(runs: pd.DataFrame, request: Request) -> list[pd.DataFrame]:
     return chosen[:_MOST_LINES]
 
 
-def _example(study: Study, runs: pd.DataFrame, mode: str) -> Trajectory | None:
-    """The plainest run with this failure alone: a static weight, where healthy runs have the most coverage."""
+def _example(study: Study, runs: pd.DataFrame, mode: str, request: Request) -> Trajectory | None:
+    """The plainest run with this failure alone: a static weight, where healthy runs have the most coverage.
+
+    A run that was asked for by its id shows whatever it has.
+    """
     failures = runs[[each.column for each in FAILURE_MODES.values()]].sum(axis=1)
-    alone = runs[runs[FAILURE_MODES[mode].column] & (failures == 1)]
+    alone = runs[runs[FAILURE_MODES[mode].column] & ((failures == 1) | request.single_run)]
     if alone.empty:
         return None
     usual = runs[~runs["degenerate"]].groupby("context")[SIGNAL + "coverage"].median()
@@ -103,7 +108,7 @@ def _example(study: Study, runs: pd.DataFrame, mode: str) -> Trajectory | None:
 def _anatomy_note(runs: pd.DataFrame, mode: str, example: Trajectory | None) -> str:
     title = FAILURE_MODES[mode].title
     if example:
-        return f"{title} is shown by run {example.runs['run_id'].iloc[0][:8]}."
+        return f"{title} is shown by run {example.runs['run_id'].iloc[0][:8]}, which has no other failure."
     if count := runs[FAILURE_MODES[mode].column].sum():
         return f"No run shows {title.lower()} alone. It comes with another failure in {count:,}."
     return f"No run shows {title.lower()}."
