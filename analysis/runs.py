@@ -93,12 +93,14 @@ def _ended(tracked: Iterable[TrackedRun]) -> tuple[list[Row], dict[str, int]]:
     """A row for each run that has ended, and how many others there are, by the reason."""
     rows = []
     unfinished = set()
-    left_out = dict.fromkeys(["unfinished", "failed", "from a newer opda", "damaged"], 0)
+    left_out = dict.fromkeys(["unfinished", "stopped early", "failed", "from a newer opda", "damaged"], 0)
     for run in tracked:
         if names.TAG_IDENTITY not in run.tags:
             continue  # a sweep's parent, or someone else's run
         try:
-            if run.status not in ("FINISHED", "FAILED"):
+            if run.status == "KILLED" and names.TAG_STOPPED in run.tags:
+                left_out["stopped early"] += 1
+            elif run.status not in ("FINISHED", "FAILED"):
                 unfinished.add(run.tags[names.TAG_IDENTITY])
             elif int(run.tags[names.TAG_FORMAT]) > names.TRACKING_FORMAT:
                 left_out["from a newer opda"] += 1

@@ -49,7 +49,9 @@ class View:
     @classmethod
     def of(cls, panel: Panel) -> "View":
         shown = [each for each in panel.settings if each.eligible] or panel.settings
-        gaps = [max(each.point.gap, _LEAST_GAP) for each in shown] + [panel.noise] * bool(panel.noise)
+        gaps = [max(each.point.gap, _LEAST_GAP) for each in shown]
+        if panel.noise:
+            gaps.append(panel.noise)
         utilities = [each.point.utility for each in shown]
         utilities += [end for each in shown for end in interval(panel, each)]
         low, high = min(utilities), max(utilities)
@@ -57,7 +59,7 @@ class View:
         others = [panel.floor, *(each.point.utility for each in panel.settings)]
         utilities += [utility for utility in others if low - reach <= utility <= high + reach]
         padding = 0.14 * max(max(utilities) - min(utilities), 0.002)
-        least, widest = min(filter(None, gaps)), max(filter(None, gaps))
+        least, widest = min(gaps), max(gaps)
         margin = max((widest / least) ** 0.11, 1.2)
         return cls(least / margin, widest * margin, min(utilities) - padding, max(utilities) + padding)
 

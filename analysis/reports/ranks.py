@@ -89,13 +89,14 @@ def _name(runs: pd.DataFrame) -> str:
 
 def _largest_block(entries: list[_Entry]) -> tuple[list[str], list[_Entry]]:
     """Ranks need every method on every dataset. These are the methods and datasets that give the most cells."""
+    in_common = (
+        tuple(name for name in first.methods if name in second.methods) for first in entries for second in entries
+    )
     blocks = []
-    for first in entries:
-        for second in entries:
-            names = [name for name in first.methods if name in second.methods]
-            having = [entry for entry in entries if len(names) > 1 and _shared_seeds(entry, names)]
-            if len(having) >= FEWEST_DATASETS:
-                blocks.append((names, having))
+    for names in map(list, dict.fromkeys(in_common)):
+        having = [entry for entry in entries if len(names) > 1 and _shared_seeds(entry, names)]
+        if len(having) >= FEWEST_DATASETS:
+            blocks.append((names, having))
     return max(blocks, key=lambda block: len(block[0]) * len(block[1]), default=([], []))
 
 

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import subprocess
+import sys
 from dataclasses import replace
 
 import pandas as pd
@@ -14,6 +15,7 @@ from pytest import approx
 from analysis import runs as runs_module
 from analysis.reports import REPORTS
 from docs.tools import plain_keys
+from opda_cli.commands.report import _command
 from sweeps.tracking import Experiment
 from sweeps.tracking import store as store_module
 from sweeps.tracking.job import Job
@@ -202,6 +204,12 @@ def test_the_manifest_says_how_each_file_was_made(folder, tmp_path, compas, caps
     (tmp_path / "manifest.json").write_text("{}")
     assert "would be lost" in in_process(capsys, "report", "moo", *stores, "--out", ".")[2]
     assert not list(tmp_path.glob("moo*"))
+
+
+def test_the_manifests_command_holds_no_password(monkeypatch):
+    uri = "postgresql://ann:secret@127.0.0.1/runs"
+    monkeypatch.setattr(sys, "argv", ["opda", "report", "main", "--tracking-uri", uri, f"--tracking-uri={uri}"])
+    assert "secret" not in _command() and _command().count("127.0.0.1/runs") == 2
 
 
 def test_trajectories_of_a_single_run(report, capsys):

@@ -14,6 +14,7 @@ from analysis.runs import load_study
 from analysis.sources import Sources
 from tests.analysis.made_up import MadeUp
 from trainables.errors import InputError
+from trainables.names import TAG_STOPPED
 
 SATURATED, COLLAPSED = ["trivial_saturation"], ["masking_collapse"]
 
@@ -237,8 +238,8 @@ def test_the_main_table_has_the_papers_layout(runs):
 def test_a_run_in_several_sources_counts_once_and_a_stopped_one_never(runs, compas):
     other = MadeUp(compas, [run._replace(status="RUNNING") for run in runs.tracked[:2]])  # an early copy
     other.add("opda", 0.3, 0.6, seeds=[3, 4])
-    other.add("opda", 0.9, 0.1, seeds=[5], status="KILLED")
+    other.add("opda", 0.9, 0.1, seeds=[5], status="KILLED").tags[TAG_STOPPED] = "25"
     study = load_study(Sources([runs, other]))
     assert study.runs.groupby("method").size().to_dict() == {"base": 4, "opda": 5, "static lambda_v=1": 4}
-    assert "Runs left out of the averages as unfinished: 1." in study.notes
+    assert study.notes[1:] == ["Runs left out of the averages as stopped early: 1."]
     assert study.history(list(study.runs["run_id"]), "coverage").notna().all(axis=None)
