@@ -14,7 +14,7 @@ _NAMES_SHOWN = 5
 @opt.with_groups
 def delete(
     *,
-    ids: Annotated[list[str], typer.Argument(metavar="ID...", help="Runs, from `opda runs`, or a sweep's parent run.")],
+    ids: Annotated[list[str], typer.Argument(metavar="ID", help="Runs, from `opda runs`, or a sweep's parent run.")],
     sweep: Annotated[bool, typer.Option("--sweep", help="With all that the same sweep trained.")] = False,
     undo: Annotated[bool, typer.Option("--undo", help="Bring deleted runs back.")] = False,
     tracking: opt.Tracking,
@@ -22,7 +22,7 @@ def delete(
     """Delete runs or a whole sweep. They can be brought back until `mlflow gc` removes them."""
     set_verbosity(False)
     experiment = Experiment.at(tracking.tracking_uri, tracking.experiment)
-    titles = experiment.restore(ids, sweep) if undo else experiment.delete(ids, sweep)
+    titles = experiment.delete(ids, sweep, undo)
     say(f"{'Restored' if undo else 'Deleted'} {len(titles):,} {'run' if len(titles) == 1 else 'runs'}:")
     for title in titles[::-1][:_NAMES_SHOWN]:
         say(f"  {title}")

@@ -120,20 +120,13 @@ class Experiment:
         name = tags.get(names.TAG_NAME, run.info.run_name)
         return ListedRun(run.info.run_id, name, run.info.status, tags.get(names.TAG_DIAGNOSIS), {})
 
-    def delete(self, prefixes: Sequence[str], whole_sweeps: bool) -> list[str]:
-        """The runs whose ids start so, or their whole sweeps. Returns their titles."""
+    def delete(self, prefixes: Sequence[str], whole_sweeps: bool, undo: bool) -> list[str]:
+        """The runs whose ids start so, or their whole sweeps. `undo` restores them. Returns their titles."""
         self.require_runs()
         with explained(self.location):
-            runs = select_runs(self.store, prefixes, whole_sweeps, deleted=False)
-            delete_runs(self.store, runs)
-        return [run.info.run_name for run in runs]
-
-    def restore(self, prefixes: Sequence[str], whole_sweeps: bool) -> list[str]:
-        """Undoes `delete`."""
-        self.require_runs()
-        with explained(self.location):
-            runs = select_runs(self.store, prefixes, whole_sweeps, deleted=True)
-            restore_runs(self.store, runs)
+            runs = select_runs(self.store, prefixes, whole_sweeps, deleted=undo)
+            change = restore_runs if undo else delete_runs
+            change(self.store, runs)
         return [run.info.run_name for run in runs]
 
     def has_figures(self, parent_id: str) -> bool:

@@ -1,5 +1,6 @@
 """What MLflow calls a run. Its lists cut a name short, so what sets the run apart from its neighbours comes first."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable
 
 from trainables.config import RunConfig
@@ -21,9 +22,10 @@ def title(run: RunConfig, shared: Collection[str]) -> str:
     return _SEPARATOR.join(sorted(_parts(run), key=place))
 
 
-def shared_by(runs: Iterable[RunConfig]) -> set[str]:
-    """The parts that all their names have."""
-    return set.intersection(*(set(_parts(run)) for run in runs))
+def shared_by(runs: Collection[RunConfig]) -> set[str]:
+    """The parts that all their names have, and the constants that most of them have."""
+    counts = Counter(part for run in runs for part in set(_parts(run)))
+    return {part for part, count in counts.items() if count == len(runs) or ("=" in part and 2 * count > len(runs))}
 
 
 def shared_in_search(run: RunConfig, searched: Iterable[str]) -> set[str]:

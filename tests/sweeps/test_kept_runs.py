@@ -16,6 +16,7 @@ from sweeps.tracking.titles import shared_by, title
 from sweeps.tracking.writer import RunWriter
 from tests.helpers import ROOT, new_store, quick, track, train
 from tests.processes import in_process, need
+from trainables.candidates import candidates
 from trainables.results.result import Alternative
 
 TIMES = list(range(8))
@@ -50,6 +51,11 @@ def test_a_title_starts_with_what_sets_its_run_apart(sweep, expected):
     titles = {title(run, shared_by(runs)) for run in runs}
     assert len(titles) == len(runs) and {f"{start} · steps=2" for start in expected} <= titles
     assert title(runs[1], shared_by(runs[1:2])) == runs[1].run_name()
+
+
+def test_the_limit_that_blind_candidates_share_does_not_lead_their_titles():
+    runs = candidates(quick({"name": "min-ratio", "limit": 0.8}, decision={"blind": True}))
+    assert len({title(run, shared_by(runs)).partition(" · ")[0] for run in runs}) == len(runs)
 
 
 def test_the_chosen_candidate_is_marked_and_keeps_its_name_in_json(store, compas, outcome, capsys):
