@@ -12,6 +12,7 @@ from trainables.data.table import Array
 from trainables.limits.aims import Aims
 from trainables.limits.groups import Pairs
 from trainables.limits.kinds import Bound
+from trainables.limits.levelling import levelling_prices
 from trainables.limits.pool import Pool
 from trainables.limits.quota import quota_cutoff
 from trainables.limits.shortlist import Shortlist
@@ -70,12 +71,23 @@ class Ascent:
             best = min(best, attempt, key=lambda each: each.rank)
         return best
 
+    def levelled(self, aims: Aims) -> Attempt:
+        """For when the ascent stalls: the best of a few rules that draw all rates together."""
+        pool, limit = self._pool, aims.limit
+        priced = (pool.sample.people.group_rows >= max(limit.min_group_rows, 2)) & (pool.countings[0].totals > 0)
+        no_multipliers = np.zeros((len(limit.bounds), len(pool.sample.pairs)))
+        candidates = levelling_prices(pool, self._try(aims, no_multipliers).cutoff, priced)
+        return min((self._at(aims, prices, no_multipliers) for prices in candidates), key=lambda each: each.rank)
+
     def _try(self, aims: Aims, multipliers: Array) -> Attempt:
-        pool, quota = self._pool, aims.limit.quota
-        groups, pairs = len(pool.sample.groups), pool.sample.pairs
+        groups, pairs = len(self._pool.sample.groups), self._pool.sample.pairs
         prices = np.zeros(groups)
-        for bound, of_bound, shares in zip(aims.limit.bounds, multipliers, pool.shares, strict=True):
+        for bound, of_bound, shares in zip(aims.limit.bounds, multipliers, self._pool.shares, strict=True):
             prices += group_totals(of_bound, pairs, bound, groups) / shares
+        return self._at(aims, prices, multipliers)
+
+    def _at(self, aims: Aims, prices: Array, multipliers: Array) -> Attempt:
+        pool, quota = self._pool, aims.limit.quota
         if not quota:  # whose cut-off moves with the prices
             pool = self._shortlist.pool_at(prices)
         net_scores = pool.scores - pool.chances @ prices

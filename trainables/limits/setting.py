@@ -7,6 +7,7 @@ import numpy as np
 from trainables.data.table import Array
 from trainables.limits import confidence
 from trainables.limits.aims import Aims, aimed_risk, margin_lacking, margin_of_each_part, shared_margin
+from trainables.limits.confidence import ALLOWED_RISK
 from trainables.limits.judge import Judge
 from trainables.limits.kinds import Limit
 from trainables.limits.pool import Pool
@@ -72,6 +73,9 @@ def _price(sample: Sample, scored: Scored, limit: Limit, label: int, cutoff: flo
         if tighter_risk >= 0.95 * best_risk:  # the pairs that matter are at parity already
             break
         best, best_risk = tighter, tighter_risk
+    has_stalled = limit.margin and best_risk > max(wanted_risk, ALLOWED_RISK)  # within reach, and yet not confirmed
+    if has_stalled and not limit.needs_labels:
+        return min(best, ascent.levelled(aims), key=lambda attempt: attempt.rank)
     return best
 
 

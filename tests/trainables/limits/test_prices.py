@@ -69,6 +69,19 @@ def test_many_groups_and_a_budget():
     assert np.ptp(rates[scored.chances.sum(0) >= 30]) <= 0.03 and 0.095 <= overall <= 0.1
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_scores_at_0_and_1_still_reach_the_limit(seed):
+    random = np.random.default_rng(seed)
+    codes = random.choice(4, 16_000, p=(0.76, 0.1, 0.06, 0.08))
+    positive = random.random(16_000) < np.array([0.27, 0.18, 0.2, 0.19])[codes]
+    scores = np.where(positive, 1 - 1e-4 * random.random(16_000), 2e-3 * random.random(16_000))
+    sample, scored = Sample.of_codes(codes, 4), Scored(scores[:, None], np.eye(4)[codes])
+    limit = Limit(min_ratio=0.8)
+    decisions = set_rule(sample, scored, limit, sample.mean_scores(scored)).selects(*scored)
+    assert confirm(Judge(limit), sample, decisions, scored.scores).verdict == "met"
+    assert np.mean(decisions[:, 0] == positive) > 0.95
+
+
 def test_a_limit_that_already_holds_costs_nothing():
     assert rule_for(*scored_people(2, 3000), Limit(max_dp=0.9)).prices is None
 
