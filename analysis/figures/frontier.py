@@ -31,6 +31,7 @@ from analysis.titles import constants_title, controller_title, method_title
 from trainables.controllers import BUILT_IN
 
 _LEAST_GAP = 1e-5  # a log axis has no zero
+_LEAST_SPAN = 0.01  # of utilities; a closer view would make much of nothing
 _STEPS_PER_SEGMENT = 24
 _MOST_ROWS = 18  # of paired differences; beyond it, only each controller's default has one
 _MOST_NAMES = 10
@@ -48,17 +49,19 @@ class View:
 
     @classmethod
     def of(cls, panel: Panel) -> "View":
-        shown = [each for each in panel.settings if each.eligible] or panel.settings
+        mostly_healthy = [each for each in panel.settings if each.counts["degenerate"] < each.seeds / 2]
+        shown = [each for each in mostly_healthy if each.eligible or each.prominent] or panel.settings
         gaps = [max(each.point.gap, _LEAST_GAP) for each in shown]
         if panel.noise:
             gaps.append(panel.noise)
         utilities = [each.point.utility for each in shown]
         utilities += [end for each in shown for end in interval(panel, each)]
         low, high = min(utilities), max(utilities)
-        reach = max(high - low, 0.002) / 2
+        reach = max(high - low, _LEAST_SPAN) / 2
         others = [panel.floor, *(each.point.utility for each in panel.settings)]
         utilities += [utility for utility in others if low - reach <= utility <= high + reach]
-        padding = 0.14 * max(max(utilities) - min(utilities), 0.002)
+        span = max(utilities) - min(utilities)
+        padding = max(0.14 * span, (_LEAST_SPAN - span) / 2)
         least, widest = min(gaps), max(gaps)
         margin = max((widest / least) ** 0.11, 1.2)
         return cls(least / margin, widest * margin, min(utilities) - padding, max(utilities) + padding)

@@ -184,6 +184,7 @@ def paper_style() -> Iterator[None]:
             "xtick.major.size": 2.5,
             "ytick.major.size": 2.5,
             "lines.linewidth": 1.1,
+            "lines.solid_capstyle": "butt",  # a bar ends where its interval does
             "lines.markersize": 4,
             "lines.markeredgewidth": 0.7,
             "legend.fontsize": 7,
