@@ -7,7 +7,7 @@ from tests.helpers import ROOT
 from tests.processes import Command
 
 _LEFT_OUT = (("scripts/test",), ("opda", "ui"))  # the one runs this, and test_run.py opens the other in a browser
-_FIGURE = re.compile(r"[-+]?\d+(?:[.,]\d+)*(?:e-\d+)?")
+_FIGURE = re.compile(r"[-+]?\d+(?:[.,]\d+)*(?:e-\d+)?|[▁-█]+")  # a number, or a sparkline
 
 
 def blocks(page, language=r"\w+"):
