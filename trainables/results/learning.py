@@ -8,7 +8,7 @@ from trainables.results.metrics import label_aucs
 _CONSTANT = 0.01  # of the spread that perfect scores would have
 _ONE_SIDED = 1.645  # standard errors, for 95%
 _WEAKEST_AUC = 0.55  # a higher one counts as learnt, however few the labels that show it
-_FAIR_AUC = 0.7  # labels that cannot rule this out are too few to tell
+_WIDEST_REACH = 0.11  # of chance; with fewer labels than that takes, a fair model would too often look like none
 
 
 def why_nothing_was_learnt(
@@ -24,6 +24,6 @@ def why_nothing_was_learnt(
     positives, negatives = ((targets[:, defined] == outcome).sum(0) for outcome in (1, 0))
     variances = (positives + negatives + 1) / (12 * positives * negatives)  # by chance alone (Mann and Whitney)
     auc, reach = aucs[defined].mean(), _ONE_SIDED * np.sqrt(variances.sum()) / defined.sum()
-    if auc >= min(0.5 + reach, _WEAKEST_AUC, _FAIR_AUC - reach):
+    if reach > _WIDEST_REACH or auc >= min(0.5 + reach, _WEAKEST_AUC):
         return None
     return f"on {len(targets):,} labelled rows that it had not seen, its AUC of {auc:.3f} is no better than chance"

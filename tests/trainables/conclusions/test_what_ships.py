@@ -18,6 +18,7 @@ from trainables.conclusions.finishing import finish
 from trainables.limits.inversion import find_inversions
 from trainables.limits.sample import Sample
 from trainables.problem.prepared import prepare
+from trainables.results.learning import why_nothing_was_learnt
 from trainables.results.sentences import sentences
 from trainables.training.pack import Pack
 
@@ -172,6 +173,14 @@ def test_a_model_of_noise_is_not_healthy_and_meets_no_limit():
     frame = people(6000).assign(y=np.random.default_rng(5).integers(0, 2, 6000).astype(float))
     (outcome,) = train(table_of(frame, 1500), config_of(max_dp=0.2))
     assert (outcome.result.diagnosis, outcome.result.limit.overall) == ("never_learnt", "trivial")
+
+
+def test_a_handful_of_labels_cannot_show_that_nothing_was_learnt():
+    def why(rows):
+        targets = np.arange(rows)[:, None] % 2
+        return why_nothing_was_learnt(0.2, np.array([0.5]), np.full((rows, 1), 0.5), targets, None)
+
+    assert why(30) is None and "no better than chance" in why(100)
 
 
 def test_a_few_dozen_labels_teach_and_a_constant_warm_up_hides_nothing(compas):
