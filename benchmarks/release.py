@@ -22,7 +22,6 @@ from benchmarks.public_tables import CENSUS_QUANTITIES, census_file
 from benchmarks.results_page import Rows, add_update_option, publish
 from benchmarks.synthetic import OWN_DATA, census_like, fill_store
 
-LAST_RELEASE = "0af7813"
 PREDICT = ("predict", "model", "rows.csv", "--output", "decisions.csv")
 AUDIT = ("audit", "rows.csv", "--decision", "hired", "--label", "income", "--sensitive", "sex", "--sensitive", "race")
 

@@ -1,9 +1,9 @@
-"""The λ sweep, against plain PyTorch that tracks nothing, and against an earlier commit. Start-up is included."""
+"""The λ sweep, against plain PyTorch that tracks nothing, and on request an earlier commit. Start-up is included."""
 
 import argparse
 
 from benchmarks import measure
-from benchmarks.release import LAST_RELEASE, running
+from benchmarks.release import running
 from benchmarks.results_page import Rows, add_update_option, publish
 from sweeps.planning.plans import Choices, plan
 
@@ -11,7 +11,7 @@ DATASETS = {"compas": "COMPAS", "adult": "Adult"}
 PLUG_IN = f"{measure.ROOT / 'benchmarks' / 'networks.py'}:OwnShape"
 
 
-def sweep_speed(datasets: list[str], seeds: int, against: str, tracked_runs: int) -> Rows:
+def sweep_speed(datasets: list[str], seeds: int, against: str | None, tracked_runs: int) -> Rows:
     runs = len(plan("lambda", Choices(seeds=range(seeds))))
     yield ["Dataset", "Sweep", "Runs", "Seconds", "Runs an hour", "Against plain PyTorch"]
     for dataset in datasets:
@@ -21,7 +21,8 @@ def sweep_speed(datasets: list[str], seeds: int, against: str, tracked_runs: int
             tracked = measure.module("benchmarks.plain_sweep", dataset, seeds, few, "--tracking")
             costs.append(("with Ray's MLflow callback", few, tracked))
         words = ["sweep", "lambda", "--dataset", dataset, "--seeds", seeds]
-        for name, commit in ((f"opda at {against}", against), ("opda", None)):
+        for commit in [against, None] if against else [None]:
+            name = f"opda at {commit}" if commit else "opda"
             with running(commit):
                 costs.append((name, runs, measure.opda(*words)))
         costs.append(("opda with a plug-in network", runs, measure.opda(*words, "--network", PLUG_IN)))
@@ -35,7 +36,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--dataset", action="append", choices=DATASETS)
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--against", default=LAST_RELEASE, help="the commit to compare with")
+    parser.add_argument("--against", help="a commit to compare with")
     parser.add_argument("--tracked-runs", type=int, default=0, help="also time so many runs of a baseline that tracks")
     add_update_option(parser)
     given = parser.parse_args()
