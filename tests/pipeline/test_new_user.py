@@ -120,7 +120,8 @@ def test_the_lenders_tutorial(from_wheel, work):
 
 
 def test_the_researchers_tutorial(from_git, tmp_path):
-    follow("docs/tutorial-researcher.md", tmp_path, from_git, QUICK_FLAGS)
+    long_enough_to_learn = [word.replace("steps=4", "steps=20") for word in QUICK_FLAGS]
+    follow("docs/tutorial-researcher.md", tmp_path, from_git, long_enough_to_learn)
 
 
 def test_a_grid_file_on_own_data(from_git, work):
