@@ -77,7 +77,6 @@ def _of(runs: pd.DataFrame, *controllers: str) -> pd.DataFrame:
 
 
 def _above_frontier(runs: pd.DataFrame, axes: Request) -> str:
-    """On the seeds where OPDA and its neighbours on the frontier are all healthy."""
     (panel,) = frontier_panels(runs, axes)
     (opda,) = (each for each in panel.settings if each.controller == "opda")
     distance = panel.above_frontier(opda)[1] if opda.eligible else None
