@@ -31,7 +31,7 @@ class InputError(ValueError):
     ...     load_dataset("compass")
     ... except InputError as error:
     ...     print(error)
-    Unknown dataset 'compass'. Did you mean 'compas'? Choose from: compas, adult, acs.
+    Unknown dataset 'compass'. Did you mean 'compas'? Choose from: compas, adult, ...
     """
 
 

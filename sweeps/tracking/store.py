@@ -253,12 +253,12 @@ def _connect(location: Location) -> "MlflowClient":
             if file.read(6) not in (b"SQLite", b""):
                 raise InputError(f"{location.database} is not a SQLite database. Move it, or use --tracking-uri.")
     try:
-        if location.is_managed:
-            set_tracking_uri(location.uri)
-        elif location.is_sql and not location.database:
+        if location.is_sql and not location.database:
             sqlalchemy = import_module("sqlalchemy")
             sqlalchemy.create_engine(location.uri, poolclass=sqlalchemy.NullPool).connect().close()
         client = import_mlflow().MlflowClient(location.client_uri)
+        if location.is_managed:  # only once MLflow has accepted it
+            set_tracking_uri(location.uri)
     except Exception as error:  # a URI that does not parse raises anything, and a traceback would quote it
         raise unusable(location, error) from None
     return cast("MlflowClient", client if location.database else RetryingReader(client))

@@ -14,6 +14,7 @@ from trainables.limits.verdict import Inversion
 
 _TOLERATED_DROP = 0.03  # of the share selected, from a lower tenth to the top, beyond what chance explains
 _BANDS = 10
+_FEWEST_ROWS = 10  # of a tenth; among fewer, some lower one would often be ahead by chance
 
 
 def find_inversions(sample: Sample, unconstrained: Array, decisions: Array) -> tuple[Inversion, ...]:
@@ -32,7 +33,8 @@ def _clear_drops(sample: Sample, unconstrained: Array, decisions: Array) -> list
         weights, squares = shares * people.weights[rows], shares**2 * people.squares[rows]
         for index, label in enumerate(sample.labels if weights.any() else ()):
             *lower, top = _bands(unconstrained[rows, index], decisions[rows, index], weights, squares).items()
-            if lower:
+            lower = [(tenth, band) for tenth, band in lower if band.trials >= _FEWEST_ROWS]
+            if lower and top[1].trials >= _FEWEST_ROWS:
                 drop, tenth, most = max((difference(band, top[1])[0], tenth, band.value) for tenth, band in lower)
                 found.append((drop, Inversion(name, label, top=top[1].value, lower=most, lower_tenth=tenth + 1)))
     return found
@@ -50,4 +52,6 @@ def _bands(scores: Array, selected: Array, weights: Array, squares: Array) -> di
     totals = by_band(weights)
     rates = by_band(weights * selected) / totals.clip(1e-12)
     trials = effective_trials(rates, totals, by_band(squares), by_band(squares * selected))
-    return {int(band): Proportion(rates[band] * trials[band], trials[band]) for band in np.flatnonzero(totals)}
+    return {
+        int(band): Proportion(float(rates[band] * trials[band]), float(trials[band])) for band in np.flatnonzero(totals)
+    }
