@@ -87,7 +87,9 @@ def test_every_door_decides_as_the_judged_rule_does(kind, drop, options, tmp_pat
 
     audited = audit(judged_rows, model=tmp_path / "model", sensitive="sex").limit
     for part, counted in zip(result.limit.parts, audited.parts, strict=True):
-        assert (part.evidence.verdict, part.evidence.gap) == (counted.verdict, pytest.approx(counted.gap))
+        # An audit sees decisions alone, and so no inversion. Pricing a group that no column reveals can cause one.
+        verdict = "trivial" if result.inversions and counted.verdict != "missed" else counted.verdict
+        assert (part.evidence.verdict, part.evidence.gap) == (verdict, pytest.approx(counted.gap))
         assert part.evidence.interval == pytest.approx(counted.interval, abs=2e-3)
     if quota := config.limit.quota:
         assert model.predict(awkward(kind, 20_000, seed=1))["y_prediction"].mean() <= quota + 0.005
