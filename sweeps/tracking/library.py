@@ -2,6 +2,8 @@
 
 import logging
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from types import ModuleType
 
@@ -32,8 +34,23 @@ def import_mlflow() -> ModuleType:
     return mlflow
 
 
-def set_tracking_uri(uri: str) -> None:
-    """For plug-ins such as SageMaker's, which sign a request for MLflow's global URI, and not for their client's."""
+@contextmanager
+def as_global_uri(uri: str) -> Iterator[None]:
+    """For plug-ins such as SageMaker's, which sign a request for MLflow's global URI, and not for their client's.
+
+    It stays set, unless the block fails.
+    """
+    mlflow = import_mlflow()
+    before = mlflow.get_tracking_uri() if mlflow.is_tracking_uri_set() else None
+    _set_global_uri(uri)
+    try:
+        yield
+    except Exception:
+        _set_global_uri(before)
+        raise
+
+
+def _set_global_uri(uri: str | None) -> None:
     given = os.environ.get(URI_VARIABLE)
     import_mlflow().set_tracking_uri(uri)
     # MLflow sets the variable too. The commands that we suggest must go by the user's own.

@@ -5,7 +5,7 @@ import re
 import tempfile
 from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from sweeps.passwords import has_password, without_password
 from sweeps.tracking.faults import cause_of, explained, unusable
-from sweeps.tracking.library import import_mlflow, set_tracking_uri
+from sweeps.tracking.library import as_global_uri, import_mlflow
 from sweeps.tracking.location import SQLITE, Location, scheme_of
 from sweeps.tracking.mlflow_private import create_tables, try_artifacts
 from sweeps.tracking.retries import RetryingReader, is_busy, with_retries
@@ -256,9 +256,8 @@ def _connect(location: Location) -> "MlflowClient":
         if location.is_sql and not location.database:
             sqlalchemy = import_module("sqlalchemy")
             sqlalchemy.create_engine(location.uri, poolclass=sqlalchemy.NullPool).connect().close()
-        client = import_mlflow().MlflowClient(location.client_uri)
-        if location.is_managed:  # only once MLflow has accepted it
-            set_tracking_uri(location.uri)
+        with as_global_uri(location.uri) if location.is_managed else nullcontext():
+            client = import_mlflow().MlflowClient(location.client_uri)
     except Exception as error:  # a URI that does not parse raises anything, and a traceback would quote it
         raise unusable(location, error) from None
     return cast("MlflowClient", client if location.database else RetryingReader(client))

@@ -74,7 +74,7 @@ def test_a_plug_ins_store_is_left_to_mlflow(scorecards, tmp_path, capsys, monkey
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(utils, "_tracking_uri", None)
     code, _, err = in_process(capsys, "runs", "--tracking-uri", ARN)
-    assert code == 2 and "sagemaker-mlflow" in err
+    assert code == 2 and "sagemaker-mlflow" in err and not mlflow.is_tracking_uri_set()
 
     monkeypatch.setitem(utils._tracking_store_registry._registry, "arn", plug_in)
     Experiment.at(ARN, "new").store.try_writing()
