@@ -28,7 +28,7 @@ class TableChoice:
     @property
     def roles(self) -> Roles:
         given = {name: value for name, value in vars(self.own).items() if name != "data" and value is not None}
-        return Roles(**{name: value if isinstance(value, str) else tuple(value) for name, value in given.items()})  # type: ignore[arg-type]
+        return Roles(**{name: tuple(value) if isinstance(value, list) else value for name, value in given.items()})  # type: ignore[arg-type]
 
     @property
     def default_backbone(self) -> str:

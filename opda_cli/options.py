@@ -42,6 +42,7 @@ def _in_panel(panel: str) -> Callable[..., Any]:
 
 
 _built_in, _own, _file = map(_in_panel, ("Built-in data", "Your own data", "Reading a file"))
+_current, _scorecard = map(_in_panel, ("The model in use", "A scorecard"))
 limit_option, _training, _ray, _tracking = map(
     _in_panel, ("A limit on decisions", "Training", "Scheduling", "Tracking")
 )
@@ -82,6 +83,20 @@ class Own:
     split: Annotated[Text, _own("--split", "COL", "Your own split: train, validation or test.")] = None
     missing: Annotated[Texts, _own("--missing", "COL=VALUE", "A value that means: nothing here. Repeatable.")] = None
     weight: Annotated[Text, _own("--weight", "COL", "Survey or sampling weights.")] = None
+    current: Annotated[Text, _current("--current", "COL[=YES]", "Its score or decision, to compare with.")] = None
+    current_threshold: Annotated[
+        Number, _current("--current-threshold", "SCORE", "Its cut-off. Default: the quota of --select.")
+    ] = None
+    current_lower_is_better: Annotated[bool, _current("--current-lower-is-better", None, "It is a risk score.")] = False
+
+
+@dataclass(frozen=True)
+class Scorecard:
+    scorecard: Annotated[bool, _scorecard("--scorecard", None, "A blind table of points, with SQL and PMML.")] = False
+    rising: Annotated[Texts, _scorecard("--rising", "COL", "More of it never costs points. Repeatable.")] = None
+    falling: Annotated[Texts, _scorecard("--falling", "COL", "More of it never earns points. Repeatable.")] = None
+    free: Annotated[Texts, _scorecard("--free", "COL", "Its points may take any shape. Repeatable.")] = None
+    max_columns: Annotated[int | None, _scorecard("--max-columns", "N", "Default: 15, or 6 beside --current.")] = None
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ _QUOTED_OR_FLAG = re.compile(
     r"(?<!\w)'[^']*'|(?<![\w-])--(?P<flag>[a-z]+(?:-[a-z]+)*)"
     r"(?:[ =](?P<value>'[^']*'|[A-Z]+(?:=[A-Z]+)?\b|\d+(?:\.\d+)?))?"
 )
-_SWITCHES = ("blind", "group_thresholds", "lower_is_better")  # flags that take no value
+# Flags that take no value.
+_SWITCHES = ("blind", "group_thresholds", "lower_is_better", "current_lower_is_better", "scorecard")
 _SETTINGS = {"label_fraction": "data.label_fraction", "label_weight": "penalty.label_weights"}  # no door's arguments
 
 

@@ -99,6 +99,10 @@ def _words(key: str, value: Any) -> Any:
     values = _listed(value) if is_repeatable else [value]
     if any(isinstance(each, list | dict) for each in values):
         raise InputError(f"{key} takes {'a value, or a list of them' if is_repeatable else 'one value'}.")
+    if key in _ROLES and _ROLES[key].default is False:
+        if not isinstance(value, bool):
+            raise InputError(f"{key} takes true or false.")
+        return value
     words = tuple(map(str, values))
     return words if is_repeatable else words[0]
 

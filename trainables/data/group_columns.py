@@ -1,7 +1,5 @@
 """The features that are a sensitive column, under its own name or another."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from trainables.data.table import Array, Table
@@ -22,9 +20,7 @@ def without_group_columns(table: Table) -> Table:
         names = listing(repr(table.columns[index].name) for index in copies)
         notices += (f"{names} only restates the group, so the blind model does without it.",)
     columns = tuple(table.columns[index] for index in kept)
-    blind = replace(table, columns=columns, cells=np.ascontiguousarray(table.cells[:, kept]), notices=notices)
-    vars(blind)["fingerprint"] = table.fingerprint
-    return blind
+    return table.with_columns(columns, table.cells[:, kept], notices)
 
 
 def spells_out_groups(table: Table) -> bool:

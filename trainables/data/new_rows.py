@@ -69,10 +69,19 @@ class RowReader:
     """Reads chunk after chunk, and counts what the user should hear of.
 
     `found` gives the table's name for each of the model's columns. `groups` is None unless thresholds depend on them.
+    `exact` keeps the cells in double precision, in which a database too would compare them with a scorecard's edges.
     """
 
-    def __init__(self, encoder: Encoder, groups: Groups | None, found: dict[str, str], missing: MissingValues) -> None:
+    def __init__(
+        self,
+        encoder: Encoder,
+        groups: Groups | None,
+        found: dict[str, str],
+        missing: MissingValues,
+        exact: bool = False,
+    ) -> None:
         self.found = found
+        self._exact = exact
         self._groups = groups
         self._missing = missing
         self._surprises = [_Surprises(feature, declared_column(feature)) for feature in encoder.features]
@@ -90,7 +99,7 @@ class RowReader:
         for index, surprises in enumerate(self._surprises):
             surprises.add(data[index], exact[:, index], cells[:, index])
         if self._groups is None:
-            return cells, None
+            return exact if self._exact else cells, None
         if groups:
             sensitive = self._missing.blank(pd.concat(groups, axis=1).set_axis(self._groups.columns, axis=1))
         else:

@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from trainables.data.columns import read_features
+from trainables.data.current import read_current
 from trainables.data.groups import read_groups
 from trainables.data.labels import candidate_columns, parse_label, read_labels, without_rare_classes
 from trainables.data.leaks import leak_warnings
@@ -19,7 +20,7 @@ from trainables.data.missing import Marker, MissingValues
 from trainables.data.noticing import feature_warnings, table_notices
 from trainables.data.role_columns import read_parts, read_teacher_scores, read_training_weights, read_units
 from trainables.data.roles import Roles
-from trainables.data.table import UNLABELLED, Array, Groups, Label, Table, label_blocks
+from trainables.data.table import UNLABELLED, Array, Current, Groups, Label, Table, label_blocks
 from trainables.data.units import copies, copies_warning, joined, straddling_warning, without_look_alikes
 from trainables.errors import InputError, listing, python_door, warn
 from trainables.files.frames import as_frame, to_pandas
@@ -66,6 +67,9 @@ def make_dataset(
     teacher_scores: str | Sequence[str] = (),
     missing: str | Sequence[str] = (),
     weight: str | None = None,
+    current: str | None = None,
+    current_threshold: float | None = None,
+    current_lower_is_better: bool = False,
 ) -> Table:
     """A data frame as a dataset for `OpdaTrainable`. What is noticed in it is raised as warnings.
 
@@ -92,6 +96,8 @@ def make_dataset(
         Values that mean: nothing here, each as "COL=VALUE".
     weight : str, optional
         A column of survey or sampling weights.
+    current, current_threshold, current_lower_is_better
+        The column with the scores or decisions of the model in use, its cut-off, and its direction.
 
     Examples
     --------
@@ -111,6 +117,9 @@ def make_dataset(
         split=split,
         missing=as_tuple(missing),
         weight=weight,
+        current=current,
+        current_threshold=current_threshold,
+        current_lower_is_better=current_lower_is_better,
     )
     with python_door():
         rows, left_out = without_leftovers(as_frame(frame))
@@ -140,7 +149,7 @@ def build_table(
     groups: tuple[Groups, Array],
     said: Sequence[str],
     prune: bool = True,
-    **given: Array | MissingValues | str | None,
+    **given: Array | Current | MissingValues | str | None,
 ) -> tuple[Table, dict[str, str]]:
     """Every door builds its table here, so all of them give the same notices. `given` holds further fields of it."""
     columns, cells, dropped = read_features(features, parser, categorical, prune)
@@ -181,6 +190,10 @@ def _resolve(roles: Roles, columns: Sequence[str]) -> tuple[Roles, list[tuple[st
     for role in ("sensitive", "teacher_scores", "unit", "split", "weight"):
         if both := {column for column, _ in specs}.intersection(as_tuple(getattr(found, role))):
             raise InputError(f"'{both.pop()}' cannot be both a label and a {role.replace('_', ' ')} column.")
+    if role := roles.current_role:
+        name = parse_label(role.column, columns)[0]
+        if name in (*(column for column, _ in specs), *found.sensitive, found.unit, found.split, found.weight):
+            raise InputError(f"'{name}' has another role, and so cannot be --current. Name the model in use.")
     MissingValues.parse(roles.missing, columns)
     return found, specs
 
@@ -201,7 +214,10 @@ def _read(
     labels, targets, of_classes = without_rare_classes(labels, targets, units, specs)
     warnings += [*of_labels, *of_classes]
     groups = _groups(frame, roles)
-    scores = weights = None
+    scores = weights = current = None
+    if role := roles.current_role:
+        current, of_current = read_current(frame, parser, role, units)
+        warnings += of_current
     if roles.teacher_scores:
         scores, of_scores = read_teacher_scores(frame[list(roles.teacher_scores)], parser, labels, units)
         warnings += of_scores
@@ -211,6 +227,8 @@ def _read(
 
     in_use = {*label_columns, *roles.sensitive, *roles.categorical}
     unused = {name: "row index" for name in row_index if name not in in_use} | _unused_columns(roles)
+    if current:
+        unused[current.column.name] = "--current"
     table, dropped = build_table(
         frame.drop(columns=[*label_columns, *unused]),
         parser,
@@ -221,6 +239,7 @@ def _read(
         units=units,
         parts=read_parts(frame[roles.split]) if roles.split else None,
         teacher_scores=scores,
+        current=current,
         weights=weights,
         weight_column=roles.weight,
         unit_column=roles.unit,

@@ -50,22 +50,30 @@ def read_teacher_scores(
         raise InputError(
             f"Give --teacher-scores once for each label, in this order: {listing(each.name for each in labels)}."
         )
-    scores = np.stack([read_numbers(column, parser) for _, column in frame.items()], axis=1)
-    warnings = []
-    for name, values in zip(frame.columns, scores.T, strict=True):
-        codes = find_codes(values, fewest_rows=1)
-        named = held_by_many(codes, values, units)
-        warnings += code_warnings(name, named, "Those rows are taken to have no score.")
-        if rare_rows := sum(code.rows for code in codes if code not in named):
-            warnings.append(
-                f"'{name}' lies far from its other values in {rare_rows} rows, which are taken to have no score. "
-                f"If that is a code for no value, name it with --missing '{name}=VALUE'."
-            )
-        values[np.isin(values, [code.value for code in codes])] = np.nan
+    read = [read_scores(column, parser, units) for _, column in frame.items()]
+    scores = np.stack([values for values, _, _ in read], axis=1)
+    warnings = [warning for _, _, of_column in read for warning in of_column]
     if np.isfinite(scores).all(1).mean() < 0.5:
         lacking = f"Most rows lack a value in {listing(map(repr, frame.columns))}. Score them, labelled or not."
         raise InputError(" ".join([*warnings, lacking]))
     return scores.astype(np.float32), warnings
+
+
+def read_scores(
+    series: pd.Series, parser: ValueParser, units: Array | None
+) -> tuple[Array, tuple[float, ...], list[str]]:
+    """Another model's scores, with NaN for a code; the codes that many people have; and warnings."""
+    name, values = str(series.name), read_numbers(series, parser)
+    codes = find_codes(values, fewest_rows=1)
+    named = held_by_many(codes, values, units)
+    warnings = code_warnings(name, named, "Those rows are taken to have no score.")
+    if rare_rows := sum(code.rows for code in codes if code not in named):
+        warnings.append(
+            f"'{name}' lies far from its other values in {rare_rows} rows, which are taken to have no score. "
+            f"If that is a code for no value, name it with --missing '{name}=VALUE'."
+        )
+    values[np.isin(values, [code.value for code in codes])] = np.nan
+    return values, tuple(code.value for code in named), warnings
 
 
 def read_training_weights(column: pd.Series, parser: ValueParser, units: Array | None) -> tuple[Array, list[str]]:

@@ -54,6 +54,23 @@ class Groups:
 
 
 @dataclass(frozen=True, eq=False)
+class Current:
+    """What the model in use says of each row."""
+
+    column: Column
+    values: Array  # its scores as they were written, or 1 for a yes and 0 for a no; NaN where it says nothing
+    is_score: bool
+    threshold: float | None = None  # scores of this and better are a yes; without it, a quota cuts them
+    lower_is_better: bool = False
+    codes: tuple[float, ...] = ()  # scores such as -999, which were taken for none
+
+    @property
+    def direction(self) -> int:
+        """Its values times this rise from worst to best."""
+        return -1 if self.lower_is_better else 1
+
+
+@dataclass(frozen=True, eq=False)
 class Table:
     """Categories stay codes until a batch is drawn, so memory does not grow with the one-hot width."""
 
@@ -70,6 +87,7 @@ class Table:
     persons: Array | None = None  # and count as one in an interval; rows that merely look alike do not
     parts: Array | None = None  # the user's own split: each row's position in PARTS
     teacher_scores: Array | None = None  # rows × labels, from a model that the user already has
+    current: Current | None = None  # no feature, but what our model is compared with
     weights: Array | None = None  # how much each row counts, as in a survey; their mean is 1
     missing: MissingValues = NO_MISSING_VALUES  # already applied here; a model applies them to new rows
     weight_column: str | None = None  # the columns that `weights` and `units` were read from
@@ -91,6 +109,12 @@ class Table:
         vars(table)["fingerprint"] = self.fingerprint
         return table
 
+    def with_columns(self, columns: tuple[Column, ...], cells: Array, notices: tuple[str, ...]) -> "Table":
+        """With other features. It too keeps its fingerprint."""
+        table = replace(self, columns=columns, cells=np.ascontiguousarray(cells), notices=notices)
+        vars(table)["fingerprint"] = self.fingerprint
+        return table
+
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the parsed content, so the way in which a file was saved does not change it."""
@@ -108,6 +132,9 @@ class Table:
         for name in ("units", "parts", "teacher_scores", "weights"):
             if (array := getattr(self, name)) is not None:
                 digest.update(name.encode() + array.tobytes())
+        if current := self.current:
+            reading = [current.column.name.casefold(), current.threshold, current.lower_is_better]
+            digest.update(json.dumps(reading).encode() + current.values.tobytes())
         return digest.hexdigest()[:24]
 
 

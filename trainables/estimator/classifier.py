@@ -16,6 +16,7 @@ from trainables.candidates import candidates
 from trainables.conclusions.conclusion import Conclusion, conclude, failure
 from trainables.conclusions.search import search
 from trainables.config import RunConfig, flatten, limit_settings
+from trainables.data.roles import CurrentRole
 from trainables.data.split import split_without_test
 from trainables.data.table import UNLABELLED, Array
 from trainables.errors import InputError, RunError, python_door, warn
@@ -57,6 +58,10 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         The class that counts as selected. By default the later of the two, as in scikit-learn.
     blind : bool
         One score and one cut-off for everyone. A column of X that is a sensitive feature is not used.
+    current : str, optional
+        The column of X with the scores of the model in use, or with its decisions, also as "COL=YES". It is no feature.
+    current_threshold, current_lower_is_better
+        That score's cut-off, unless `select` gives a quota, and its direction.
     margin : float, optional
         Standard errors to keep inside the limit. By default 2, which is enough to confirm it.
     group_thresholds : bool
@@ -128,6 +133,9 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         threshold: float | None = None,
         pos_label: Any = None,
         blind: bool = False,
+        current: str | None = None,
+        current_threshold: float | None = None,
+        current_lower_is_better: bool = False,
         margin: float | None = None,
         group_thresholds: bool = False,
         backbone: Any = "blend",
@@ -150,6 +158,9 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         self.threshold = threshold
         self.pos_label = pos_label
         self.blind = blind
+        self.current = current
+        self.current_threshold = current_threshold
+        self.current_lower_is_better = current_lower_is_better
         self.margin = margin
         self.group_thresholds = group_thresholds
         self.backbone = backbone
@@ -258,14 +269,16 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
             raise InputError("A limit or a threshold is for yes/no decisions. Give y as one 0/1 column for each class.")
         if sensitive_features is None and (config.decision.blind or (config.limit and config.limit.bounds)):
             raise InputError("A limit, like blind=True, needs groups to compare. Pass sensitive_features to fit.")
-        table = table_for_fit(X, frame, targets, sensitive_features, sample_weight, self.missing)
+        current = CurrentRole.of(self.current, self.current_threshold, self.current_lower_is_better)
+        table = table_for_fit(X, frame, targets, sensitive_features, sample_weight, self.missing, current)
         problem = prepare(table, config, split_without_test(table, config.data, config.seed))
         teacher = None if self.teacher is None else OwnTeacher(self.teacher, X, targets, table.weights)
         conclusion = self._train(Pack(with_soft_labels(problem, config, teacher), candidates(config), self.device))
 
         self._model, self._task, self._positive_index = conclusion.model, targets.task, targets.positive_index
         self._input_names = list(frame.columns)
-        removed = {column.name for column in table.columns} - {column.name for column in problem.table.columns}
+        given = [*table.columns, *([table.current.column] if table.current else [])]
+        removed = {column.name for column in given} - {column.name for column in conclusion.problem.table.columns}
         self._unused_inputs = tuple(place for place, name in enumerate(frame.columns) if name in removed)
         self.classes_, self.diagnosis_, self.estimate_ = (
             targets.classes,

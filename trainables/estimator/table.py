@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from trainables.data.current import read_current
 from trainables.data.groups import read_groups
 from trainables.data.missing import Marker, MissingValues
 from trainables.data.own import as_tuple, build_table, declared_categories
+from trainables.data.roles import CurrentRole
 from trainables.data.table import Array, Groups, Label, Table
 from trainables.data.weights import read_weights, with_mean_one
 from trainables.errors import InputError, in_python_words, python_door
@@ -28,7 +30,13 @@ _INSTEAD_OF_FLAGS = {
 
 @python_door(_INSTEAD_OF_FLAGS)
 def table_for_fit(
-    X: Any, frame: pd.DataFrame, targets: inputs.Targets, sensitive_features: Any, sample_weight: Any, missing: Any
+    X: Any,
+    frame: pd.DataFrame,
+    targets: inputs.Targets,
+    sensitive_features: Any,
+    sample_weight: Any,
+    missing: Any,
+    current_role: CurrentRole | None = None,
 ) -> Table:
     """`frame` holds X with the names that the model will know."""
     sensitive = None if sensitive_features is None else inputs.groups_frame(sensitive_features)
@@ -47,15 +55,17 @@ def table_for_fit(
     labels = tuple(Label(f"y{index}", "y") for index in range(targets.codes.shape[1]))
     warnings = [*targets.warnings, *missing_values.unmet_warnings(blanked)]
     warnings += [f"{text} It was trained on like any other." for text in leftover_rows(frame).values()]
-    weights = _weights(sample_weight)
+    given: dict[str, Any] = {"weights": _weights(sample_weight), "missing": missing_values}
+    if current_role:
+        given["current"], of_current = read_current(frame, ValueParser(frame, FileOptions()), current_role)
+        frame = frame.drop(columns=given["current"].column.name)
+        warnings += of_current
 
     def build(prune: bool) -> Table:
         parser = ValueParser(frame, FileOptions())
         categorical = declared_categories(X)
         labelled = labels, targets.codes
-        return build_table(
-            frame, parser, categorical, labelled, groups, warnings, prune, weights=weights, missing=missing_values
-        )[0]
+        return build_table(frame, parser, categorical, labelled, groups, warnings, prune, **given)[0]
 
     table = build(prune=True)
     if not table.columns:

@@ -1,6 +1,6 @@
 """The one place where a decision is made: from typed cells to scores, and by the rule to yes or no."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,8 @@ from trainables.data.encoder import Encoder
 from trainables.data.table import Array, Groups, Label
 from trainables.errors import InputError
 from trainables.limits.rule import Rule
-from trainables.model.layers import Layered, Network, chances_of_each, logit, sigmoid
+from trainables.model.layers import Layered, Network, chances_of_each, logit, settled, sigmoid
+from trainables.model.points import Scorecard
 
 _LAST_DIGIT = 1e-10  # of a score
 
@@ -23,6 +24,7 @@ class Decided:
     scores: Array  # what is written; they reach the thresholds wherever the decision is 1
     thresholds: Array
     decisions: Array
+    points: Array | None = None  # of a scorecard
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +53,16 @@ class Decider:
         return [self.network, Layered(self.group_layers)] if self.group_layers else [self.network]
 
     @property
+    def scorecard(self) -> Scorecard | None:
+        return self.network if isinstance(self.network, Scorecard) else None
+
+    @property
+    def gives_reasons(self) -> bool:
+        """And can be exported. A network that needs its code can do neither."""
+        return self.scorecard is not None or self.layers is not None
+
+    @property
     def layers(self) -> list[Array] | None:
-        """None if the network needs its code. Such a model gives no reasons, and cannot be exported."""
         return self.network.layers
 
     @property
@@ -70,6 +80,9 @@ class Decider:
         return np.broadcast_to(self.rule.bars(np.eye(groups)), (groups, len(self.labels)))
 
     def decide(self, cells: Array, group_codes: Array | None) -> Decided:
+        if scorecard := self.scorecard:
+            points = scorecard.points(self.encoder, cells)
+            return replace(self.decide_from([settled(sigmoid(scorecard.scale.logits(points)))], None), points=points)
         return self.decide_from(chances_of_each(self.networks, self.encoder, cells), group_codes)
 
     def decide_from(self, outputs: list[Array], group_codes: Array | None) -> Decided:
@@ -110,6 +123,9 @@ class Decider:
         if self.calibration is not None:
             names = [f"{label.name}_probability" for label in self.labels]
             output |= dict(zip(names, self.calibrated(decided.plain).T, strict=True))
+        if self.scorecard and decided.points is not None:
+            for label, card, points in zip(self.labels, self.scorecard.cards, decided.points.T, strict=True):
+                output[f"{label.name}_points"] = points if card.decimals else points.astype(np.int64)
         return output
 
     def outputs_for_an_empty_row(self) -> dict[str, Array]:

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +13,22 @@ from trainables.data.table import Array
 
 _ENCODED_ROWS = 8192
 BLOCK_ROWS = 1024  # the layers of so many rows stay in the processor's cache
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Some rows. Several networks share the work of encoding them."""
+
+    encoder: Encoder
+    cells: Array
+
+    def encoded(self) -> Iterator[Entries]:
+        """A few rows at a time, so that memory does not grow with the network's width."""
+        return (self._entries[start : start + BLOCK_ROWS] for start in range(0, len(self.cells), BLOCK_ROWS))
+
+    @cached_property
+    def _entries(self) -> Entries:
+        return self.encoder.entries(self.cells)
 
 
 class Network(Protocol):
@@ -24,8 +42,8 @@ class Network(Protocol):
     def weights(self) -> Mapping[str, Array]:
         """What a run keeps of it."""
 
-    def reading(self, encoder: Encoder) -> Callable[[Entries], Array]:
-        """A function from encoded rows to their logits, rows × outputs."""
+    def reading(self, encoder: Encoder) -> Callable[[Block], Array]:
+        """A function from rows to their logits, rows × outputs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +56,9 @@ class Layered:
     def weights(self) -> dict[str, Array]:
         return {layer_name(place): values for place, values in enumerate(self.layers)}
 
-    def reading(self, encoder: Encoder) -> Callable[[Entries], Array]:
+    def reading(self, encoder: Encoder) -> Callable[[Block], Array]:
         ready = ReadyLayers(self.layers, encoder)
-        return lambda inputs: ready.forward(inputs)[-1]
+        return lambda block: np.vstack([ready.forward(inputs)[-1] for inputs in block.encoded()])
 
 
 def layer_name(place: int) -> str:
@@ -74,12 +92,15 @@ class ReadyLayers:
 
 
 def blocks(encoder: Encoder, cells: Array) -> Iterator[tuple[slice, Entries]]:
-    """A few rows at a time, so that memory does not grow with the network's width."""
+    """All rows, encoded a few at a time."""
+    for start, block in _blocks(encoder, cells):
+        for first, inputs in zip(count(start, BLOCK_ROWS), block.encoded()):
+            yield slice(first, first + BLOCK_ROWS), inputs
+
+
+def _blocks(encoder: Encoder, cells: Array) -> Iterator[tuple[int, Block]]:
     for start in range(0, len(cells), _ENCODED_ROWS):
-        inputs = encoder.entries(cells[start : start + _ENCODED_ROWS])
-        for offset in range(0, len(inputs.places), BLOCK_ROWS):
-            rows = slice(start + offset, start + offset + BLOCK_ROWS)
-            yield rows, inputs[offset : offset + BLOCK_ROWS]
+        yield start, Block(encoder, cells[start : start + _ENCODED_ROWS])
 
 
 def chances(network: Network, encoder: Encoder, cells: Array) -> Array:
@@ -92,11 +113,11 @@ def chances_of_each(networks: list[Network], encoder: Encoder, cells: Array) -> 
         return [each[:0] for each in chances_of_each(networks, encoder, np.full((1, cells.shape[1]), np.nan))]
     readers = [network.reading(encoder) for network in networks]
     found: list[Array] = []
-    for rows, inputs in blocks(encoder, cells):
-        outputs = [settled(sigmoid(read(inputs))) for read in readers]
+    for start, block in _blocks(encoder, cells):
+        outputs = [settled(sigmoid(read(block))) for read in readers]
         found = found or [np.empty((len(cells), each.shape[1])) for each in outputs]
         for whole, part in zip(found, outputs, strict=True):
-            whole[rows] = part
+            whole[start : start + len(part)] = part
     return found
 
 

@@ -9,6 +9,7 @@ from trainables.errors import listing
 from trainables.files.text import name_key
 from trainables.model.decider import Decided, Decider
 from trainables.model.deeplift import Explainer
+from trainables.model.points_lost import PointsLost, points_at_stake
 
 NO_REASON = -1
 DECIMALS = 10  # of a contribution, as of a score
@@ -25,13 +26,19 @@ class Reasoned:
     reasons: Array  # labels × rows × count: positions in `model.columns`, or NO_REASON
 
 
+def explainer_of(
+    model: Decider, precision: type[np.floating] = np.float64, labels: slice = slice(None)
+) -> Explainer | PointsLost:
+    return PointsLost(model, model.scorecard, labels) if model.scorecard else Explainer(model, precision, labels)
+
+
 class ReasonFinder:
     """Ranks in single precision, which is quicker, and settles each close call in double precision."""
 
     def __init__(self, model: Decider, count: int, only_rejected: bool = False) -> None:
         self._model = model
-        self._quick = Explainer(model, np.float32)
-        self._exact = Explainer(model)
+        self._quick = explainer_of(model, np.float32)
+        self._exact = explainer_of(model)
         self._count = count
         self._only_rejected = only_rejected
 
@@ -42,6 +49,7 @@ class ReasonFinder:
         reasons = np.full((*decisions.shape, self._count), NO_REASON, np.int16)
         in_doubt = np.zeros(len(cells), bool)
         for label, found in enumerate(explained.contributions):
+            found = _against_the_other_end(self._model, label, found, decisions[label])
             columns, sizes = _ranked(found, decisions[label], self._count + 1)
             reasons[label] = columns[:, :-1]
             in_doubt |= wanted[label] & _has_close_call(sizes, np.abs(found).max(axis=1))
@@ -56,7 +64,7 @@ class ReasonFinder:
 
 def contributions(model: Decider, cells: Array, group_codes: Array | None, label: int) -> tuple[Array, float]:
     """Rows × `model.columns` for one label, and the reference's lead."""
-    explainer = Explainer(model, labels=slice(label, label + 1))
+    explainer = explainer_of(model, labels=slice(label, label + 1))
     (found,) = explainer.explain(cells, group_codes).contributions
     return found.round(DECIMALS), float(explainer.reference_leads[0])
 
@@ -67,7 +75,7 @@ def strongest(model: Decider, label: int, found: Array, decisions: Array, count:
     Someone who is refused though no column counts against them is compared with people just above the cut-off.
     Those people's lead is greater, so some column must fall short of theirs.
     """
-    found = found.round(DECIMALS)
+    found = _against_the_other_end(model, label, found, decisions).round(DECIMALS)
     reasons = _ranked(found, decisions, count)[0]
     unexplained = (decisions == 0) & (reasons[:, 0] == NO_REASON)
     if model.barely_selected is not None and unexplained.any():
@@ -85,7 +93,7 @@ def barely_selected(model: Decider, cells: Array, group_codes: Array) -> Array:
         nearest_first = np.argsort(leads, kind="stable")[-selected:]
         of_labels.append(nearest_first[: max(min(selected // 4, most // len(model.labels)), fewest)])
     rows = np.unique(np.concatenate(of_labels))
-    found = Explainer(model).explain(cells[rows], group_codes[rows]).contributions
+    found = explainer_of(model).explain(cells[rows], group_codes[rows]).contributions
     means = [found[label, np.searchsorted(rows, own)].mean(axis=0) for label, own in enumerate(of_labels)]
     return np.round(means, DECIMALS)
 
@@ -104,6 +112,13 @@ def sensitive_reason_warnings(model: Decider, rows: int) -> list[str]:
         "Some laws forbid that. To keep it out of every decision, train with --blind."
     )
     return [warning] if rows else []
+
+
+def _against_the_other_end(model: Decider, label: int, found: Array, decisions: Array) -> Array:
+    """A scorecard's yes is explained by the points won above each column's worst bin."""
+    if model.scorecard is None:
+        return found
+    return np.asarray(found + np.outer(decisions, points_at_stake(model, model.scorecard, label)))
 
 
 def _ranked(found: Array, decisions: Array, count: int) -> tuple[Array, Array]:

@@ -20,10 +20,12 @@ from trainables.model.checksums import WEIGHTS_FILE as WEIGHTS_FILE
 from trainables.model.checksums import damaged
 from trainables.model.decider import stored_rule
 from trainables.model.layers import Layered, layer_name
+from trainables.model.points import Scorecard
 from trainables.model.trained import Model
 from trainables.names import RESULT_FILE
 
-# Earlier formats lack the keys that are optional here. Format 3 added the checksums, and 4 cut-offs beyond 0 and 1.
+# Earlier formats lack the keys that are optional here. Format 3 added the checksums, and 4 scorecards
+# and cut-offs beyond 0 and 1.
 MODEL_FORMAT = 4
 
 _FIRST_WITH_CHECKSUMS = 3
@@ -91,7 +93,9 @@ def model_files(model: Model) -> dict[str, bytes]:
         "weight_column": model.weight_column,
         "unit_column": model.unit_column,
     }
-    if model.layers is None:
+    if model.scorecard:
+        description["scorecard"] = model.scorecard.to_json()
+    if not model.gives_reasons:
         description[_NEEDS_CODE] = True
     arrays = dict(model.network.weights)
     if model.group_layers:
@@ -122,13 +126,13 @@ def _description_in(folder: Path) -> dict[str, Any]:
 
 
 def _from_json(description: dict[str, Any], weights: dict[str, Array]) -> Model:
-    groups = description["groups"]
+    groups, scorecard = description["groups"], description.get("scorecard")
     cutoffs = np.array(description.get("cutoffs", description["thresholds"]), np.float64)
     prices, group_thresholds = _as_array(description.get("prices")), _as_array(description.get("group_thresholds"))
     infers_groups = prices is not None and group_thresholds is None
     return Model(
         encoder=Encoder(tuple(map(_feature, description["features"]))),
-        network=Layered(_layers_in(weights)),
+        network=Scorecard.from_json(scorecard) if scorecard else Layered(_layers_in(weights)),
         labels=tuple(Label(**label) for label in description["labels"]),
         groups=Groups(tuple(groups["columns"]), tuple(map(tuple, groups["keys"])), tuple(groups["names"])),
         rule=stored_rule(cutoffs, prices, group_thresholds),
@@ -154,7 +158,7 @@ def _layers_in(weights: dict[str, Array], prefix: str = "") -> list[Array]:
 
 def _check_shapes(model: Model) -> None:
     """An older export has no checksums, so this is all that tells its files from those of another."""
-    if any(each.weights[layer_name(0)].shape[1] != model.encoder.width for each in model.networks):
+    if any(each.weights[layer_name(0)].shape[1] != model.encoder.width for each in model.networks if each.layers):
         raise ValueError("its columns do not fit its weights")
     model.outputs_for_an_empty_row()
 

@@ -18,9 +18,8 @@ from trainables.files.text import name_key
 from trainables.files.values import ValueParser
 from trainables.limits.kinds import Limit
 from trainables.model.decider import Decider, stored_rule
-from trainables.model.deeplift import Explainer
 from trainables.model.layers import Layered
-from trainables.model.reasons import DECIMALS, sensitive_columns, sensitive_reason_warnings
+from trainables.model.reasons import DECIMALS, explainer_of, sensitive_columns, sensitive_reason_warnings
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +86,7 @@ class Model(Decider):
         -------
         pandas.DataFrame
             `<label>_score`, `<label>_prediction` and `<label>_probability`, with the index of `frame`.
+            A scorecard adds `<label>_points`.
 
         Examples
         --------
@@ -113,6 +113,7 @@ class Model(Decider):
             A row's contributions, and that of the average training row in `attrs["reference_margin"]`, sum to zero
             or more if the row is selected. `attrs["barely_selected"]` holds each column's mean contribution among
             people just above the cut-off. If a sensitive column contributes, a warning says so.
+            For a scorecard they are minus the points lost in each column, and the reference is the best possible row.
 
         Examples
         --------
@@ -126,7 +127,7 @@ class Model(Decider):
                 raise InputError(f"The model has no label '{label}'. It has: {listing(positions, 30)}.")
             positions = {label: positions[label]}
         index, cells, codes = self._read(frame)
-        explainer = Explainer(self)
+        explainer = explainer_of(self)
         found = explainer.explain(cells, codes).contributions[list(positions.values())].round(DECIMALS)
         moved_by_sensitive = found[:, :, sensitive_columns(self)].any(axis=(0, 2))
         _warn(sensitive_reason_warnings(self, int(moved_by_sensitive.sum())), stacklevel=2)
@@ -159,7 +160,8 @@ class Model(Decider):
                 f"Add or rename it. The table has: {listing(by_key.values(), 30)}."
             )
         found = {name: by_key[name_key(name)] for name in self.columns}
-        return RowReader(self.encoder, self.groups if self.reads_groups else None, found, self.missing)
+        groups = self.groups if self.reads_groups else None
+        return RowReader(self.encoder, groups, found, self.missing, exact=self.scorecard is not None)
 
     def read_frame(self, frame: pd.DataFrame, groups: Sequence[pd.Series] | None = None) -> tuple[Array, Array | None]:
         """Python's way in: the same reader as the command's, with its notices as warnings."""

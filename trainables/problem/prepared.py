@@ -57,6 +57,7 @@ def prepare(table: Table, config: RunConfig, split: Split | None = None, *, only
         raise InputError(f"penalty.label_weights needs {len(table.labels)} values, one for each label.")
     if table.teacher_scores is not None and config.backbone.name in BACKBONES.keys() - {"blend"}:
         raise InputError(f"--teacher-scores needs --backbone blend, as '{config.backbone.name}' makes its own labels.")
+    _refuse_unusable_current(table, config)
     if config.decision.blind:
         table = without_group_columns(table)
     split = split or split_rows(table, config.data, config.seed)
@@ -75,6 +76,18 @@ def prepare(table: Table, config: RunConfig, split: Split | None = None, *, only
         sampling=sampling,
         held_out=held_out,
     )
+
+
+def _refuse_unusable_current(table: Table, config: RunConfig) -> None:
+    if (current := table.current) is None:
+        return
+    if len(table.labels) > 1:
+        raise InputError("--current is one model's answer to one question. Give one yes/no --label with it.")
+    if current.is_score and current.threshold is None and not (config.limit and config.limit.quota):
+        raise InputError(
+            f"'{current.column.name}' is a score, so it needs a cut-off. Add --current-threshold SCORE, or a quota "
+            "with --select. If a lower score is better, add --current-lower-is-better too."
+        )
 
 
 def _prevalence(table: Table, labelled: Array, weights: Array | None) -> Array:

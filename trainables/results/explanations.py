@@ -21,7 +21,7 @@ def group_use(model: Model) -> str:
 
 def frequent_reasons(model: Model, table: Table, rows: Array) -> tuple[FrequentReasons, ...]:
     """On the first label, for each group and decision: the share of rows whose strongest reason is each column."""
-    if model.layers is None:
+    if not model.gives_reasons:
         return ()
     rows = sample_of_each_group(table, rows, max(_ROWS // len(table.groups.names), 50), 0)
     cells, codes = table.cells[rows], table.group_codes[rows]
@@ -42,7 +42,7 @@ def frequent_reasons(model: Model, table: Table, rows: Array) -> tuple[FrequentR
 
 def influence(model: Model, table: Table, rows: Array) -> dict[str, float]:
     """On the first label: each column's share of all contributions, whatever their sign."""
-    if model.layers is None:
+    if not model.gives_reasons:
         return {}
     rows = rows[:: len(rows) // _ROWS + 1]
     sizes = np.abs(contributions(model, table.cells[rows], table.group_codes[rows], 0)[0]).sum(0)

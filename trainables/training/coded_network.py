@@ -9,7 +9,7 @@ from torch import nn
 
 from trainables.data.encoder import Encoder, Entries
 from trainables.data.table import Array
-from trainables.model.layers import Layered, Network
+from trainables.model.layers import Block, Layered, Network
 from trainables.networks.building import Blueprint, head_logits, mean_of_heads
 from trainables.networks.folding import as_layers
 from trainables.training.device import CPU, reproducible_cpu, seeded
@@ -29,7 +29,7 @@ class CodedNetwork:
             module.load_state_dict({name: torch.tensor(values) for name, values in self.weights.items()})
         return module.eval()
 
-    def reading(self, encoder: Encoder) -> Callable[[Entries], Array]:
+    def reading(self, encoder: Encoder) -> Callable[[Block], Array]:
         module, labels = self.module(), len(self.blueprint.prevalence)
 
         def logits(entries: Entries) -> Array:
@@ -39,7 +39,7 @@ class CodedNetwork:
                 found = [mean_of_heads(head_logits(module(block), _ROWS, labels).double()) for block in blocks]
                 return torch.cat(found, 2)[0, :, : len(inputs)].T.numpy()
 
-        return logits
+        return lambda block: np.vstack([logits(entries) for entries in block.encoded()])
 
 
 def network_of(module: nn.Module, blueprint: Blueprint) -> Network:
