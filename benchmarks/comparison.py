@@ -1,0 +1,132 @@
+"""How often the intervals of a comparison with the current model cover the truth, on the mortgages."""
+
+import argparse
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import QuantileTransformer
+
+from benchmarks.public_tables import mortgages
+from benchmarks.results_page import Rows, add_update_option, publish
+from trainables.counts.aucs import ScorePairs, compare_aucs
+from trainables.counts.swaps import count_swaps
+from trainables.data.table import UNLABELLED, Array
+from trainables.data.weighting import squared_by_unit
+from trainables.results.comparison import ACCURACY, AUC, BAD_RATE, GAIN, Compared, Comparison, compare
+
+COLUMNS = ["loan_amount", "loan_to_value", "property_value", "income", "debt_to_income", "intro_rate_period"]
+THRESHOLD = 0.88
+_EARLIER_LOANS = 20_000
+_ROWS = 5000
+_FIGURES = {ACCURACY: "Accuracy", AUC: "AUC", BAD_RATE: "Bad rate", GAIN: "Gain"}
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    labels: int
+    rival: str = "linear"  # the column of the new model's scores
+    rival_threshold: float = THRESHOLD
+    bad_loans_kept: float = 1.0
+    weighted: bool = False
+    rows_of_a_unit: int = 1
+
+
+CASES = [
+    Case("50 labels", 50),
+    Case("200 labels", 200),
+    Case("2,000 labels", 2000),
+    Case("Few swaps", 200, rival="nudged"),
+    Case("Few swaps, all one way", 500, rival="score", rival_threshold=0.87),
+    Case("A weak rival", 100, rival="weak"),
+    Case("1% go bad", 500, bad_loans_kept=0.1),
+    Case("1% go bad, few swaps", 2000, rival="nudged", bad_loans_kept=0.1),
+    Case("Weights", 300, weighted=True),
+    Case("Three rows a person", 600, rows_of_a_unit=3),
+]
+
+
+@cache
+def scored_loans() -> pd.DataFrame:
+    """With a boosted model's `score` and its rivals', all fitted on other loans. Not high-priced stands for good."""
+    loans = mortgages().dropna(subset="race").sample(frac=1, random_state=0)
+    loans["good"] = 1 - loans["high_priced"]
+    earlier, loans = loans.iloc[:_EARLIER_LOANS], loans.iloc[_EARLIER_LOANS:].reset_index(drop=True)
+    linear = make_pipeline(QuantileTransformer(random_state=0), LogisticRegression())
+    models = {
+        "score": (HistGradientBoostingClassifier(max_depth=4, random_state=0), COLUMNS),
+        "linear": (linear, COLUMNS),
+        "weak": (linear, ["property_value"]),
+    }
+    for name, (model, columns) in models.items():
+        loans[name] = model.fit(earlier[columns], earlier["good"]).predict_proba(loans[columns])[:, 1]
+    weights = np.random.default_rng(0).lognormal(sigma=0.8, size=len(loans))
+    nudged = 0.9 * loans["score"] + 0.1 * loans["linear"]
+    return loans.assign(race=loans["race"].astype("category"), nudged=nudged, weight=weights)
+
+
+def _compare(case: Case, loans: pd.DataFrame, targets: Array, units: Array | None = None) -> Comparison:
+    current, new = loans["score"].to_numpy(), loans[case.rival].to_numpy()
+    weights = loans["weight"].to_numpy() if case.weighted else np.ones(len(loans))
+    squares = squared_by_unit(weights, units)
+    races = loans["race"].cat
+    decisions = (current >= THRESHOLD, new >= case.rival_threshold)
+    swaps = count_swaps(*decisions, targets, races.codes.to_numpy(), 4, weights=weights, squares=squares)
+    aucs = compare_aucs([ScorePairs(current, new, targets, weights, squares)])
+    return compare(Compared("good", list(races.categories), swaps, aucs=aucs, threshold=THRESHOLD))
+
+
+def covered(found: Comparison, truth: Comparison) -> Iterator[tuple[str, str, bool]]:
+    """Each interval's column in the table, its own name, and whether it holds the truth."""
+    for name, (low, high) in found.difference.intervals.items():
+        yield _FIGURES[name], name, low <= truth.difference[name] <= high
+    for side, (own, true) in enumerate([(found, truth), (found.new, truth.new)]):
+        for name, (low, high) in own.intervals.items():
+            column = "Ratio and gap" if name in ("ratio", "gap") else "Each model's own"
+            yield column, f"{side} {name}", low <= true[name] <= high
+    for name in ("gained", "lost", "kept"):
+        if interval := found.everyone[name].interval:
+            yield "Swap sets", name, interval[0] <= truth.everyone[name].bad_rate <= interval[1]
+
+
+def _draws(case: Case, seeds: range, draws: int) -> Iterator[tuple[str, str, bool]]:
+    loans = scored_loans()
+    loans = loans[(loans["good"] == 1) | (np.random.default_rng(1).random(len(loans)) < case.bad_loans_kept)]
+    loans = loans[["score", "linear", "weak", "nudged", "race", "weight", "good"]]
+    truth = _compare(case, loans, loans["good"].to_numpy())
+    units = np.arange(_ROWS) // case.rows_of_a_unit
+    for random in map(np.random.default_rng, seeds):
+        for _ in range(draws):
+            drawn = loans.iloc[random.integers(len(loans), size=_ROWS)[units]]
+            targets = np.where(np.arange(_ROWS) < case.labels, drawn["good"], UNLABELLED)
+            yield from covered(_compare(case, drawn, targets, units), truth)
+
+
+def coverage(seeds: range, draws: int) -> Rows:
+    """The first four figures are paired differences. A column of several intervals shows its worst."""
+    columns = [*_FIGURES.values(), "Each model's own", "Ratio and gap", "Swap sets"]
+    yield ["Case", *columns]
+    for case in CASES:
+        found = pd.DataFrame(_draws(case, seeds, draws), columns=["column", "interval", "covered"])
+        worst = found.groupby(["column", "interval"])["covered"].mean().groupby("column").min()
+        yield [case.name, *(f"{worst[column]:.1%}" for column in columns)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--draws", type=int, default=100, help="for each of ten seeds")
+    add_update_option(parser)
+    arguments = parser.parse_args()
+    seeds = range(arguments.first_seed, arguments.first_seed + 10)
+    publish("comparison", coverage(seeds, arguments.draws), arguments.update)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,252 @@
+"""The model in use beside a new one, on the same people. A run and an audit build the same record."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from trainables.counts import paired, tallies
+from trainables.counts.aucs import Aucs
+from trainables.counts.intervals import Estimate, Interval, Proportion
+from trainables.counts.measures import PRECISION
+from trainables.counts.swaps import (
+    CURRENT,
+    EXPECTED,
+    NEGATIVE,
+    NEW,
+    PEOPLE,
+    SQUARE,
+    WEIGHT,
+    refused_lack_outcomes,
+    share,
+    tallies_of,
+)
+from trainables.data.table import Array
+from trainables.limits.counted import estimate
+from trainables.limits.kinds import KINDS
+from trainables.limits.verdict import MET, LimitVerdict
+from trainables.records import Record, key, optional_key
+
+ACCURACY, AUC, BAD_RATE, GAIN = "balanced_accuracy", "auc", "bad_rate", "gain"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Performance(Record):
+    """Figures that need outcomes. One that these people cannot define is null."""
+
+    balanced_accuracy: float | None = key("Of the decisions.", default=None)
+    auc: float | None = key("Of the scores. Null unless both models have one, and outcomes are known.", default=None)
+    bad_rate: float | None = key("The share of the selected whose outcome was negative.", default=None)
+    gain: float | None = key(
+        "With a threshold t: per person, if a good yes earns 1 and a bad one loses t / (1 − t).", default=None
+    )
+    intervals: dict[str, Interval] = key("Each figure's 95% interval, by its key. A prediction has none.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Standing(Performance):
+    """One model, on the people who were compared."""
+
+    name: str = key("Its column or folder.")
+    selection_rate: float = key("The share that gets a yes.")
+    ratio: float | None = key("The lowest selection rate of a group over the highest. Null if nobody is selected.")
+    gap: float = key("The highest minus the lowest.")
+    limit: LimitVerdict | None = optional_key("The verdict on a limit.")
+
+
+@dataclass(frozen=True)
+class SwapSet(Record):
+    """People on whom the two models agree or differ in one way."""
+
+    rows: int = key("How many they are, unweighted.")
+    share: float = key("Their share of the group.")
+    labelled_rows: int = key("The known outcomes behind `bad_rate`.")
+    bad_rate: float | None = key("The share of those that were negative.")
+    interval: Interval | None = key("Its 95% interval.")
+    predicted_bad_rate: float | None = key("By the new model's probabilities, where it has them.")
+
+
+@dataclass(frozen=True)
+class GroupSwaps(Record):
+    """Whose decisions would change."""
+
+    group: str | None = key("The group's name. Null for the people of unknown group, and in `everyone`.")
+    rows: int = key("Its people with both decisions.")
+    current_rate: float = key("The share that the current model selects.")
+    new_rate: float = key("The share that the new one selects.")
+    gained: SwapSet = key("From no to yes.")
+    lost: SwapSet = key("From yes to no.")
+    kept: SwapSet = key("A yes from both.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison(Standing):
+    """The model in use, and what a new one would change."""
+
+    label: str = key("The label that was compared.")
+    new: Standing = key("The new model, on the same people.")
+    difference: Performance = key("The new model's figures minus the current one's, with paired intervals.")
+    everyone: GroupSwaps = key("The swap set of all people.")
+    swaps: tuple[GroupSwaps, ...] = key("That of each group.")
+    rows_left_out: int = key("People who lack one of the two decisions.")
+    labelled_rows: int = key("The known outcomes that were used.")
+    predicted: bool = key("True if those whom it refuses lack outcomes. Figures that need them are then predictions.")
+    threshold: float | None = key("The chance of a good outcome at which a yes breaks even.")
+    suffices: bool = key("True if it already keeps the limit, and is no less accurate.")
+
+
+@dataclass(frozen=True, eq=False)
+class Compared:
+    """What two models did on one label. The arrays come from `count_swaps`."""
+
+    label: str
+    groups: Sequence[str]
+    swaps: Array
+    labelled: Array | None = None  # where outcomes are counted on other rows, or by other weights or squares
+    aucs: Aucs | None = None
+    threshold: float | None = None
+    rows_left_out: int = 0
+    outcomes_are_void: bool = False  # for a reason that the sums do not show
+    widening: float = 1.0  # of the intervals that rest on the new model's decisions on labelled rows
+    names: tuple[str, str] = ("current", "new")
+    limits: tuple[LimitVerdict | None, LimitVerdict | None] = (None, None)
+
+    @property
+    def outcomes(self) -> Array:
+        return self.swaps if self.labelled is None else self.labelled
+
+    def tallies(self, model: int) -> list[tallies.Tally]:
+        """Of the CURRENT or the NEW model, as `judge_limit` takes them."""
+        return [each for each in tallies_of(self.swaps, model, self.label, self.groups) if each.rows]
+
+
+@dataclass
+class _Figures:
+    """Collects a record's figures and their intervals."""
+
+    values: dict[str, Any] = field(default_factory=dict)
+    intervals: dict[str, Interval] = field(default_factory=dict)
+
+    def add(self, name: str, found: Estimate | None) -> None:
+        if found:
+            self.values[name], self.intervals[name] = found
+
+    def widen(self, factor: float) -> None:
+        for name, (low, high) in self.intervals.items():
+            value = self.values[name]
+            self.intervals[name] = (value - factor * (value - low), value + factor * (high - value))
+
+    def clip(self, lowest: float) -> None:
+        for name in self.intervals.keys() - {GAIN}:
+            low, high = self.intervals[name]
+            self.intervals[name] = (max(low, lowest), min(high, 1.0))
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        return {**self.values, "intervals": self.intervals}
+
+
+def compare(compared: Compared) -> Comparison:
+    """At least one person must have both decisions."""
+    everyone, outcomes = compared.swaps.sum(axis=0), compared.outcomes.sum(axis=0)
+    predicted = compared.outcomes_are_void or refused_lack_outcomes(everyone, outcomes)
+    current, new, difference = _predicted(compared) if predicted else _measured(compared)
+    current_limit, gained_accuracy = compared.limits[CURRENT], difference.values.get(ACCURACY)
+    keeps_limit = current_limit is not None and current_limit.overall == MET
+    groups = zip([*compared.groups, None], compared.swaps, compared.outcomes, strict=True)
+    return Comparison(
+        **_standing(compared, CURRENT, current),
+        label=compared.label,
+        new=Standing(**_standing(compared, NEW, new)),
+        difference=Performance(**difference.fields),
+        everyone=_group_swaps(None, everyone, outcomes),
+        swaps=tuple(_group_swaps(*group) for group in groups if group[1][..., PEOPLE].any()),
+        rows_left_out=compared.rows_left_out,
+        labelled_rows=round(outcomes[NEGATIVE:, ..., PEOPLE].sum()),
+        predicted=predicted,
+        threshold=compared.threshold,
+        suffices=keeps_limit and not predicted and gained_accuracy is not None and gained_accuracy <= 0,
+    )
+
+
+def _measures(compared: Compared) -> dict[str, paired.Measure]:
+    measures: dict[str, paired.Measure] = {ACCURACY: paired.balanced_accuracy, BAD_RATE: paired.bad_rate}
+    if compared.threshold:
+        measures[GAIN] = paired.gain_at(compared.threshold)
+    return measures
+
+
+def _measured(compared: Compared) -> tuple[_Figures, _Figures, _Figures]:
+    """The current model's, the new one's, and their difference."""
+    known = compared.outcomes.sum(axis=0)[NEGATIVE:]
+    cells, squares = known[..., WEIGHT], known[..., SQUARE]
+    current, new, difference = _Figures(), _Figures(), _Figures()
+    for model, figures in enumerate((current, new)):
+        total = tallies.total_of(tallies_of(compared.outcomes, model, compared.label, compared.groups))
+        good = total.rate(PRECISION)
+        figures.add(ACCURACY, tallies.balanced_accuracy(total))
+        figures.add(BAD_RATE, paired.rate(Proportion(good.trials - good.hits, good.trials)))
+        if gain := _measures(compared).get(GAIN):
+            figures.add(GAIN, paired.estimate(gain, paired.of_model(cells, model), paired.of_model(squares, model)))
+    for name, measure in _measures(compared).items():
+        difference.add(name, paired.estimate(paired.difference_in(measure), cells, squares))
+    for figures, auc in zip((current, new, difference), compared.aucs or (), strict=False):
+        figures.add(AUC, auc)
+    for figures, lowest in ((new, 0.0), (difference, -1.0)):
+        figures.widen(compared.widening)
+        figures.clip(lowest)
+    return current, new, difference
+
+
+def _predicted(compared: Compared) -> tuple[_Figures, _Figures, _Figures]:
+    """Known outcomes stand for those whom the current model selects, and predicted ones for all others."""
+    people, known = compared.swaps.sum(axis=(0, 1)), compared.outcomes.sum(axis=0)[NEGATIVE:, ..., WEIGHT]
+    good = people[..., EXPECTED].copy()
+    for decision in np.flatnonzero(known[:, 1].any(axis=0)):
+        bad_weight, good_weight = known[:, 1, decision]
+        good[1, decision] = people[1, decision, WEIGHT] * good_weight / (bad_weight + good_weight)
+    cells = np.array([people[..., WEIGHT] - good, good])
+    current, new, difference = _Figures(), _Figures(), _Figures()
+    for name, measure in _measures(compared).items():
+        before, after = (measure(paired.of_model(cells, model)) for model in (CURRENT, NEW))
+        for figures, value in ((current, before), (new, after), (difference, after - before)):
+            figures.values[name] = None if math.isnan(value) else value
+    return current, new, difference
+
+
+def _standing(compared: Compared, model: int, figures: _Figures) -> dict[str, Any]:
+    groups = compared.tallies(model)
+    total = tallies.total_of(groups).rate()
+    figures.add("selection_rate", paired.rate(total))
+    figures.add("gap", estimate(groups, KINDS["max-dp"]))
+    figures.add("ratio", estimate(groups, KINDS["min-ratio"]) if total.hits else None)
+    return {"name": compared.names[model], "ratio": None, "limit": compared.limits[model], **figures.fields}
+
+
+def _group_swaps(name: str | None, people: Array, outcomes: Array) -> GroupSwaps:
+    """Both are outcome × current decision × new decision × amounts."""
+
+    def swap_set(current: int, new: int) -> SwapSet:
+        members, known = people[:, current, new].sum(axis=0), outcomes[NEGATIVE:, current, new]
+        bad = paired.rate(share(outcomes[NEGATIVE, current, new], known))
+        has_chances = members[WEIGHT] > 0 and not np.isnan(members[EXPECTED])
+        return SwapSet(
+            rows=round(members[PEOPLE]),
+            share=share(members, people).value,
+            labelled_rows=round(known[:, PEOPLE].sum()),
+            bad_rate=bad.value if bad else None,
+            interval=bad.interval if bad else None,
+            predicted_bad_rate=float(1 - members[EXPECTED] / members[WEIGHT]) if has_chances else None,
+        )
+
+    return GroupSwaps(
+        group=name,
+        rows=round(people[..., PEOPLE].sum()),
+        current_rate=share(people[:, 1], people).value,
+        new_rate=share(people[:, :, 1], people).value,
+        gained=swap_set(0, 1),
+        lost=swap_set(1, 0),
+        kept=swap_set(1, 1),
+    )
