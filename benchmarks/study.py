@@ -17,7 +17,7 @@ from analysis.selection import methods, representative
 from analysis.statistics import Span, mean_of, paired
 from benchmarks.results_page import Rows, add_update_option, publish
 from sweeps.tracking import Experiment
-from trainables.names import CONSTANT, TEST
+from trainables.names import CONSTANT, GROUP_FLATTENING, MASKING_COLLAPSE, TEST, TRIVIAL_SATURATION
 
 _TITLES = {"adult": "Adult", "compas": "COMPAS", "ACSPublicCoverage": "Census"}
 _DEFAULT = Request()
@@ -84,49 +84,42 @@ def main_results(study: Study) -> Rows:
 
 
 def failure_modes(study: Study) -> Rows:
-    modes = FAILURE_MODES.values()
-    yield ["Dataset", "Runs", "Estimate", *(mode.title for mode in modes), "Gate closed"]
+    modes = [FAILURE_MODES[name] for name in (TRIVIAL_SATURATION, MASKING_COLLAPSE, GROUP_FLATTENING)]
+    yield ["Dataset", "Runs", "Estimate", *(mode.title for mode in modes)]
     families = {"Static weights": ["static"], "Targets": ["ema-p", "pi", "dual-asc"], "OPDA": ["opda"]}
     by_estimate = {estimate: dict(_usual(study, estimate=estimate)) for estimate in ("batch", "running")}
     for title in by_estimate["batch"]:
         for family, controllers in families.items():
             for estimate, datasets in by_estimate.items():
                 runs = datasets[title][datasets[title]["controller"].isin(controllers) & ~datasets[title]["tuned"]]
-                flags = [*(mode.flags(runs) for mode in modes), runs["gate_closed"]]
-                yield [title, family, estimate, *map(_count, flags)]
+                if runs["degenerate"].any():
+                    yield [title, family, estimate, *(_count(mode.flags(runs)) for mode in modes)]
 
 
 def against_opda(study: Study) -> Rows:
-    yield ["Dataset", "Difference", "Macro-F1", "DP gap", "Decision gap", "Degenerate"]
+    yield ["Dataset", "Difference", "Macro-F1", "DP gap", "Decision gap"]
     for title, runs in _usual(study):
         opda, (panel,) = _of(runs, "opda"), frontier_panels(runs, _DEFAULT)
         above = panel.above_frontier(next(each for each in panel.settings if each.method == "opda"))[1]
-        yield [title, "OPDA − static frontier", above or "unreliable", "", "", _count(opda["degenerate"])]
+        yield [title, "OPDA − static frontier", above or "unreliable", "", ""]
         for controller in ("pcgrad", "cagrad", "opda-lite"):
             other = _of(runs, controller)
             differences = (_minus(other, opda, key) for key in ("macro_f1", "dp_gap", "decision_dp_gap"))
-            yield ["", f"{controller} − OPDA", *differences, _count(other["degenerate"])]
+            yield ["", f"{controller} − OPDA", *differences]
 
 
 def pi_targets(study: Study) -> Rows:
-    yield [
-        "Dataset",
-        "Estimate",
-        "Backbones",
-        "Targets that saturate on most seeds",
-        "Saturated",
-        "Degenerate in any way",
-    ]
+    yield ["Dataset", "Estimate", "Targets that saturate on most seeds", "Saturated", "Degenerate in any way"]
     for estimate in ("batch", "running"):
         for title, runs in _usual(study, None, estimate):
             runs = runs[runs["controller"] == "pi"]
             mostly = runs.groupby(["backbone", "headline_value"])["saturated"].mean() > 0.5
-            counts = map(_count, (mostly, runs["saturated"], runs["degenerate"]))
-            yield [title, estimate, runs["backbone"].nunique(), *counts]
+            if runs["degenerate"].any():
+                yield [title, estimate, *map(_count, (mostly, runs["saturated"], runs["degenerate"]))]
 
 
 def stability(study: Study) -> Rows:
-    yield ["Dataset", "OPDA across", "Macro-F1", "DP gap", "Degenerate"]
+    yield ["Dataset", "OPDA across", "Macro-F1", "DP gap"]
     for title, runs in _usual(study, None):
         opda = runs[runs["controller"] == "opda"]
         varied = {
@@ -137,17 +130,16 @@ def stability(study: Study) -> Rows:
             if len(groups) > 1:
                 means = ([metric(group, TEST + key).mean() for group in groups] for key in ("macro_f1", "dp_gap"))
                 spans = (Span(min(each), max(each)) for each in means)
-                yield [title, f"{len(groups)} {across}", *spans, _count(pd.concat(groups)["degenerate"])]
+                yield [title, f"{len(groups)} {across}", *spans]
 
 
 def label_budget(study: Study) -> Rows:
-    yield ["Dataset", "Method", "Change in macro-F1", "Change in DP gap", "Degenerate"]
+    yield ["Dataset", "Change in Base's F1", "In OPDA's F1", "In OPDA's DP gap"]
     budget = study.finished.query("validation_labels == 'budget' and family == ''")
     for title, runs in _usual(study):
-        for controller in ("base", "opda"):
-            fewer = _of(budget[budget["dataset"] == runs["dataset"].iloc[0]], controller)
-            changes = (_minus(fewer, _of(runs, controller), key) for key in ("macro_f1", "dp_gap"))
-            yield [title, controller, *changes, _count(fewer["degenerate"])]
+        fewer = budget[budget["dataset"] == runs["dataset"].iloc[0]]
+        shown = [("base", "macro_f1"), ("opda", "macro_f1"), ("opda", "dp_gap")]
+        yield [title, *(_minus(_of(fewer, controller), _of(runs, controller), key) for controller, key in shown)]
 
 
 def draw(study: Study, path: Path) -> None:
