@@ -13,7 +13,7 @@ _QUOTED_OR_FLAG = re.compile(
     r"(?:[ =](?P<value>'[^']*'|[A-Z]+(?:=[A-Z]+)?\b|\d+(?:\.\d+)?))?"
 )
 # Flags that take no value.
-_SWITCHES = ("blind", "group_thresholds", "lower_is_better", "current_lower_is_better", "scorecard")
+_SWITCHES = ("blind", "group_thresholds", "lower_is_better", "separately", "current_lower_is_better", "scorecard")
 _SETTINGS = {"label_fraction": "data.label_fraction", "label_weight": "penalty.label_weights"}  # no door's arguments
 
 

@@ -41,6 +41,11 @@ def wilson(hits: float, trials: float) -> Interval:
     return low, high
 
 
+def around(rate: float, standard_error: float) -> Interval:
+    """For a rate that is no plain proportion."""
+    return max(rate - _Z * standard_error, 0.0), min(rate + _Z * standard_error, 1.0)
+
+
 def difference(first: Proportion, second: Proportion) -> Interval:
     """Newcombe's (1998) interval for the first rate minus the second."""
     first_low, first_high = wilson(first.hits, first.trials)

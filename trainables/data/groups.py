@@ -11,24 +11,30 @@ from trainables.errors import InputError
 from trainables.files.text import distinct, match_keys
 
 MAX_GROUPS = 250
+_MOST_INTERSECTIONS_SHOWN = 1000
 _MOST_NUMERIC_CODES = 20
 
 
-def read_groups(frame: pd.DataFrame, categorical: Collection[str] = ()) -> tuple[Groups, Array]:
-    """A row that lacks any sensitive value has no group."""
+def read_groups(
+    frame: pd.DataFrame, categorical: Collection[str] = (), separately: bool = False
+) -> tuple[Groups, Array]:
+    """A row that lacks any sensitive value has no group. Columns that are compared `separately` may make more."""
     parts = [distinct(series) for _, series in frame.items()]
     for name, (_, keys, _) in zip(frame.columns, parts, strict=True):
         numeric = sum(bool(re.fullmatch(r"[-+\d.,e]+", key)) for key in keys)
         if numeric > _MOST_NUMERIC_CODES and name not in categorical:
             raise InputError(
                 f"The sensitive column '{name}' looks continuous: it holds {numeric:,} different numbers. "
-                f"Add a column of bands and use that. If the numbers are codes, use --categorical '{name}'."
+                f"Cut it with --bands '{name}=EDGE,EDGE'. If the numbers are codes, use --categorical '{name}'."
             )
     combinations, group_codes = _combine([codes for codes, _, _ in parts])
-    if len(combinations) > MAX_GROUPS:
+    several = len(frame.columns) > 1
+    most = _MOST_INTERSECTIONS_SHOWN if separately and several else MAX_GROUPS
+    if len(combinations) > most:
+        or_apart = ", or add --separately" if several and not separately else ""
         raise InputError(
-            f"{' × '.join(frame.columns)} makes {len(combinations):,} groups, and the limit is {MAX_GROUPS}. "
-            "Merge values, or use fewer sensitive columns."
+            f"{' × '.join(frame.columns)} makes {len(combinations):,} groups, and the limit is {most:,}. "
+            f"Merge values, or use fewer sensitive columns{or_apart}."
         )
     groups = Groups(
         columns=tuple(frame.columns),
@@ -36,6 +42,11 @@ def read_groups(frame: pd.DataFrame, categorical: Collection[str] = ()) -> tuple
         names=tuple(" & ".join(part[2][code] for part, code in zip(parts, row, strict=True)) for row in combinations),
     )
     return groups, group_codes.astype(np.int16)
+
+
+def name_apart(attribute: str, group: str) -> str:
+    """Two attributes may each have a group called 'other'."""
+    return f"{attribute}: {group}"
 
 
 def codes_for(groups: Groups, data: Sequence[pd.Series]) -> Array:

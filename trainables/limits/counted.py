@@ -1,7 +1,8 @@
 """The judge's door for decisions that were counted: an audit's rows, and a run's test rows."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -10,13 +11,41 @@ from trainables.counts.tallies import Tally, by_label, total_of
 from trainables.errors import listing
 from trainables.limits.confidence import ALLOWED_RISK, interval
 from trainables.limits.constant import why_constant
-from trainables.limits.groups import Pairs
+from trainables.limits.groups import Attribute, Pairs
 from trainables.limits.judge import Judge, Measurement
 from trainables.limits.kinds import KINDS, QUOTA, Bound, Kind, Limit
 from trainables.limits.rates import Rates, measured
-from trainables.limits.verdict import Evidence, LimitVerdict, joined
+from trainables.limits.tails import BROKEN, pair_tails
+from trainables.limits.verdict import Evidence, Intersection, LimitVerdict, joined
 
 _NOTABLE_SHARE = 0.01  # of rows without a group
+
+
+class CountedAttribute(Protocol):
+    """Groups that are compared with each other: `CountedGroups`, or `chances.py:CountedChances`."""
+
+    @property
+    def name(self) -> str: ...
+
+    def measure(self, kind: Kind) -> Measurement: ...
+
+    def without_group(self) -> tuple[int, float]:
+        """How many rows are in none of them, and the share of those that is selected on the first label."""
+
+
+@dataclass(frozen=True)
+class CountedGroups:
+    """One sensitive column's tallies, on every label."""
+
+    name: str
+    tallies: Sequence[Tally]
+
+    def measure(self, kind: Kind) -> Measurement:
+        measurement = _measure(self.tallies, kind)
+        return replace(measurement, attributes=(Attribute(self.name, len(measurement.groups)),))
+
+    def without_group(self) -> tuple[int, float]:
+        return next(((each.rows, each.rate().value) for each in self.tallies if each.group is None), (0, 0.0))
 
 
 def judge_limit(
@@ -27,12 +56,27 @@ def judge_limit(
     verdicts: int = 1,
     error_rates_unknown: str | None = None,
     trivial_because: str | None = None,
+    columns: Sequence[str] = (),
+    attributes: Sequence[CountedAttribute] = (),
 ) -> LimitVerdict:
-    """The keyword arguments are those of a `Judge`."""
+    """`tallies` hold all rows, by the intersections of the sensitive `columns` that are known for sure, if any.
+
+    Those are the groups, unless there are `attributes`: one for each of `GroupOptions.sources`, if those are several
+    or have chances. Then the limit holds within each, and one verdict covers them all. The other keyword arguments are
+    those of a `Judge`.
+    """
     judge = Judge(limit, why_constant(tallies, limit) or trivial_because, error_rates_unknown, verdicts)
-    parts = [_judge_bound(judge, _measure(tallies, bound.kind), bound, small_group_rows) for bound in limit.bounds]
+    parts = []
+    for bound in limit.bounds:
+        measurements = [each.measure(bound.kind) for each in attributes] or [_measure(tallies, bound.kind)]
+        part = _judge_bound(judge, Measurement.joined(measurements), bound, small_group_rows)
+        if len(attributes) > 1 and len(columns) > 1:
+            part = replace(part, intersection=clearest_breach(tallies, bound, judge))
+        elif len(attributes) <= 1 and len(columns) + len(attributes) > 1:  # a single attribute is one of chances
+            part = replace(part, intersected=tuple(columns))
+        parts.append(part)
     if parts:
-        parts[0] = parts[0].with_caveats(_caveats(tallies, limit))
+        parts[0] = parts[0].with_caveats(_caveats(tallies, limit, attributes))
     if limit.quota:
         totals = [total_of(groups) for groups in by_label(tallies).values()]
         evidence = judge.on_quota(Rates.of([total.rate() for total in totals]), limit.quota, totals[0].rows)
@@ -45,6 +89,29 @@ def estimate(tallies: Sequence[Tally], kind: Kind) -> Estimate:
     measurement = _measure(tallies, kind)
     labels, pairs = measurement.labels, measurement.pairs
     return Estimate(measured(labels, pairs, kind), interval(labels, pairs, kind, ALLOWED_RISK))
+
+
+def clearest_breach(tallies: Sequence[Tally], bound: Bound, judge: Judge) -> Intersection | None:
+    """The pair of groups that breaks the bound most clearly, if any does beyond the luck of all pairs."""
+    measurement, kind = _measure(tallies, bound.kind), bound.kind
+    pairs = measurement.pairs
+    if len(pairs) == 0 or (kind.needs_labels and judge.error_rates_unknown):
+        return None
+    tails = np.vstack(
+        [pair_tails(each, pairs, kind.is_ratio, np.array([bound.value]), BROKEN) for each in measurement.labels]
+    )
+    label, place = np.unravel_index(tails.argmin(), tails.shape)
+    labels, pair = [measurement.labels[label]], Pairs(pairs.first[[place]], pairs.second[[place]])
+    ends = interval(labels, pair, kind, judge.allowed_risk, judge.verdicts * tails.size)
+    if min(map(bound.excess, ends)) <= 0:
+        return None
+    return Intersection(
+        label=list(measurement.rates)[label],
+        lowest=measurement.groups[pairs.second[place]],
+        highest=measurement.groups[pairs.first[place]],
+        gap=measured(labels, pair, kind),
+        interval=ends,
+    )
 
 
 def _measure(tallies: Sequence[Tally], kind: Kind) -> Measurement:
@@ -87,19 +154,21 @@ def _as_verdict(judge: Judge, evidence: Evidence, bound: Bound) -> LimitVerdict:
         withheld_because=evidence.withheld_because,
         too_small=evidence.too_small,
         judged_groups=judged_groups,
+        attributes=evidence.attributes,
     )
 
 
-def _caveats(tallies: Sequence[Tally], limit: Limit) -> tuple[str, ...]:
+def _caveats(tallies: Sequence[Tally], limit: Limit, attributes: Sequence[CountedAttribute]) -> tuple[str, ...]:
     labels = by_label(tallies)
-    of_first_label = next(iter(labels.values()))
-    rows = total_of(of_first_label).rows
+    all_rows = total_of(next(iter(labels.values()))).rows
     caveats = []
-    for each in of_first_label:
-        if each.group is None and each.rows >= _NOTABLE_SHARE * rows:
+    for attribute in attributes or [CountedGroups("", tallies)]:
+        rows, selected = attribute.without_group()
+        if rows >= _NOTABLE_SHARE * all_rows:
+            opening = f"By '{attribute.name}', this" if len(attributes) > 1 else "This"
             caveats.append(
-                f"This says nothing of the {each.rows:,} rows ({each.rows / rows:.0%}) that have no group, "
-                f"of which {each.rate().value:.0%} are selected."
+                f"{opening} says nothing of the {rows:,} rows ({rows / all_rows:.0%}) that have no group, "
+                f"of which {selected:.0%} are selected."
             )
     rare = [label for label, groups in labels.items() if total_of(groups).rate().value < (limit.max_dp or 0)]
     if rare:

@@ -1,5 +1,6 @@
 """Who belongs to which group, and which groups a limit compares."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,9 +8,23 @@ import numpy as np
 from trainables.data.table import Array
 
 
+@dataclass(frozen=True)
+class Attribute:
+    """Groups that are compared with each other, and with no others. Those of several attributes follow one another."""
+
+    name: str
+    groups: int
+    estimates: tuple[str, ...] = ()  # for groups that are known by their chances: those that a verdict needs
+
+
+def attribute_of_groups(attributes: Sequence[Attribute]) -> Array:
+    """For each group, its attribute's position."""
+    return np.repeat(np.arange(len(attributes)), [each.groups for each in attributes])
+
+
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """Each asks that the rate of its `first` group is not too far above that of its `second`. They share no row."""
+    """Each asks that the rate of its `first` group is not too far above that of its `second`."""
 
     first: Array
     second: Array
@@ -18,6 +33,12 @@ class Pairs:
     def of_all(cls, groups: int) -> "Pairs":
         """Any two groups, both ways round."""
         return cls(*np.nonzero(~np.eye(groups, dtype=bool)))
+
+    @classmethod
+    def of_attributes(cls, attributes: Sequence[Attribute]) -> "Pairs":
+        """Any two groups of one attribute, both ways round."""
+        places = attribute_of_groups(attributes)
+        return cls(*np.nonzero(np.equal.outer(places, places) & ~np.eye(len(places), dtype=bool)))
 
     def __len__(self) -> int:
         return len(self.first)

@@ -1,18 +1,29 @@
 """The one judge, for a trained model and for an audit: from the groups' rates to a verdict and its interval."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from trainables.counts.intervals import Interval
+from trainables.data.groups import name_apart
 from trainables.data.table import Array
 from trainables.limits import confidence
 from trainables.limits.confidence import ALLOWED_RISK
-from trainables.limits.groups import Pairs
+from trainables.limits.groups import Attribute, Pairs, attribute_of_groups
 from trainables.limits.kinds import KINDS, QUOTA, Bound, Limit
 from trainables.limits.rates import Rates, measured
-from trainables.limits.verdict import MET, MISSED, TRIVIAL, UNDETERMINED, Evidence, GroupEvidence
+from trainables.limits.verdict import (
+    MET,
+    MISSED,
+    TRIVIAL,
+    UNDETERMINED,
+    AttributeGap,
+    EstimatedGap,
+    Evidence,
+    GroupEvidence,
+)
 
 _FEWEST_TO_EXTRAPOLATE = 30  # with fewer, a group's further rows are taken to count like a plain sample's
 
@@ -29,10 +40,35 @@ class Measurement:
     counted: str  # what `counts` are of
     counts: Array  # labels × groups
     share_of_table: float = 1.0  # of the table's rows or labels, the share that is evidence
+    attributes: tuple[Attribute, ...] = ()  # none where all groups are compared, and known for sure
+
+    @classmethod
+    def joined(cls, parts: Sequence["Measurement"]) -> "Measurement":
+        """Several attributes of the same rows, each by itself."""
+        if len(parts) == 1:
+            return parts[0]
+        attributes = tuple(attribute for each in parts for attribute in each.attributes)
+        return cls(
+            rates={label: Rates.joined([each.rates[label] for each in parts]) for label in parts[0].rates},
+            groups=tuple(name_apart(each.attributes[0].name, group) for each in parts for group in each.groups),
+            pairs=Pairs.of_attributes(attributes),
+            rows=max(each.rows for each in parts),
+            group_rows=np.concatenate([each.group_rows for each in parts]),
+            counted=parts[0].counted,
+            counts=np.hstack([each.counts for each in parts]),
+            attributes=attributes,
+        )
 
     @property
     def labels(self) -> list[Rates]:
         return list(self.rates.values())
+
+    def rows_among(self, kept: Array) -> int:
+        """A row is in a group of each attribute, so of several attributes the fullest one counts."""
+        if kept.all():
+            return self.rows
+        places = attribute_of_groups(self.attributes) if self.attributes else np.zeros(len(kept), int)
+        return round(np.bincount(places, self.group_rows * kept).max())
 
 
 @dataclass(frozen=True)
@@ -52,6 +88,7 @@ class Judge:
     def on_bound(self, measurement: Measurement, bound: Bound) -> Evidence:
         """What the measurement says, and what it lacks if it cannot tell."""
         evidence = self.among(measurement, bound, np.ones(len(measurement.groups), bool))
+        evidence = replace(evidence, attributes=self._attribute_gaps(measurement, bound) or None)
         if evidence.verdict == MET:
             return evidence
         large_enough = confidence.confirmable_groups(measurement.labels, measurement.pairs, bound, self.allowed_risk)
@@ -76,7 +113,7 @@ class Judge:
         interval = confidence.interval(labels, pairs, bound.kind, self.allowed_risk, self.verdicts)
         return Evidence(
             **self._read(bound, interval),  # type: ignore[arg-type]
-            rows=measurement.rows if kept.all() else round(measurement.group_rows[kept].sum()),
+            rows=measurement.rows_among(kept),
             gap=measured(labels, pairs, bound.kind),
             counted=measurement.counted,
             groups=_group_evidence(measurement, kept),
@@ -97,6 +134,23 @@ class Judge:
             lacking = np.maximum(lacking, wanted * count_per_trial - counts)
         in_table = lacking / measurement.share_of_table
         return {name: _round_up(more) for name, more in zip(measurement.groups, in_table, strict=True) if more >= 1}
+
+    def _attribute_gaps(self, measurement: Measurement, bound: Bound) -> tuple[AttributeGap, ...]:
+        verdicts = self.verdicts * len(measurement.attributes)
+
+        def gap(labels: Sequence[Rates], pairs: Pairs) -> EstimatedGap:
+            interval = confidence.interval(labels, pairs, bound.kind, self.allowed_risk, verdicts)
+            return EstimatedGap(measured(labels, pairs, bound.kind), interval)
+
+        found = []
+        for place, attribute in enumerate(measurement.attributes):
+            pairs = measurement.pairs.among(attribute_of_groups(measurement.attributes) == place)
+            of_all = gap(measurement.labels, pairs)
+            estimates = {
+                name: gap([rates.estimate(name) for rates in measurement.labels], pairs) for name in attribute.estimates
+            }
+            found.append(AttributeGap(attribute.name, of_all.gap, of_all.interval, **estimates))
+        return tuple(found)
 
     def _read(self, bound: Bound, interval: Interval) -> dict[str, object]:
         """The fields of an `Evidence` that follow from its interval."""

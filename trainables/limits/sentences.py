@@ -4,7 +4,16 @@ from dataclasses import dataclass, replace
 
 from trainables.counts.intervals import Interval
 from trainables.errors import listing
-from trainables.limits.verdict import MET, MISSED, TRIVIAL, UNDETERMINED, LimitVerdict
+from trainables.limits.verdict import (
+    MET,
+    MISSED,
+    TRIVIAL,
+    UNDETERMINED,
+    AttributeGap,
+    EstimatedGap,
+    Intersection,
+    LimitVerdict,
+)
 
 VERDICT_WORDS = {MET: "met", MISSED: "missed", UNDETERMINED: "cannot be told", TRIVIAL: "does not count"}
 
@@ -20,6 +29,11 @@ _OF_SEVERAL = {
     UNDETERMINED: "Whether every limit was met cannot be told.",
     TRIVIAL: "The limits do not count as met: {why}.",
 }
+ASSUMPTION = (
+    "This assumes that the truth lies between the two estimates, as it does if the chances are calibrated, and if "
+    "being in a group and merely seeming to be in it do not move decisions in opposite directions."
+)
+_TRY_SEPARATELY = "These groups are intersections. To compare within each sensitive column by itself, add --separately."
 _GROUPS_NAMED = 12
 
 
@@ -97,13 +111,48 @@ def _why(judged: LimitVerdict) -> str:
 
 
 def _notes(part: LimitVerdict, rows: str, alone: bool) -> list[str]:
-    notes = []
+    notes = _on_attributes(part)
     if part.test_verdict == MISSED:
         interval = " to ".join(figures_beside(part.limit, part.interval))
         notes.append(f"The test rows speak against the {part.title}: on them it is {part.gap:.3f} ({interval}).")
     elif part.test_verdict and alone:
         notes.append(f"On the test rows, a separate check, it is {part.gap:.3f}.")
-    return [*notes, *_what_is_lacking(part, rows), *(part.caveats or ())]
+    notes += _what_is_lacking(part, rows)
+    if part.intersected and part.verdict == UNDETERMINED and (part.evidence or part).too_small:
+        notes.append(_TRY_SEPARATELY)
+    if found := part.intersection:
+        notes.append(
+            f"The limit was not asked of the intersections, and '{found.lowest}' is clearly beyond it: beside "
+            f"'{found.highest}', the {part.bound.kind.measure} is {_with_interval(found, part.limit)}."
+        )
+    return [*notes, *(part.caveats or ())]
+
+
+def _on_attributes(part: LimitVerdict) -> list[str]:
+    basis, measure, notes = part.evidence or part, part.bound.kind.measure, []
+    attributes = () if basis.withheld_because else basis.attributes or ()
+    if len(attributes) > 1:
+        each = ", ".join(f"{_with_interval(each, part.limit)} by '{each.name}'" for each in attributes)
+        notes.append(f"One verdict covers each attribute by itself. The {measure} is {each}.")
+    for attribute in attributes:
+        if attribute.weighted and attribute.regression:
+            notes.append(
+                f"From the chances of '{attribute.name}', the {measure} is "
+                f"{_with_interval(attribute.weighted, part.limit)} weighted by them, and "
+                f"{_with_interval(attribute.regression, part.limit)} by regression on them."
+            )
+        if attribute.known:
+            notes.append(
+                f"The rows whose '{attribute.name}' is known contradict the assumption, so the verdict needs them to "
+                f"agree as well. On them it is {_with_interval(attribute.known, part.limit)}."
+            )
+    if any(attribute.regression for attribute in attributes):
+        notes += ['"Met" needs both estimates to keep the limit, and "missed" needs both to break it.', ASSUMPTION]
+    return notes
+
+
+def _with_interval(figure: AttributeGap | EstimatedGap | Intersection, limit: float) -> str:
+    return f"{figure.gap:.3f} ({' to '.join(figures_beside(limit, figure.interval))})"
 
 
 def _what_is_lacking(part: LimitVerdict, rows: str) -> list[str]:

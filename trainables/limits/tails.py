@@ -17,7 +17,15 @@ _EDGE = 1e-14
 
 
 def pair_tails(rates: Rates, pairs: Pairs, is_ratio: bool, limits: Array, claim: int) -> Array:
-    """Limits × pairs: the chance of rates that speak so much for the claim, if the pair's truth is on the limit."""
+    """Limits × pairs: the chance of rates that speak so much for the claim, if the pair's truth is on the limit.
+
+    The truth is taken to lie between a pair's estimates, so a claim is as weak as its weakest.
+    """
+    of_estimates = [_pair_tails(each, pairs, is_ratio, limits, claim) for each in (rates, *rates.beside.values())]
+    return np.asarray(np.max(of_estimates, axis=0))
+
+
+def _pair_tails(rates: Rates, pairs: Pairs, is_ratio: bool, limits: Array, claim: int) -> Array:
     limits = limits.clip(1e-9, 1 - 1e-9)[:, None]
     factor, allowance = (limits, 0.0) if is_ratio else (1.0, limits)
     first_trials, second_trials = (rates.trials[groups].clip(1e-9) for groups in (pairs.first, pairs.second))
@@ -27,9 +35,17 @@ def pair_tails(rates: Rates, pairs: Pairs, is_ratio: bool, limits: Array, claim:
 
     on_the_limit = _likeliest_at_ratio if is_ratio else _likeliest_at_gap
     first_fitted = on_the_limit(first, first_trials, second, second_trials, limits)
-    deviance = _deviance(first, first_trials, first_fitted)
-    deviance += _deviance(second, second_trials, factor * first_fitted - allowance)
-    tails = _tail(claim * (factor * first - second - allowance), deviance)
+    second_fitted = factor * first_fitted - allowance
+    excess = factor * first - second - allowance
+    deviance = _deviance(first, first_trials, first_fitted) + _deviance(second, second_trials, second_fitted)
+    if overlap := rates.overlap:
+        # Such rates are no two binomials. Each varies as its rows show, or as it would on the limit, if that is more.
+        first_variance = np.maximum(overlap.spreads[pairs.first], first_fitted * (1 - first_fitted)) / first_trials
+        second_variance = np.maximum(overlap.spreads[pairs.second], second_fitted * (1 - second_fitted)) / second_trials
+        errors = rates.joint_errors(pairs, factor**2 * first_variance, second_variance).clip(_EDGE)
+        is_shared = overlap.is_shared[pairs.first] | overlap.is_shared[pairs.second]
+        deviance = np.where(is_shared, (excess / errors) ** 2, deviance)
+    tails = _tail(claim * excess, deviance)
     return np.where(pairs.within(rates.trials > 0), tails, 1.0)
 
 

@@ -42,6 +42,37 @@ class GroupEvidence(Record):
 
 
 @dataclass(frozen=True)
+class EstimatedGap(Record):
+    """One estimate for groups that are known by their chances."""
+
+    gap: float = key("The gap or the ratio.")
+    interval: Interval = key("Its interval. Each end holds at 95%.")
+
+
+@dataclass(frozen=True)
+class AttributeGap(Record):
+    """Among the groups of one attribute."""
+
+    name: str = key("Its sensitive column, or the name that --group-chances gave it.")
+    gap: float = key("The gap or the ratio. Of several estimates, it is the worst.")
+    interval: Interval = key("Its interval, which spans those of all estimates.")
+    weighted: EstimatedGap | None = optional_key("With --group-chances: from rates that are weighted by them.")
+    regression: EstimatedGap | None = optional_key("And from the regression of the decisions on them.")
+    known: EstimatedGap | None = optional_key("From the rows of known group, if they contradict the assumption.")
+
+
+@dataclass(frozen=True)
+class Intersection(Record):
+    """Two intersections that lie clearly beyond a limit which was not asked of them."""
+
+    label: str = key("The label's name.")
+    lowest: str = key("The one with the lower rate.")
+    highest: str = key("The one with the higher rate.")
+    gap: float = key("Their gap or ratio.")
+    interval: Interval = key("Its interval. The end near the limit allows for all pairs of intersections.")
+
+
+@dataclass(frozen=True)
 class Evidence(Record):
     """What the model's decisions on some rows say of new people drawn like them. No test row is among them."""
 
@@ -56,6 +87,7 @@ class Evidence(Record):
     more_needed: dict[str, int] | None = optional_key("About how many more each would need in the table.")
     judged_groups: "Evidence | None" = optional_key("Where some groups are too small: the same for the others.")
     withheld_because: str | None = optional_key("Why it cannot be told, whatever the bound says.")
+    attributes: tuple[AttributeGap, ...] | None = optional_key("With --separately or --group-chances: each of them.")
 
     def ends(self, kind: Kind) -> Interval:
         """Its interval. Version 0.3 stored one end alone."""
@@ -85,6 +117,9 @@ class LimitVerdict(Record):
     quota: "LimitVerdict | None" = optional_key("The same for --select beside a limit.", name="budget")
     evidence: Evidence | None = optional_key("What a trained model's verdict rests on. With --split it has none.")
     test_verdict: str | None = optional_key("Beside `evidence`: what the test rows alone say.")
+    attributes: tuple[AttributeGap, ...] | None = optional_key("With --separately or --group-chances: each of them.")
+    intersection: Intersection | None = optional_key("With --separately: the clearest breach among the intersections.")
+    intersected: tuple[str, ...] | None = optional_key("If the groups are intersections: their sure sensitive columns.")
 
     def __post_init__(self) -> None:
         verdicts = {self.kind: self._own_verdict()}

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from trainables.data.encoder import Encoder
+from trainables.data.group_options import NO_GROUP_OPTIONS, GroupOptions
 from trainables.data.table import Array, Groups, Label
 from trainables.errors import InputError
 from trainables.limits.rule import Rule
@@ -40,6 +41,7 @@ class Decider:
     profile: dict[str, Any] | None = None  # coarse shares of the training rows; see `data.profile`
     barely_selected: Array | None = None  # labels × columns: the mean contributions of people just above the cut-off
     decides_by_written_scores: bool = False  # as up to format 3; it differs from the rule in a score's last digit
+    group_options: GroupOptions = NO_GROUP_OPTIONS  # `groups` holds the intersections of the sure columns alone
 
     @property
     def columns(self) -> list[str]:

@@ -11,6 +11,7 @@ from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
 from trainables.data.encoder import Encoder, Feature
+from trainables.data.group_options import GroupOptions
 from trainables.data.missing import MissingValues
 from trainables.data.table import Array, Column, Groups, Label
 from trainables.errors import InputError
@@ -93,6 +94,8 @@ def model_files(model: Model) -> dict[str, bytes]:
         "weight_column": model.weight_column,
         "unit_column": model.unit_column,
     }
+    if model.group_options:
+        description["group_options"] = asdict(model.group_options)
     if model.scorecard:
         description["scorecard"] = model.scorecard.to_json()
     if not model.gives_reasons:
@@ -145,6 +148,7 @@ def _from_json(description: dict[str, Any], weights: dict[str, Array]) -> Model:
         missing=MissingValues(tuple((column, value) for column, value in description.get("missing", ()))),
         weight_column=description.get("weight_column"),
         unit_column=description.get("unit_column"),
+        group_options=GroupOptions.from_json(description.get("group_options", {})),
     )
 
 
