@@ -18,7 +18,8 @@ from trainables.counts.aucs import ScorePairs, compare_aucs
 from trainables.counts.swaps import count_swaps
 from trainables.data.table import UNLABELLED, Array
 from trainables.data.weighting import squared_by_unit
-from trainables.results.comparison import ACCURACY, AUC, BAD_RATE, GAIN, Compared, Comparison, compare
+from trainables.results.comparison import Compared, compare
+from trainables.results.current import ACCURACY, AUC, BAD_RATE, GAIN, Comparison
 
 COLUMNS = ["loan_amount", "loan_to_value", "property_value", "income", "debt_to_income", "intro_rate_period"]
 THRESHOLD = 0.88

@@ -1,4 +1,4 @@
-"""The model in use beside a new one, on the same people. A run and an audit build the same record."""
+"""From the sums of two models' decisions on the same people to the record of their comparison."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from trainables.counts import paired, tallies
+from trainables.counts import paired
 from trainables.counts.aucs import Aucs
 from trainables.counts.intervals import Estimate, Interval, Proportion
 from trainables.counts.measures import PRECISION
@@ -23,78 +23,22 @@ from trainables.counts.swaps import (
     share,
     tallies_of,
 )
+from trainables.counts.tallies import Tally, balanced_accuracy, total_of
 from trainables.data.table import Array
 from trainables.limits.counted import estimate
 from trainables.limits.kinds import KINDS
 from trainables.limits.verdict import MET, LimitVerdict
-from trainables.records import Record, key, optional_key
-
-ACCURACY, AUC, BAD_RATE, GAIN = "balanced_accuracy", "auc", "bad_rate", "gain"
-
-
-@dataclass(frozen=True, kw_only=True)
-class Performance(Record):
-    """Figures that need outcomes. One that these people cannot define is null."""
-
-    balanced_accuracy: float | None = key("Of the decisions.", default=None)
-    auc: float | None = key("Of the scores. Null unless both models have one, and outcomes are known.", default=None)
-    bad_rate: float | None = key("The share of the selected whose outcome was negative.", default=None)
-    gain: float | None = key(
-        "With a threshold t: per person, if a good yes earns 1 and a bad one loses t / (1 − t).", default=None
-    )
-    intervals: dict[str, Interval] = key("Each figure's 95% interval, by its key. A prediction has none.")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Standing(Performance):
-    """One model, on the people who were compared."""
-
-    name: str = key("Its column or folder.")
-    selection_rate: float = key("The share that gets a yes.")
-    ratio: float | None = key("The lowest selection rate of a group over the highest. Null if nobody is selected.")
-    gap: float = key("The highest minus the lowest.")
-    limit: LimitVerdict | None = optional_key("The verdict on a limit.")
-
-
-@dataclass(frozen=True)
-class SwapSet(Record):
-    """People on whom the two models agree or differ in one way."""
-
-    rows: int = key("How many they are, unweighted.")
-    share: float = key("Their share of the group.")
-    labelled_rows: int = key("The known outcomes behind `bad_rate`.")
-    bad_rate: float | None = key("The share of those that were negative.")
-    interval: Interval | None = key("Its 95% interval.")
-    predicted_bad_rate: float | None = key("By the new model's probabilities, where it has them.")
-
-
-@dataclass(frozen=True)
-class GroupSwaps(Record):
-    """Whose decisions would change."""
-
-    group: str | None = key("The group's name. Null for the people of unknown group, and in `everyone`.")
-    rows: int = key("Its people with both decisions.")
-    current_rate: float = key("The share that the current model selects.")
-    new_rate: float = key("The share that the new one selects.")
-    gained: SwapSet = key("From no to yes.")
-    lost: SwapSet = key("From yes to no.")
-    kept: SwapSet = key("A yes from both.")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Comparison(Standing):
-    """The model in use, and what a new one would change."""
-
-    label: str = key("The label that was compared.")
-    new: Standing = key("The new model, on the same people.")
-    difference: Performance = key("The new model's figures minus the current one's, with paired intervals.")
-    everyone: GroupSwaps = key("The swap set of all people.")
-    swaps: tuple[GroupSwaps, ...] = key("That of each group.")
-    rows_left_out: int = key("People who lack one of the two decisions.")
-    labelled_rows: int = key("The known outcomes that were used.")
-    predicted: bool = key("True if those whom it refuses lack outcomes. Figures that need them are then predictions.")
-    threshold: float | None = key("The chance of a good outcome at which a yes breaks even.")
-    suffices: bool = key("True if it already keeps the limit, and is no less accurate.")
+from trainables.results.current import (
+    ACCURACY,
+    AUC,
+    BAD_RATE,
+    GAIN,
+    Comparison,
+    GroupSwaps,
+    Performance,
+    Standing,
+    SwapSet,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +61,17 @@ class Compared:
     def outcomes(self) -> Array:
         return self.swaps if self.labelled is None else self.labelled
 
-    def tallies(self, model: int) -> list[tallies.Tally]:
+    @property
+    def lacks_outcomes(self) -> bool:
+        return self.outcomes_are_void or refused_lack_outcomes(self.swaps.sum(axis=0), self.outcomes.sum(axis=0))
+
+    def labelled_total(self, model: int) -> Tally:
+        return total_of(tallies_of(self.outcomes, model, self.label, self.groups))
+
+    def accuracy(self, model: int) -> Estimate | None:
+        return balanced_accuracy(self.labelled_total(model))
+
+    def tallies(self, model: int) -> list[Tally]:
         """Of the CURRENT or the NEW model, as `judge_limit` takes them."""
         return [each for each in tallies_of(self.swaps, model, self.label, self.groups) if each.rows]
 
@@ -151,7 +105,7 @@ class _Figures:
 def compare(compared: Compared) -> Comparison:
     """At least one person must have both decisions."""
     everyone, outcomes = compared.swaps.sum(axis=0), compared.outcomes.sum(axis=0)
-    predicted = compared.outcomes_are_void or refused_lack_outcomes(everyone, outcomes)
+    predicted = compared.lacks_outcomes
     current, new, difference = _predicted(compared) if predicted else _measured(compared)
     current_limit, gained_accuracy = compared.limits[CURRENT], difference.values.get(ACCURACY)
     keeps_limit = current_limit is not None and current_limit.overall == MET
@@ -184,9 +138,8 @@ def _measured(compared: Compared) -> tuple[_Figures, _Figures, _Figures]:
     cells, squares = known[..., WEIGHT], known[..., SQUARE]
     current, new, difference = _Figures(), _Figures(), _Figures()
     for model, figures in enumerate((current, new)):
-        total = tallies.total_of(tallies_of(compared.outcomes, model, compared.label, compared.groups))
-        good = total.rate(PRECISION)
-        figures.add(ACCURACY, tallies.balanced_accuracy(total))
+        good = compared.labelled_total(model).rate(PRECISION)
+        figures.add(ACCURACY, compared.accuracy(model))
         figures.add(BAD_RATE, paired.rate(Proportion(good.trials - good.hits, good.trials)))
         if gain := _measures(compared).get(GAIN):
             figures.add(GAIN, paired.estimate(gain, paired.of_model(cells, model), paired.of_model(squares, model)))
@@ -218,7 +171,7 @@ def _predicted(compared: Compared) -> tuple[_Figures, _Figures, _Figures]:
 
 def _standing(compared: Compared, model: int, figures: _Figures) -> dict[str, Any]:
     groups = compared.tallies(model)
-    total = tallies.total_of(groups).rate()
+    total = total_of(groups).rate()
     figures.add("selection_rate", paired.rate(total))
     figures.add("gap", estimate(groups, KINDS["max-dp"]))
     figures.add("ratio", estimate(groups, KINDS["min-ratio"]) if total.hits else None)

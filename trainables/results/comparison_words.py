@@ -6,7 +6,7 @@ from trainables.counts.intervals import Interval
 from trainables.documents.blocks import Block, Grid, Heading, Paragraph
 from trainables.limits.sentences import VERDICT_WORDS
 from trainables.limits.verdict import MET
-from trainables.results.comparison import (
+from trainables.results.current import (
     ACCURACY,
     AUC,
     BAD_RATE,
@@ -120,11 +120,11 @@ def _lacking(comparison: Comparison) -> str | None:
     if not comparison.labelled_rows:
         lacking = "No outcomes are known"
     elif comparison.everyone.gained.labelled_rows:
-        lacking = "The outcomes of the newly approved are missing or cannot be relied on"
+        lacking = "Those whom the current model refuses often lack a true outcome"
     else:
         lacking = "The newly approved have no outcomes"
     if has_predictions:
-        return f"{lacking}, so these figures are only predictions. They are the new model's own, and so favour it."
+        return f"{lacking}, so these figures are only predictions. They come from the new model's side, and favour it."
     return f"{lacking}, so the two models' accuracy cannot be compared."
 
 
@@ -159,15 +159,14 @@ def _outcome_blocks(comparison: Comparison) -> list[Block]:
         return []
     rows = []
     for name, each in _lines(comparison):
-        gained = _bad_rate(each.gained, prefer_prediction=comparison.predicted)
-        rows.append([name, gained, _bad_rate(each.lost), _bad_rate(each.kept)])
+        rows.append([name, *map(_bad_rate, (each.gained, each.lost, each.kept))])
     return [Grid(["Bad rate", "From no to yes", "From yes to no", "A yes from both"], rows)]
 
 
-def _bad_rate(people: SwapSet, prefer_prediction: bool = False) -> str:
+def _bad_rate(people: SwapSet) -> str:
     if not people.rows:
         return "nobody"
-    if people.bad_rate is not None and not prefer_prediction:
+    if people.bad_rate is not None:
         return f"{people.bad_rate:.1%}{_in_brackets(people.interval, '{:.0%}'.format, '–')} of {people.labelled_rows:,}"
     return "unknown" if people.predicted_bad_rate is None else f"{people.predicted_bad_rate:.1%} predicted"
 

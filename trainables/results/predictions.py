@@ -12,7 +12,7 @@ from trainables.data.weighting import squared_by_unit
 
 @dataclass(frozen=True, eq=False)
 class Predictions:
-    """The first three are rows × labels, and the others have one value for each row."""
+    """The first three are rows × labels, and the next four have one value for each row."""
 
     scores: Array
     decisions: Array
@@ -21,6 +21,7 @@ class Predictions:
     weights: Array | None = None  # how much each row counts
     label_weights: Array | None = None  # how much its label counts; by default as much as the row
     units: Array | None = None  # rows of one unit are one piece of evidence
+    probabilities: Array | None = None  # rows × labels, calibrated
 
     def __post_init__(self) -> None:
         if self.label_weights is None:
@@ -29,6 +30,11 @@ class Predictions:
     def take(self, rows: Array) -> "Predictions":
         given = {spec.name: getattr(self, spec.name) for spec in fields(self)}
         return Predictions(**{name: values[rows] for name, values in given.items() if values is not None})
+
+    @classmethod
+    def joined(cls, parts: Sequence["Predictions"]) -> "Predictions":
+        names = [spec.name for spec in fields(cls) if getattr(parts[0], spec.name) is not None]
+        return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
 
     def tallies(self, labels: Sequence[str], groups: Sequence[str]) -> list[Tally]:
         people = count(self.decisions, self.targets, self.groups, len(groups))
@@ -50,3 +56,12 @@ class Predictions:
         sums = count(self.decisions, self.targets, self.groups, groups, of_labels)
         sums[:, :, 0] = totals - sums[:, :, 1:].sum(axis=2)
         return sums
+
+
+@dataclass(frozen=True, eq=False)
+class Unseen:
+    """Labelled rows, decided on as if their labels had not been seen. Every figure that needs labels rests on them."""
+
+    rows: Array
+    predictions: Predictions
+    cross_fitted_share: float  # of the rows: those that taught the model, and have cross-fitted scores here

@@ -8,6 +8,7 @@ from trainables.counts.tallies import Tally
 from trainables.limits.verdict import Inversion, LimitVerdict
 from trainables.names import DIVERGED
 from trainables.records import Record, key, optional_key
+from trainables.results.current import Comparison
 
 RESULT_FORMAT = 1
 _MOST_UNLIKE_SHARE = 0.1
@@ -44,6 +45,19 @@ class Estimates(Record):
     balanced_accuracy: Figure = key("The mean over the labels that show both classes.")
     labelled_rows: int = key("How many labelled rows it rests on.")
     groups: dict[str, Figure] = key("The same for each group whose labels show both classes.", default_factory=dict)
+
+
+@dataclass(frozen=True)
+class GroupCalibration(Record):
+    """A group's probabilities beside what happened, on the labelled rows behind `estimate`."""
+
+    group: str = key("The group's name.")
+    label: str = key("The label's name.")
+    labelled_rows: int = key("The group's rows whose outcome is known.")
+    predicted: float = key("Their mean probability.")
+    observed: float = key("The share of them whose outcome was positive.")
+    interval: Interval = key("Its 95% interval.")
+    off: bool = key("True if their odds differ by a quarter or more, and beyond chance among all groups and labels.")
 
 
 @dataclass(frozen=True)
@@ -142,6 +156,8 @@ class RunResult(Record):
     cost_curve: tuple[CostPoint, ...] | None = optional_key("What other limits would have cost.")
     alternatives: tuple[Alternative, ...] | None = optional_key("With --blind and a limit: every candidate.")
     choice: Choice | None = optional_key("In the chosen candidate's result: what the choice changed.")
+    current: Comparison | None = optional_key("With --current: the model in use, and what this one would change.")
+    calibration: tuple[GroupCalibration, ...] | None = optional_key("Whether the probabilities hold in each group.")
     reasons: tuple[FrequentReasons, ...] | None = optional_key("The commonest reasons in each group.")
     proxies: dict[str, float] | None = optional_key("The share of the groups' entropy that each column removes.")
 

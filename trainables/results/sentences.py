@@ -10,6 +10,7 @@ from trainables.limits.kinds import Limit
 from trainables.limits.sentences import describe_limit
 from trainables.limits.verdict import MET, MISSED, TRIVIAL
 from trainables.names import GATE_CLOSED, GROUP_AS_INPUT, GROUP_INFERRED, HEALTHY, INVERSION
+from trainables.results.current import Comparison
 from trainables.results.diagnosis import (
     EXPLANATIONS,
     Diagnosis,
@@ -17,7 +18,9 @@ from trainables.results.diagnosis import (
     describe_flattened,
     describe_inversions,
 )
-from trainables.results.result import RunResult
+from trainables.results.result import GroupCalibration, RunResult
+
+_NOTABLE_SHARE = 0.01  # of rows
 
 
 def sentences(result: RunResult) -> list[str]:
@@ -114,6 +117,30 @@ def decision_warnings(tallies: Sequence[Tally], fewest: int, part: str, limit: L
     if small := {each.group: each.rows for each in tallies if each.group is not None and each.rows < fewest}:
         named = listing((f"{group} ({rows})" for group, rows in small.items()), 20)
         warnings.append(f"These groups have fewer than {fewest} {part} rows, so their gaps are mostly noise: {named}.")
+    return warnings
+
+
+def calibration_warnings(checked: Sequence[GroupCalibration]) -> list[str]:
+    several_labels = len({each.label for each in checked}) > 1
+    misses = []
+    for each in checked:
+        if each.off:
+            where = f"'{each.group}'" + f" on '{each.label}'" * several_labels
+            misses.append(f"{where} ({each.predicted:.1%} predicted, {each.observed:.1%} seen)")
+    if not misses:
+        return []
+    return [f"The chance of a positive outcome is misjudged in these groups: {listing(misses, 6)}."]
+
+
+def current_warnings(comparison: Comparison | None) -> list[str]:
+    if comparison is None:
+        return []
+    warnings = []
+    if (auc := comparison.auc or comparison.balanced_accuracy) and auc < 0.5 and not comparison.predicted:
+        warnings.append(f"'{comparison.name}' does worse than chance on these labels. Check which way it points.")
+    left_out = comparison.rows_left_out / (comparison.rows_left_out + comparison.everyone.rows)
+    if left_out >= _NOTABLE_SHARE:
+        warnings.append(f"{left_out:.0%} of the rows have no '{comparison.name}'. The comparison leaves them out.")
     return warnings
 
 

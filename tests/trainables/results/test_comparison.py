@@ -12,8 +12,9 @@ from trainables.data.weighting import squared_by_unit
 from trainables.documents.blocks import to_markdown, to_page
 from trainables.limits.counted import judge_limit
 from trainables.limits.kinds import Limit
-from trainables.results.comparison import Compared, Comparison, compare
+from trainables.results.comparison import Compared, compare
 from trainables.results.comparison_words import comparison_blocks, comparison_sentences, good_enough
+from trainables.results.current import Comparison
 
 THRESHOLD = 0.7
 Z = 1.959964
