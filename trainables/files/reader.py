@@ -74,12 +74,18 @@ class _Request:
 
 
 def open_table(
-    path: Path, wanted: Sequence[str], options: FileOptions, narrow: bool = False, whole: bool = False
+    path: Path,
+    wanted: Sequence[str],
+    options: FileOptions,
+    narrow: bool = False,
+    whole: bool = False,
+    of_people: bool = True,
 ) -> TableFile:
     """`wanted` names columns that should be there, which helps to find the header and the separator.
 
     With `narrow`, the chunks may hold only those and the first column, where a row of totals says what it is.
     `whole` says that all rows will be held in memory, so that the limit on a file's size applies.
+    Only in a table `of_people` are rows left out for looking like totals or units.
     """
     request = _Request(wanted, options, narrow, LeftOut())
     if path.is_dir():
@@ -91,7 +97,9 @@ def open_table(
         if whole:
             source.refuse_if_huge()
         opened, packing = _open_file(source, request), list(source.packing)
-    chunks = _people(_agreeing(opened.chunks, opened.columns, wanted), request.left_out)
+    chunks = _agreeing(opened.chunks, opened.columns, wanted)
+    if of_people:
+        chunks = _people(chunks, request.left_out)
     first = next(chunks, None)
     if first is None:
         raise InputError(f"{path} has a header but no rows.")
