@@ -44,8 +44,8 @@ def read_features(
     return tuple(column for column, _ in read), cells, dropped
 
 
-def cells_for(columns: Sequence[Column], data: Sequence[pd.Series], parser: ValueParser) -> Array:
-    """New rows in known columns, in double precision.
+def cells_for(columns: Sequence[Column], data: Sequence[pd.Series], parser: ValueParser, exact: bool = False) -> Array:
+    """New rows in known columns, in double precision. If they are to be `exact`, a narrow float is the decimal shown.
 
     An unseen category gets the code after the last known one. In a yes/no column, an unseen word counts as missing.
     """
@@ -61,7 +61,7 @@ def cells_for(columns: Sequence[Column], data: Sequence[pd.Series], parser: Valu
             cells[index] = _yes_no_cells(series, parser, column.notation)
             words = np.isnan(cells[index])
         else:
-            parsed = parser.parse(_widened(series), column.kind, column.notation)
+            parsed = parser.parse(series if exact else _widened(series), column.kind, column.notation)
             words = parsed.unreadable & (column.name in with_words)  # for its status column, which comes next
             cells[index] = _checked(series, Parsed(parsed.values, parsed.unreadable & ~words), column.kind, "")
     return cells.T

@@ -94,7 +94,7 @@ class RowReader:
         frame = self._missing.blank(frame, parser)
         columns = [each.column for each in self._surprises]
         data = [frame[self.found[column.name]] for column in columns]
-        exact = cells_for(columns, data, parser)
+        exact = cells_for(columns, data, parser, self._exact)
         cells = exact.astype(np.float32)
         for index, surprises in enumerate(self._surprises):
             surprises.add(data[index], exact[:, index], cells[:, index])
