@@ -23,7 +23,7 @@ _HARD_TABLES = {
     MORTGAGES: "Mortgages, five columns",
     ONE_SCORE: "Mortgages, one score",
 }
-_FIGURES = ["Runs", '"Met"', '"Met" wrongly', "Inverted", "Truly broken", "Mean excess", "Balanced accuracy"]
+_FIGURES = ["Runs", '"Met"', '"Met" wrongly', "Truly broken", "Mean excess", "Balanced accuracy"]
 
 
 def verdicts(runs: pd.DataFrame) -> Rows:
@@ -34,9 +34,10 @@ def verdicts(runs: pd.DataFrame) -> Rows:
 
 
 def hard_cases(runs: pd.DataFrame) -> Rows:
-    yield ["Table", *_FIGURES]
+    yield ["Table", *_FIGURES, "Inverted"]
     for (blind, table), some in runs[runs["table"].isin(_HARD_TABLES)].groupby(["blind", "table"], sort=False):
-        yield [_HARD_TABLES[str(table)] + ", blind" * bool(blind), *_figures(some)]
+        inverted = (some["diagnosis"] == INVERSION).mean()
+        yield [_HARD_TABLES[str(table)] + ", blind" * bool(blind), *_figures(some), f"{inverted:.0%}"]
 
 
 def by_table_size(runs: pd.DataFrame) -> Rows:
@@ -67,7 +68,6 @@ def _figures(runs: pd.DataFrame) -> list[object]:
         len(runs),
         f"{(runs['verdict'] == MET).mean():.0%}",
         f"{(runs['met_before_test'] & broken).mean():.1%}",
-        f"{(runs['diagnosis'] == INVERSION).mean():.0%}",
         f"{broken.mean():.0%}",
         f"{runs['excess'].clip(lower=0).mean():.4f}",
         f"{runs['accuracy'].mean():.3f}",

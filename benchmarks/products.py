@@ -3,7 +3,6 @@
 A first layer that looks its categories up is no product, and so counts neither as time in products nor as arithmetic.
 """
 
-import argparse
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,7 +15,7 @@ import torch
 from threadpoolctl import threadpool_limits
 from torch import Tensor
 
-from benchmarks.results_page import Rows, add_update_option, publish
+from benchmarks.results_page import Rows, publish
 from benchmarks.speed import DATASETS
 from sweeps.planning.plans import Choices, plan
 from trainables.data.builtin import load_dataset
@@ -76,6 +75,4 @@ def share_of_peak() -> Rows:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    add_update_option(parser)
-    publish("share_of_peak", share_of_peak(), parser.parse_args().update)
+    publish("share_of_peak", share_of_peak(), None)

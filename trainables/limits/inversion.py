@@ -12,6 +12,7 @@ from trainables.data.table import Array
 from trainables.limits.sample import Sample
 from trainables.limits.verdict import Inversion
 
+# On seeds 100 to 102, a drop was below zero for most models, and at least 0.048 for the rest, nearly all on mortgages.
 _TOLERATED_DROP = 0.03  # of the share selected, from a lower tenth to the top, beyond what chance explains
 _BANDS = 10
 _FEWEST_ROWS = 10  # of a tenth; among fewer, some lower one would often be ahead by chance

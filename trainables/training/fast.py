@@ -1,6 +1,9 @@
 """The fast engine: the gradient of F + λ_v·V + λ_h·H, written out for all members of a pack at once.
 
 It serves our own network at a depth of two, and the penalties on groups' means. Tests hold it to `plain.py`.
+
+It is not compiled: with its element-wise work under `torch.compile`, a pack on COMPAS took 11% more processor time,
+after 32 seconds of compiling. Nor does it use bfloat16, which a Zen 3 only emulates, and is then slower.
 """
 
 from collections.abc import Sequence
