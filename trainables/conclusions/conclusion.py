@@ -16,16 +16,19 @@ from trainables.limits.inversion import find_inversions
 from trainables.limits.judge import Judge
 from trainables.limits.rule import Rule
 from trainables.limits.verdict import Inversion
+from trainables.model.decider import Decided
+from trainables.model.layers import chances_of_each
 from trainables.model.reasons import barely_selected
 from trainables.model.trained import Model
 from trainables.problem.cutoffs import plain_cutoffs
 from trainables.problem.prepared import Problem
 from trainables.problem.scoring import Scorer
 from trainables.results.accuracy import estimate_accuracy
+from trainables.results.calibration import check_calibration
 from trainables.results.diagnosis import Diagnosis
 from trainables.results.metrics import evaluate
-from trainables.results.predictions import Predictions
-from trainables.results.result import Estimates, Metrics
+from trainables.results.predictions import Predictions, Unseen
+from trainables.results.result import Estimates, GroupCalibration, Metrics
 from trainables.results.sentences import training_warnings
 from trainables.training.member import Member
 from trainables.training.pack import Pack
@@ -59,25 +62,33 @@ class Conclusion:
         table = self.problem.table
         return predictions.tallies([label.name for label in table.labels], table.groups.names)
 
-    def estimate(self, test: Predictions | None = None, pool: bool = True) -> Estimates | None:
-        """The accuracy on the `pool`'s labelled rows, as if they had not been seen, and on the `test` split's."""
-        table = self.problem.table
-        rows, decisions = [], []
+    def unseen(self, test: Predictions | None = None, pool: bool = True) -> Unseen:
+        """The `pool`'s labelled rows, as if their labels had not been seen, and the `test` split's."""
+        problem, model, table = self.problem, self.model, self.problem.table
+        rows, parts = [], []
         if pool:
             checked = self.scorer.checked
+            inferred = chances_of_each(model.networks[1:], model.encoder, table.cells[checked.rows])
+            decided = model.decide_from([checked.scores, *inferred], table.group_codes[checked.rows])
             rows.append(checked.rows)
-            decisions.append(
-                self.pricer.checked_decisions() if self.pricer else self.model.rule.selects(checked.scores, None)
-            )
+            parts.append(_with_probabilities(model, problem, checked.rows, decided))
         if test is not None:
-            labelled = table.has_label[self.problem.split.test]
-            rows.append(self.problem.split.test[labelled])
-            decisions.append(test.decisions[labelled])
-        decided = np.vstack(decisions).astype(np.int8)
+            labelled = table.has_label[problem.split.test]
+            rows.append(problem.split.test[labelled])
+            parts.append(test.take(labelled))
         all_rows = np.concatenate(rows)
-        predictions = _described(self.problem, all_rows, decided, decided)
+        return Unseen(all_rows, Predictions.joined(parts), self._cross_fitted_share(all_rows))
+
+    def estimate(self, unseen: Unseen | None = None) -> Estimates | None:
+        """By default on the pool's labelled rows."""
+        unseen, table = unseen or self.unseen(), self.problem.table
         labels = [label.name for label in table.labels]
-        return estimate_accuracy(predictions, labels, table.groups.names, self._cross_fitted_share(all_rows))
+        return estimate_accuracy(unseen.predictions, labels, table.groups.names, unseen.cross_fitted_share)
+
+    def calibration(self, unseen: Unseen) -> tuple[GroupCalibration, ...]:
+        table = self.problem.table
+        groups = {name: unseen.predictions.groups == code for code, name in enumerate(table.groups.names)}
+        return check_calibration(unseen.predictions, [label.name for label in table.labels], groups)
 
     def _cross_fitted_share(self, rows: Array) -> float:
         soft_labels = self.problem.soft_labels
@@ -122,7 +133,12 @@ def failure(member: Member) -> str:
 
 def _predictions(model: Model, problem: Problem, rows: Array) -> Predictions:
     decided = model.decide(problem.table.cells[rows], problem.table.group_codes[rows])
-    return _described(problem, rows, decided.scores, decided.decisions)
+    return _with_probabilities(model, problem, rows, decided)
+
+
+def _with_probabilities(model: Model, problem: Problem, rows: Array, decided: Decided) -> Predictions:
+    described = _described(problem, rows, decided.scores, decided.decisions)
+    return replace(described, probabilities=model.calibrated(decided.plain))
 
 
 def _described(problem: Problem, rows: Array, scores: Array, decisions: Array) -> Predictions:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from trainables.candidates import candidates
 from trainables.conclusions.conclusion import Conclusion, conclude, failure
+from trainables.conclusions.current import beside_current
 from trainables.conclusions.search import search
 from trainables.config import RunConfig
 from trainables.counts.tallies import Tally
@@ -17,7 +18,7 @@ from trainables.results.explanations import frequent_reasons, group_use
 from trainables.results.metrics import constant_predictor, evaluate
 from trainables.results.outcome import Outcome
 from trainables.results.result import RESULT_FORMAT, DataSummary, RunResult
-from trainables.results.sentences import decision_warnings
+from trainables.results.sentences import calibration_warnings, current_warnings, decision_warnings
 from trainables.training.pack import Pack
 
 
@@ -42,7 +43,16 @@ def result_of(conclusion: Conclusion, kept_epoch: int) -> RunResult:
     table, small_group_rows = problem.table, config.data.small_group_rows
     test = conclusion.predictions(problem.split.test)
     tallies = conclusion.tallies(test)
-    warnings = [*conclusion.warnings, *decision_warnings(tallies, small_group_rows, "test", config.limit)]
+    verdict = _limit_verdict(conclusion, tallies)
+    # A user's own test rows may be another population, and then only they say how the model does there.
+    unseen = conclusion.unseen(test, pool=table.parts is None)
+    calibration, current = conclusion.calibration(unseen), beside_current(conclusion, unseen, verdict)
+    warnings = [
+        *conclusion.warnings,
+        *decision_warnings(tallies, small_group_rows, "test", config.limit),
+        *calibration_warnings(calibration),
+        *current_warnings(current),
+    ]
     return replace(
         _bare_result(config, problem, conclusion.diagnosis.name, warnings),
         flags=conclusion.diagnosis.flags,
@@ -50,14 +60,15 @@ def result_of(conclusion: Conclusion, kept_epoch: int) -> RunResult:
         inversions=conclusion.diagnosis.inversions if config.limit else None,
         group_use=GROUP_AS_INPUT if problem.spells_out_groups else group_use(conclusion.model),
         kept_epoch=kept_epoch,
-        # A user's own test rows may be another population, and then only they say how the model does there.
-        estimate=conclusion.estimate(test, pool=table.parts is None),
+        estimate=conclusion.estimate(unseen),
+        calibration=calibration,
+        current=current,
         test=evaluate(test, label_blocks(table.labels), small_group_rows, floors=True),
         validation=conclusion.validation,
         constant_predictor=constant_predictor(test.targets, test.label_weights),
         tallies=tuple(tallies),
         label_sample=problem.sampling.finding if problem.sampling else None,
-        limit=_limit_verdict(conclusion, tallies),
+        limit=verdict,
         cost_curve=pricer.cost_curve() if pricer and pricer.has_prices else None,
         reasons=frequent_reasons(conclusion.model, table, problem.split.test),
         proxies=problem.proxies,

@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from trainables.candidates import candidates
 from trainables.conclusions.conclusion import Conclusion, conclude, failure
+from trainables.conclusions.current import beside_current
 from trainables.conclusions.search import search
 from trainables.config import RunConfig, flatten, limit_settings
 from trainables.data.roles import CurrentRole
@@ -34,8 +35,9 @@ from trainables.model.layers import logit
 from trainables.names import HEALTHY
 from trainables.problem.prepared import prepare
 from trainables.problem.teaching import with_soft_labels
+from trainables.results.comparison_words import good_enough
 from trainables.results.diagnosis import EXPLANATIONS
-from trainables.results.sentences import decision_warnings
+from trainables.results.sentences import calibration_warnings, current_warnings, decision_warnings
 from trainables.training.pack import Pack
 
 
@@ -97,6 +99,10 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         The signals of every epoch.
     estimate_ : dict or None
         Balanced accuracy with its interval, from cross-fitted scores, as `estimate` in `opda run --json`.
+    calibration_ : list of dict
+        Each group's mean probability beside its outcomes, as `calibration` in `opda run --json`.
+    current_ : dict
+        With `current`: that model's figures, the swap set and the paired differences, as `current` there.
     limit_ : dict
         With a limit: as `limit` in `opda run --json`, with the verdict in "overall". The training rows stand in for
         test rows.
@@ -280,11 +286,7 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         given = [*table.columns, *([table.current.column] if table.current else [])]
         removed = {column.name for column in given} - {column.name for column in conclusion.problem.table.columns}
         self._unused_inputs = tuple(place for place, name in enumerate(frame.columns) if name in removed)
-        self.classes_, self.diagnosis_, self.estimate_ = (
-            targets.classes,
-            conclusion.diagnosis.name,
-            conclusion.estimate(),
-        )
+        self.classes_, self.diagnosis_ = targets.classes, conclusion.diagnosis.name
         return [
             *problem.table.notices,
             *self._guess_warnings(targets, config),
@@ -292,6 +294,7 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
             *([] if self.diagnosis_ == HEALTHY else [EXPLANATIONS[self.diagnosis_]]),
             *conclusion.warnings,
             *self._judge(conclusion),
+            *self._measure(conclusion),
         ]
 
     def _config(self) -> RunConfig:
@@ -359,6 +362,16 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         if judged.overall in (MISSED, TRIVIAL) or conclusion.confirmation.largest_excess > 0:
             return [*warnings, " ".join(describe_limit(judged))]
         return [*warnings, *(caveat for part in judged.parts for caveat in part.caveats or ())]
+
+    def _measure(self, conclusion: Conclusion) -> list[str]:
+        """The figures that need labels. Returns the warnings."""
+        unseen = conclusion.unseen()
+        self.estimate_, self.calibration_ = conclusion.estimate(unseen), list(conclusion.calibration(unseen))
+        warnings = calibration_warnings(self.calibration_)
+        if current := beside_current(conclusion, unseen, getattr(self, "limit_", None)):
+            self.current_ = current
+            warnings += filter(None, [good_enough(current), *current_warnings(current)])
+        return warnings
 
     def _frame(self, X: Any, reset: bool = False) -> pd.DataFrame:
         X = to_pandas(X)

@@ -6,9 +6,16 @@ import pandas as pd
 
 from trainables.limits.verdict import LimitVerdict
 from trainables.records import Record
-from trainables.results.result import Alternative, Choice, Estimates
+from trainables.results.current import Comparison
+from trainables.results.result import Alternative, Choice, Estimates, GroupCalibration
 
-_RECORDS: dict[str, type[Record]] = {"estimate_": Estimates, "limit_": LimitVerdict, "choice_": Choice}
+_RECORDS: dict[str, type[Record]] = {
+    "estimate_": Estimates,
+    "limit_": LimitVerdict,
+    "choice_": Choice,
+    "current_": Comparison,
+}
+_LISTS_OF_RECORDS: dict[str, type[Record]] = {"alternatives_": Alternative, "calibration_": GroupCalibration}
 
 
 def history_frame(epochs: Any) -> pd.DataFrame:
@@ -20,8 +27,8 @@ def as_stored(state: dict[str, Any]) -> dict[str, Any]:
     stored = {name: value.to_json() if isinstance(value, Record) else value for name, value in state.items()}
     if "history_" in state:
         stored["history_"] = state["history_"].to_dict("list")
-    if "alternatives_" in state:
-        stored["alternatives_"] = [each.to_json() for each in state["alternatives_"]]
+    for name in _LISTS_OF_RECORDS.keys() & state.keys():
+        stored[name] = [each.to_json() for each in state[name]]
     return stored
 
 
@@ -30,6 +37,6 @@ def restored(stored: dict[str, Any]) -> dict[str, Any]:
     state = stored | {name: kind.from_json(stored[name]) for name, kind in _RECORDS.items() if stored.get(name)}
     if "history_" in stored:
         state["history_"] = history_frame(stored["history_"])
-    if "alternatives_" in stored:
-        state["alternatives_"] = [Alternative.from_json(each) for each in stored["alternatives_"]]
+    for name in _LISTS_OF_RECORDS.keys() & stored.keys():
+        state[name] = [_LISTS_OF_RECORDS[name].from_json(each) for each in stored[name]]
     return state

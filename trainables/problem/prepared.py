@@ -15,6 +15,7 @@ from trainables.data.proxies import proxies
 from trainables.data.split import Split, split_rows, two_parts
 from trainables.data.table import UNLABELLED, Array, Table
 from trainables.errors import InputError
+from trainables.problem.current import refuse_reversed_current
 from trainables.teachers.label_sampling import label_sampling
 from trainables.teachers.lesson import Lesson, label_weights_of, pool_of
 from trainables.teachers.soft_labels import SoftLabels
@@ -64,6 +65,7 @@ def prepare(table: Table, config: RunConfig, split: Split | None = None, *, only
     sampling = None if only_checking else label_sampling(table, config.data)
     if len(split.hidden):
         table = table.without_labels(split.hidden)
+    refuse_reversed_current(table, split.labelled)
     held_out = None
     # A network can learn by heart the groups that its inputs do not spell out, and then looks fairer on those rows.
     if config.penalises_under_a_limit and not spells_out_groups(table):
