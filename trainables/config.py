@@ -16,7 +16,7 @@ from trainables.controllers.spellings import LIMIT_SPELLINGS, LimitSpelling
 from trainables.data.settings import DataSettings
 from trainables.errors import InputError, unknown_name
 from trainables.limits.kinds import LIMIT_FLAGS, Limit
-from trainables.networks import NETWORKS, MlpSettings, NetworkSettings, network_settings
+from trainables.networks import NETWORKS, SCORECARD, MlpSettings, NetworkSettings, ScorecardSettings, network_settings
 from trainables.penalties import PENALTIES, PenaltySettings, penalty_settings
 from trainables.plugins import Origin, Plugin
 from trainables.settings import RETIRED, Settings, default_in, number, setting
@@ -134,13 +134,28 @@ class RunConfig:
             raise InputError("No row passes the gate of 'supervised', so V would be 0. Leave out penalty.rows=gated.")
         if self.limit and self.limit.quota and self.decision.threshold:
             raise InputError("--threshold and --select each set the cut-off. Leave one out.")
+        if self.scorecard and (self.penalises or self.backbone.name != "blend" or other_penalty):
+            raise InputError(
+                "A scorecard learns from the blend, and only a limit steers it. "
+                "Leave out --controller, --backbone, --penalty and --label-weight."
+            )
         if self.limit and self.limit.group_thresholds and self.decision.blind:
-            raise InputError("--blind means one cut-off for everyone, so it takes no --group-thresholds.")
+            flag = "--scorecard" if self.scorecard else "--blind"
+            raise InputError(f"{flag} means one cut-off for everyone, so it takes no --group-thresholds.")
 
     @property
     def named(self) -> ControllerSettings:
         """What stands under `controller` in names, identities and JSON."""
         return self.spelling or self.controller
+
+    @property
+    def scorecard(self) -> ScorecardSettings | None:
+        return self.network if isinstance(self.network, ScorecardSettings) else None
+
+    @property
+    def epochs(self) -> int:
+        """Those that it reports. A scorecard is made in one."""
+        return 1 if self.scorecard else self.training.epochs
 
     @property
     def penalises(self) -> bool:
@@ -149,7 +164,7 @@ class RunConfig:
     @property
     def penalises_under_a_limit(self) -> bool:
         """Then some of the pool must stay unseen by the network. Blind runs all do that, and so share one pack."""
-        return bool(self.limit and self.limit.bounds) and (self.penalises or self.decision.blind)
+        return bool(self.limit and self.limit.bounds) and (self.penalises or self.decision.blind) and not self.scorecard
 
     @property
     def origins(self) -> dict[str, Origin]:
@@ -169,6 +184,8 @@ class RunConfig:
     def from_flat(cls, values: Mapping[str, Any], version: int = METHOD_VERSION) -> "RunConfig":
         """Build from dotted keys such as `controller.rho`. Values may be text."""
         flat = flatten(values)
+        if flat.get("network.name") == SCORECARD:
+            flat = {"controller.name": "base", "backbone.name": "blend"} | flat | {"decision.blind": True}
         controller = controller_settings(flat.pop("controller.name", "opda"))
         kinds = {**SECTIONS, "controller": controller}
         for section, settings_of in SHARED_PARTS.items():
@@ -278,7 +295,8 @@ class RunConfig:
         """What tells runs apart comes first, since lists cut names short."""
         headline = f"controller.{self.named.headline}"
         headline_value = str(self.flat().get(headline, "")).removesuffix(".0")
-        rest = [describe(key, value) for key, value in self.changes().items() if key not in (headline, "backbone.name")]
+        unsaid = (headline, "backbone.name", "decision.blind" if self.scorecard else None)
+        rest = [describe(key, value) for key, value in self.changes().items() if key not in unsaid]
         first = [f"{self.named.name} {headline_value}".strip(), f"seed {self.seed}"]
         return " · ".join([*first, self.dataset, self.backbone.name, *rest])
 
@@ -339,6 +357,8 @@ def _given(section: str, values: Mapping[str, Any]) -> dict[str, Any]:
 
 def describe(key: str, value: Any) -> str:
     section, _, name = key.partition(".")
+    if isinstance(value, tuple) and all(isinstance(each, str) for each in value):
+        value = ",".join(value)
     return f"{section if name == 'name' else name}={value}"
 
 

@@ -125,6 +125,8 @@ def _checked(key: str, spec: Field[Any], value: Any) -> Any:
             raise InputError(f"{key} must be true or false, not '{value}'.")
         return str(value).lower() == "true"
     bounds = spec.metadata.get("bounds", {})
+    if spec.type == tuple[str, ...]:  # names, whose order means nothing
+        return tuple(sorted(set(map(str, [value] if isinstance(value, str | int) else value))))
     if kind is tuple:
         try:
             items = re.findall(r"[^][(), ]+", value) if isinstance(value, str) else list(value)

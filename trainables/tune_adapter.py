@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import ray
 from ray import tune
@@ -19,6 +19,10 @@ from trainables.data.table import Table
 from trainables.errors import RunError, unknown_name
 from trainables.names import DIVERGED, SIGNAL, final_metrics
 from trainables.plugins import Plugin
+
+if TYPE_CHECKING:
+    from trainables.problem.prepared import Problem
+    from trainables.results.outcome import Outcome
 
 TRIAL_OPTIONS = ("device", "gpu_seats", "cores", "checkpoints")  # the keys of a trial's config that are no settings
 _CHECKPOINTS_PER_RUN = 5
@@ -124,7 +128,12 @@ class OpdaTrainable(tune.Trainable):
             raise unknown_name("dataset", name, self.given_tables)
         table = self.given_tables[name] if self.given_tables else load_dataset(name)
         vars(self).pop("pack", None)  # a reused worker would otherwise hold two
-        self.pack = Pack(prepare(table, configs[0]), configs, device, cores)
+        problem = prepare(table, configs[0])
+        self.scorecards = (problem, configs, cores) if configs[0].scorecard else None
+        if self.scorecards:
+            self.resumed_after_epoch = 0
+            return True
+        self.pack = Pack(problem, configs, device, cores)
         if checkpoint := self.resume.get(values.get("runs", "")):
             # Whatever is wrong with it, starting again gives the same result.
             with contextlib.suppress(Exception), checkpoint.as_directory() as folder:
@@ -135,6 +144,8 @@ class OpdaTrainable(tune.Trainable):
         return True
 
     def step(self) -> dict[str, Any]:
+        if self.scorecards:
+            return self._make_scorecards(*self.scorecards)
         pack = self.pack
         if not pack.done:
             pack.train_epoch()
@@ -147,11 +158,22 @@ class OpdaTrainable(tune.Trainable):
         return result | (self._single_result(rows[0]) if self.single else self._pack_result(rows))
 
     def save_checkpoint(self, checkpoint_dir: str) -> None:
-        self.pack.save(Path(checkpoint_dir))
+        if not self.scorecards:  # they are made in one step, so there is nothing to carry on from
+            self.pack.save(Path(checkpoint_dir))
 
     def load_checkpoint(self, checkpoint: Any) -> None:
-        self.pack.load(Path(checkpoint))
-        self.resumed_after_epoch = self.pack.epoch
+        if not self.scorecards:
+            self.pack.load(Path(checkpoint))
+            self.resumed_after_epoch = self.pack.epoch
+
+    def _make_scorecards(self, problem: "Problem", configs: list[RunConfig], cores: int) -> dict[str, Any]:
+        from trainables.scorecard.making import finish_scorecards
+
+        outcomes = finish_scorecards(problem, configs, cores)
+        rows = [outcome.history[-1] for outcome in outcomes]
+        if self.single:
+            return {"epoch": 1, "done": True} | _signals(rows[0], problem.table) | _ending(outcomes[0])
+        return {"epoch": 1, "done": True, "members": rows} | self._pack_ending(outcomes, "cpu")
 
     def _reserved_cores(self) -> int:
         reserved = ray.get_runtime_context().get_assigned_resources() if self.is_actor() else {}
@@ -174,25 +196,30 @@ class OpdaTrainable(tune.Trainable):
             raise RunError(f"A plug-in failed:\n{failure}")
         if row is None:
             raise FloatingPointError(f"The run {DIVERGED}: its loss is not finite in epoch {self.pack.epoch}.")
-        reported: dict[str, Any] = {SIGNAL + name: value for name, value in row.items()}
-        reported["table"] = json.dumps(TableFacts.of(self.pack.problem.table))
-        if self.pack.done:
-            outcome = finish(self.pack, 0)
-            reported |= final_metrics(outcome.result) | {"diagnosis": outcome.result["diagnosis"]}
-            reported["outcome"] = _Unprinted(zlib.compress(outcome.to_bytes()))
-        return reported
+        return _signals(row, self.pack.problem.table) | (_ending(finish(self.pack, 0)) if self.pack.done else {})
 
     def _pack_result(self, rows: list[dict[str, float] | None]) -> dict[str, Any]:
         from trainables.conclusions.finishing import finish_all
 
         if not self.pack.done:
             return {"members": rows}
+        return {"members": rows} | self._pack_ending(finish_all(self.pack), str(self.pack.device))
+
+    def _pack_ending(self, outcomes: list["Outcome"], device: str) -> dict[str, Any]:
         worker = {
             "node": ray.get_runtime_context().get_node_id(),
             "process": os.getpid(),
             "gpus": [str(gpu) for gpu in ray.get_gpu_ids()],
-            "device": str(self.pack.device),
+            "device": device,
             "resumed_after_epoch": self.resumed_after_epoch,
         }
-        outcomes = [outcome.to_bytes() for outcome in finish_all(self.pack)]
-        return {"members": rows, "outcomes": outcomes, "worker": json.dumps(worker)}
+        return {"outcomes": [outcome.to_bytes() for outcome in outcomes], "worker": json.dumps(worker)}
+
+
+def _signals(row: dict[str, float], table: Table) -> dict[str, Any]:
+    return {SIGNAL + name: value for name, value in row.items()} | {"table": json.dumps(TableFacts.of(table))}
+
+
+def _ending(outcome: "Outcome") -> dict[str, Any]:
+    packed = _Unprinted(zlib.compress(outcome.to_bytes()))
+    return {**final_metrics(outcome.result), "diagnosis": outcome.result.diagnosis, "outcome": packed}

@@ -11,6 +11,7 @@ from opda_cli import options as opt
 from opda_cli.console import FAILED, complain, note, out, say, set_verbosity
 from opda_cli.hints import command
 from opda_cli.inputs import TableChoice, collect_settings, label_weights
+from opda_cli.typed import warn_if_typed
 from sweeps.tracking import Experiment
 from trainables.backbones import BACKBONES
 from trainables.candidates import candidates
@@ -18,6 +19,7 @@ from trainables.config import RunConfig
 from trainables.controllers import CONTROLLERS
 from trainables.errors import InputError, RunError
 from trainables.names import SIGNAL, check_device
+from trainables.networks import SCORECARD, scorecard_settings
 from trainables.tracked import History
 
 if TYPE_CHECKING:
@@ -52,6 +54,7 @@ def run(
     blind: Annotated[bool, opt.limit_option("--blind", None, "No sensitive input, and one cut-off for all.")] = False,
     threshold: Annotated[opt.Number, opt.limit_option("--threshold", "P", "Select from this probability up.")] = None,
     own: opt.Own,
+    card: opt.Scorecard,
     limits: opt.Limits,
     training: opt.Training,
     built_in: opt.BuiltIn,
@@ -72,10 +75,16 @@ def run(
         "backbone.name": backbone,
         "decision.blind": blind or None,
         "decision.threshold": threshold,
+        **scorecard_settings(**vars(card)),
     }
+    if card.scorecard and training.network not in (None, SCORECARD):
+        raise InputError("--scorecard takes the place of a network. Leave out --network.")
     settings = {"dataset": name, "seed": seed, **collect_settings(training, limits, flags, controller)}
-    settings.setdefault("backbone.name", "blend" if blind else source.default_backbone)
-    chosen = settings.setdefault("controller.name", "opda")
+    is_scorecard = settings.get("network.name") == SCORECARD
+    settings.setdefault("backbone.name", "blend" if blind or is_scorecard else source.default_backbone)
+    chosen = settings.setdefault("controller.name", "base" if is_scorecard else "opda")
+    if is_scorecard:
+        warn_if_typed(["--epochs"], "a scorecard is made in one go")
     if lambda_v is not None and chosen != "static":
         raise InputError(f"--lambda is the weight of --controller static. '{chosen}' sets its own, so leave one out.")
     checked = RunConfig.from_flat(settings)  # refuse bad settings before the slow imports
@@ -95,12 +104,12 @@ def run(
     run_id, result = _chosen(run_ids, experiment)
     if as_json:
         print(json.dumps({"run_id": run_id, "reused": not summary.trained, **result}))
-    _show(result, table, None if own.data or as_json else _signals(run_id, experiment), as_json)
+    _show(result, table, None if own.data or as_json or is_scorecard else _signals(run_id, experiment), as_json)
     if export:
         experiment.export(run_id, export)
         note(f"The model and its card are in {export}")
     if not as_json:
-        _show_next_steps(run_id[:8], export, tracking)
+        _show_next_steps(run_id[:8], export, tracking, has_epochs=not is_scorecard)
 
 
 def _train(
@@ -176,7 +185,7 @@ def _save_split(path: Path, data: Path | None, table: "Table", config: RunConfig
         draft.write_text("\n".join(["split", *parts, ""]), newline="")
 
 
-def _show_next_steps(run_id: str, export: Path | None, tracking: opt.Tracking) -> None:
+def _show_next_steps(run_id: str, export: Path | None, tracking: opt.Tracking, has_epochs: bool) -> None:
     tracked = tracking.command
     use = (
         command("predict", export, "FILE", "--output", "decisions.csv")
@@ -184,5 +193,6 @@ def _show_next_steps(run_id: str, export: Path | None, tracking: opt.Tracking) -
         else tracked("export", run_id, "model/")
     )
     say("\nNext:", "bold")
-    for step in (use, tracked("report", "trajectories", "--run", run_id), tracked("ui")):
+    curves = [tracked("report", "trajectories", "--run", run_id)] if has_epochs else []
+    for step in (use, *curves, tracked("ui")):
         say(f"  {step}")

@@ -43,7 +43,7 @@ class Display(Observer):
             note("Interrupted. Finished runs are kept, and the same command carries on from here.")
 
     def planned(self, runs: list[RunConfig], reused: int) -> None:
-        self._bar.update(self._task, total=sum(run.training.epochs for run in runs))
+        self._bar.update(self._task, total=sum(run.epochs for run in runs))
 
     def stage(self, text: str) -> None:
         self._bar.update(self._task, description=text)
@@ -72,7 +72,7 @@ class RunDisplay(Display):
             note(f"Training {runs[0].run_name()}")
         else:
             note(f"Training {len(runs)} blind candidates side by side")
-        self._training = runs[0].training if runs else None
+        self._training = runs[0].training if runs and not runs[0].scorecard else None
 
     def progressed(self, epochs: int, latest: int, rows: Rows) -> None:
         if self._training and (row := rows[-1]):

@@ -1,5 +1,6 @@
 """All that is known of a run without its test rows. The command and the estimator both end here."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -102,8 +103,13 @@ def conclude(pack: Pack, index: int) -> Conclusion:
     config = member.config
     warm = pack.warm_scorer(index)
     scorer = Scorer(problem, pack.network(index), before_penalty=warm if config.penalises else None)
-    diagnosis, penalty_warnings = diagnose_training(member, warm, scorer)
+    return conclusion_of(config, scorer, *diagnose_training(member, warm, scorer))
 
+
+def conclusion_of(
+    config: RunConfig, scorer: Scorer, diagnosis: Diagnosis, penalty_warnings: Sequence[str] = ()
+) -> Conclusion:
+    problem = scorer.problem
     pricer = confirmation = None
     if config.limit:
         pricer = Pricer(scorer, config, config.limit)

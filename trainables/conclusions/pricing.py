@@ -35,7 +35,7 @@ class Pricer:
             inferred = infer_groups(problem, config.seed)
             self._unpriced, unseen = replace(self._unpriced, group_layers=inferred.layers), inferred.unseen
 
-        was_steered = config.decision.blind and problem.held_out is not None
+        was_steered = config.decision.blind and config.penalises_under_a_limit and problem.held_out is not None
         most = MOST_STEERED_ROWS if was_steered else MOST_PRICED_ROWS
         self.drawn = draw_rows(scorer, unseen, limit, most, config.seed)
         self._scored = self._scored_sample()
@@ -44,6 +44,8 @@ class Pricer:
     @cached_property
     def model(self) -> Model:
         rule = set_rule(self.drawn.sample, self._scored, self.limit, self._plain_cutoffs)
+        if scorecard := self._unpriced.scorecard:
+            rule = replace(rule, cutoffs=scorecard.clear_of_points(rule.cutoffs))
         group_layers = None if rule.prices is None else self._unpriced.group_layers
         return replace(self._unpriced, rule=rule, group_layers=group_layers)
 

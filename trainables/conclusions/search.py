@@ -1,6 +1,6 @@
 """The search for a less discriminatory alternative: which blind candidate to return, and the record of why."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from trainables.candidates import candidate_name
 from trainables.conclusions.conclusion import Conclusion
 from trainables.config import RunConfig
-from trainables.limits.aims import UNPRICED, aimed_risk, margin_of_each_part
+from trainables.limits.aims import UNPRICED, Aims, aimed_risk, margin_of_each_part
 from trainables.limits.confirmation import Confirmation
 from trainables.limits.verdict import MISSED
 from trainables.names import DIVERGED, HEALTHY
@@ -29,12 +29,39 @@ class Search:
 
 
 @dataclass(frozen=True, eq=False)
-class _Candidate:
+class Candidate:
     conclusion: Conclusion
     confirmation: Confirmation
     expected_accuracy: float
+    lead_over_chance: float  # of that accuracy, over selecting as many by lot
     accuracy: Figure | None
     excess: float  # the largest of any pair over its aim
+
+    @classmethod
+    def of(cls, conclusion: Conclusion, aims: Aims) -> "Candidate":
+        pricer, confirmation = conclusion.pricer, conclusion.confirmation
+        assert pricer and confirmation  # every candidate has a limit
+        sample, probabilities = pricer.drawn.sample, conclusion.scorer.probabilities(pricer.drawn.rows)
+        weights, estimate = sample.people.weights, conclusion.estimate()
+        expected = expected_accuracy(conclusion.config, pricer.decided.decisions, probabilities, weights)
+        share = np.average(pricer.decided.decisions, weights=weights, axis=0)
+        by_lot = expected_accuracy(conclusion.config, share, probabilities, weights)
+        return cls(
+            conclusion=conclusion,
+            confirmation=confirmation,
+            expected_accuracy=expected,
+            lead_over_chance=expected - by_lot,
+            accuracy=estimate.balanced_accuracy if estimate else None,
+            excess=float(aims.of_decisions(sample, pricer.sample_decisions).max(initial=UNPRICED)),
+        )
+
+    @property
+    def is_sound(self) -> bool:
+        return not self.confirmation.judge.trivial_because and self.conclusion.diagnosis.name == HEALTHY
+
+    @property
+    def keeps_its_aims(self) -> bool:
+        return self.rank[0] in (0, 2)
 
     @property
     def rank(self) -> tuple[int, float]:
@@ -48,7 +75,7 @@ class _Candidate:
         limit = confirmation.judge.limit
         if diagnosis.inversions:
             return 6, self.excess
-        if confirmation.judge.trivial_because or diagnosis.name != HEALTHY:
+        if not self.is_sound:
             return 5, self.excess
         if limit.quota and confirmation.parts[-1].verdict == MISSED:
             return 4, self.excess
@@ -63,36 +90,30 @@ class _Candidate:
 
 def search(configs: Sequence[RunConfig], conclusions: Sequence[Conclusion | None]) -> Search | None:
     """The unconstrained candidate comes first, and a failed one has no conclusion. No test row is read."""
-    candidates = {index: _candidate(each) for index, each in enumerate(conclusions) if each}
+    candidates = {}
+    for index, conclusion in enumerate(conclusions):
+        if conclusion:
+            aims = replace(steering_aims(conclusion.config, conclusion.problem), room_used=1.0)
+            candidates[index] = Candidate.of(conclusion, aims)
     if not candidates:
         return None
     chosen = min(candidates, key=lambda index: candidates[index].rank)
+    return record_of(configs, list(map(candidate_name, configs)), candidates, chosen)
+
+
+def record_of(
+    configs: Sequence[RunConfig], names: Sequence[str], candidates: Mapping[int, Candidate], chosen: int
+) -> Search:
+    """The choice is compared with the first, which is unconstrained."""
     alternatives = tuple(
-        _alternative(config, candidates.get(index), chosen=index == chosen) for index, config in enumerate(configs)
+        _alternative(name, config.run_name(), candidates.get(index), index == chosen, unconstrained=index == 0)
+        for index, (config, name) in enumerate(zip(configs, names, strict=True))
     )
     choice = _compare(candidates[chosen], candidates[0]) if 0 in candidates else None
     return Search(chosen, alternatives, choice)
 
 
-def _candidate(conclusion: Conclusion) -> _Candidate:
-    pricer, confirmation = conclusion.pricer, conclusion.confirmation
-    assert pricer and confirmation  # every candidate has a limit
-    sample, probabilities = pricer.drawn.sample, conclusion.scorer.probabilities(pricer.drawn.rows)
-    expected = expected_accuracy(conclusion.config, pricer.decided.decisions, probabilities, sample.people.weights)
-    estimate = conclusion.estimate()
-    aims = replace(steering_aims(conclusion.config, conclusion.problem), room_used=1.0)
-    excess = aims.of_decisions(sample, pricer.sample_decisions).max(initial=UNPRICED)
-    return _Candidate(
-        conclusion=conclusion,
-        confirmation=confirmation,
-        expected_accuracy=expected,
-        accuracy=estimate.balanced_accuracy if estimate else None,
-        excess=float(excess),
-    )
-
-
-def _alternative(config: RunConfig, candidate: _Candidate | None, chosen: bool) -> Alternative:
-    name, run, unconstrained = candidate_name(config), config.run_name(), not config.penalises
+def _alternative(name: str, run: str, candidate: Candidate | None, chosen: bool, unconstrained: bool) -> Alternative:
     if candidate is None:
         return Alternative(name=name, run=run, chosen=False, unconstrained=unconstrained, diagnosis=DIVERGED)
     confirmation = candidate.confirmation
@@ -112,7 +133,7 @@ def _alternative(config: RunConfig, candidate: _Candidate | None, chosen: bool) 
     )
 
 
-def _compare(chosen: _Candidate, unconstrained: _Candidate) -> Choice:
+def _compare(chosen: Candidate, unconstrained: Candidate) -> Choice:
     problem = chosen.conclusion.problem
     table, rows = problem.table, problem.pool[:: len(problem.pool) // _MOST_COMPARED_ROWS + 1]
     before = unconstrained.conclusion.predictions(rows).decisions

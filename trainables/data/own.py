@@ -190,8 +190,8 @@ def _resolve(roles: Roles, columns: Sequence[str]) -> tuple[Roles, list[tuple[st
     for role in ("sensitive", "teacher_scores", "unit", "split", "weight"):
         if both := {column for column, _ in specs}.intersection(as_tuple(getattr(found, role))):
             raise InputError(f"'{both.pop()}' cannot be both a label and a {role.replace('_', ' ')} column.")
-    if role := roles.current_role:
-        name = parse_label(role.column, columns)[0]
+    if current := roles.current_role:
+        name = parse_label(current.column, columns)[0]
         if name in (*(column for column, _ in specs), *found.sensitive, found.unit, found.split, found.weight):
             raise InputError(f"'{name}' has another role, and so cannot be --current. Name the model in use.")
     MissingValues.parse(roles.missing, columns)

@@ -33,11 +33,13 @@ from trainables.limits.verdict import MISSED, TRIVIAL
 from trainables.model.decider import Decided
 from trainables.model.layers import logit
 from trainables.names import HEALTHY
-from trainables.problem.prepared import prepare
+from trainables.networks import SCORECARD, scorecard_settings
+from trainables.problem.prepared import Problem, prepare
 from trainables.problem.teaching import with_soft_labels
 from trainables.results.comparison_words import good_enough
 from trainables.results.diagnosis import EXPLANATIONS
 from trainables.results.sentences import calibration_warnings, current_warnings, decision_warnings
+from trainables.scorecard.making import make_scorecard
 from trainables.training.pack import Pack
 
 
@@ -60,6 +62,12 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         The class that counts as selected. By default the later of the two, as in scikit-learn.
     blind : bool
         One score and one cut-off for everyone. A column of X that is a sensitive feature is not used.
+    scorecard : bool
+        A blind table of points, in the network's place.
+    rising, falling, free : str or list, optional
+        For a scorecard: columns of X of which more never costs points, never earns any, or may do either.
+    max_columns : int, optional
+        The most columns on a scorecard: by default 15, or 6 beside a `current` score, which it then adjusts.
     current : str, optional
         The column of X with the scores of the model in use, or with its decisions, also as "COL=YES". It is no feature.
     current_threshold, current_lower_is_better
@@ -109,7 +117,9 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
     pool_gap_ : float
         With a limit: the figure that it bounds, on the training rows.
     alternatives_, choice_
-        After a blind search: every candidate, and what the choice changed, as in `opda run --json`.
+        After a blind search, or a scorecard's: every candidate, and what the choice changed, as in `opda run --json`.
+    scorecard_ : dict
+        For a scorecard: its points, as `scorecard` in `opda run --json`.
 
     Examples
     --------
@@ -139,6 +149,11 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         threshold: float | None = None,
         pos_label: Any = None,
         blind: bool = False,
+        scorecard: bool = False,
+        rising: Any = None,
+        falling: Any = None,
+        free: Any = None,
+        max_columns: int | None = None,
         current: str | None = None,
         current_threshold: float | None = None,
         current_lower_is_better: bool = False,
@@ -164,6 +179,11 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         self.threshold = threshold
         self.pos_label = pos_label
         self.blind = blind
+        self.scorecard = scorecard
+        self.rising = rising
+        self.falling = falling
+        self.free = free
+        self.max_columns = max_columns
         self.current = current
         self.current_threshold = current_threshold
         self.current_lower_is_better = current_lower_is_better
@@ -273,13 +293,18 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         inputs.check_rows_agree(X=X, y=y, sensitive_features=sensitive_features, sample_weight=sample_weight)
         if (config.limit or config.decision.threshold) and targets.task == "multiclass":
             raise InputError("A limit or a threshold is for yes/no decisions. Give y as one 0/1 column for each class.")
-        if sensitive_features is None and (config.decision.blind or (config.limit and config.limit.bounds)):
+        is_blind = config.decision.blind and not config.scorecard
+        if sensitive_features is None and (is_blind or (config.limit and config.limit.bounds)):
             raise InputError("A limit, like blind=True, needs groups to compare. Pass sensitive_features to fit.")
         current = CurrentRole.of(self.current, self.current_threshold, self.current_lower_is_better)
         table = table_for_fit(X, frame, targets, sensitive_features, sample_weight, self.missing, current)
         problem = prepare(table, config, split_without_test(table, config.data, config.seed))
         teacher = None if self.teacher is None else OwnTeacher(self.teacher, X, targets, table.weights)
-        conclusion = self._train(Pack(with_soft_labels(problem, config, teacher), candidates(config), self.device))
+        taught = with_soft_labels(problem, config, teacher)
+        if config.scorecard:
+            conclusion = self._make_scorecard(taught, config)
+        else:
+            conclusion = self._train(Pack(taught, candidates(config), self.device))
 
         self._model, self._task, self._positive_index = conclusion.model, targets.task, targets.positive_index
         self._input_names = list(frame.columns)
@@ -303,7 +328,7 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
             seed = check_random_state(seed).randint(2**31)
         values = {
             "seed": int(seed),
-            "controller.name": self.controller or "opda",
+            "controller.name": self.controller or ("base" if self.scorecard or self.network == SCORECARD else "opda"),
             "backbone.name": self.backbone,
             "network.name": self.network,
             "penalty.name": self.penalty,
@@ -311,6 +336,9 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
             "decision.threshold": self.threshold,
             "decision.blind": self.blind,
         }
+        if self.scorecard and self.network not in ("mlp", SCORECARD):
+            raise InputError("--scorecard takes the place of a network. Leave out --network.")
+        values |= scorecard_settings(self.scorecard, self.rising, self.falling, self.free, self.max_columns)
         settings = flatten(self.settings or {})
         limit = choose_limit(self.max_dp, self.min_ratio, self.max_eo, self.select, self.max_fpr)
         controller = settings.get("controller.name", self.controller)
@@ -334,6 +362,13 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
             raise RunError(members[chosen].failure or failure(members[chosen]))
         self.history_ = history_frame(history)
         return conclusion
+
+    def _make_scorecard(self, problem: Problem, config: RunConfig) -> Conclusion:
+        made = make_scorecard(problem, config)
+        self.scorecard_, self.history_ = made.figures, pd.DataFrame(made.history)
+        if made.search:
+            self.alternatives_, self.choice_ = list(made.search.alternatives), made.search.choice
+        return made.conclusion
 
     def _guess_warnings(self, targets: inputs.Targets, config: RunConfig) -> list[str]:
         """Only a gap between selection rates is the same whichever class counts as selected."""

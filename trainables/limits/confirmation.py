@@ -22,7 +22,7 @@ class Confirmation:
 
     judge: Judge
     parts: tuple[Evidence, ...]  # on each bound between groups, and then on any quota
-    risk: float  # of breaking a bound among the groups that are large enough to confirm it, or among all if none is
+    risk: float  # see `risk_among_large_groups`
     quota_caveats: tuple[str, ...] = ()
 
     @property
@@ -66,21 +66,29 @@ def confirm(judge: Judge, sample: Sample, decisions: Array, leads: Array) -> Con
 
     `leads` says how far each of the people lies above the cut-off. Both are rows × labels.
     """
-    parts, risk = [], 0.0
+    parts, risk = [], risk_among_large_groups(judge, sample, decisions)
     for bound in judge.limit.bounds:
         measurement = _measure(sample, decisions, bound)
         evidence = judge.on_bound(measurement, bound)
         if evidence.too_small:
             evidence = replace(evidence, more_needed=judge.more_needed(measurement, bound))
         parts.append(evidence)
-        large = confidence.confirmable_groups(measurement.labels, sample.pairs, bound, judge.allowed_risk)
-        risk += confidence.risk(measurement.labels, sample.pairs.among(large) or sample.pairs, bound)
     if not (quota := judge.limit.quota):
         return Confirmation(judge, tuple(parts), risk)
     people = sample.people
     parts.append(judge.on_quota(people.shares_selected(decisions[: len(people)]), quota, len(people)))
     ties = filter(None, (tie_caveat(people, of_label, quota) for of_label in leads.T))
     return Confirmation(judge, tuple(parts), risk, tuple(ties))
+
+
+def risk_among_large_groups(judge: Judge, sample: Sample, decisions: Array) -> float:
+    """Of breaking a bound among the groups that are large enough to confirm it, or among all if none is."""
+    risk = 0.0
+    for bound in judge.limit.bounds:
+        labels = _measure(sample, decisions, bound).labels
+        large = confidence.confirmable_groups(labels, sample.pairs, bound, judge.allowed_risk)
+        risk += confidence.risk(labels, sample.pairs.among(large) or sample.pairs, bound)
+    return risk
 
 
 def checked_by(judged: LimitVerdict, on_test_rows: LimitVerdict) -> LimitVerdict:

@@ -5,6 +5,7 @@ import numpy as np
 from trainables.data.table import Array
 from trainables.model.layers import sigmoid
 
+UNCHANGED = np.array([1.0, 0.0])  # the slope and the intercept of logits that are calibrated already
 _NEWTON_STEPS = 50
 
 

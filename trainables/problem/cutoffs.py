@@ -9,6 +9,8 @@ from trainables.problem.scoring import Scorer
 
 def plain_cutoffs(config: RunConfig, scorer: Scorer, by_default: Array) -> Array:
     """For each label: the score of the user's threshold, if there is one."""
+    if scorer.cutoffs is not None:
+        return scorer.cutoffs
     if config.decision.threshold:
         return scorer.score_at(config.decision.threshold).clip(1e-9, 1 - 1e-9)
     return by_default
@@ -22,6 +24,6 @@ def expected_accuracy(config: RunConfig, decisions: Array, probabilities: Array,
     threshold = config.decision.threshold or np.average(probabilities, axis=0, weights=weights)
     worth_of_yes = probabilities * (1 - threshold)
     worth_of_no = (1 - probabilities) * threshold
-    earned = weights @ np.where(decisions, worth_of_yes, worth_of_no)
+    earned = weights @ (decisions * worth_of_yes + (1 - decisions) * worth_of_no)
     possible = weights @ (worth_of_yes + worth_of_no)
-    return float((earned / possible.clip(1e-12)).mean())
+    return float(np.mean(earned / possible.clip(1e-12)))

@@ -16,6 +16,7 @@ from trainables.data.split import Split, split_rows, two_parts
 from trainables.data.table import UNLABELLED, Array, Table
 from trainables.errors import InputError
 from trainables.problem.current import refuse_reversed_current
+from trainables.problem.directions import declared_directions
 from trainables.teachers.label_sampling import label_sampling
 from trainables.teachers.lesson import Lesson, label_weights_of, pool_of
 from trainables.teachers.soft_labels import SoftLabels
@@ -61,6 +62,8 @@ def prepare(table: Table, config: RunConfig, split: Split | None = None, *, only
     _refuse_unusable_current(table, config)
     if config.decision.blind:
         table = without_group_columns(table)
+    if config.scorecard:
+        declared_directions(table, config.scorecard)
     split = split or split_rows(table, config.data, config.seed)
     sampling = None if only_checking else label_sampling(table, config.data)
     if len(split.hidden):

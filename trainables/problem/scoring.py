@@ -8,14 +8,13 @@ import numpy as np
 from trainables.data.table import UNLABELLED, Array
 from trainables.data.weighting import relative_weights
 from trainables.limits.rule import Rule
-from trainables.model.calibration import fit_logistic
+from trainables.model.calibration import UNCHANGED, fit_logistic
 from trainables.model.layers import Network, chances, logit, sigmoid
 from trainables.model.trained import Model
 from trainables.problem.prepared import Problem
 from trainables.results.metrics import label_aucs
 
 _CALIBRATION_ROWS = 2000
-_IDENTITY = np.array([1.0, 0.0])  # the slope and the intercept of scores that are calibrated already
 _CALIBRATION_PRECISION = np.array([2.0, 2.0])
 _MOST_CHECKED_ROWS = 50_000
 
@@ -34,6 +33,7 @@ class Scorer:
     problem: Problem
     network: Network
     before_penalty: "Scorer | None" = None  # of a penalised network: itself at the end of the warm-up
+    cutoffs: Array | None = None  # of a scorecard, which was fitted around them, and calibrated before it was rounded
 
     def scores(self, rows: Array) -> Array:
         return chances(self.network, self.problem.encoder, self.problem.table.cells[rows])
@@ -58,6 +58,8 @@ class Scorer:
     def calibration(self) -> Array:
         """2 × labels. It follows a teacher, which cross-fitting has calibrated on every label, or else validation."""
         problem, soft_labels = self.problem, self.problem.soft_labels
+        if self.cutoffs is not None:
+            return np.tile(UNCHANGED[:, None], len(self.cutoffs))
         rows = soft_labels.rows if soft_labels else self._labelled_validation_rows()
         spaced = slice(None, None, len(rows) // _CALIBRATION_ROWS + 1)
         rows = rows[spaced]
@@ -69,7 +71,7 @@ class Scorer:
         for logits, of_label in zip(logit(self.scores(rows)).T, targets.T, strict=True):
             known = of_label != UNLABELLED
             amounts = relative_weights(weights, rows[known])
-            fitted.append(fit_logistic(logits[known], of_label[known], _IDENTITY, _CALIBRATION_PRECISION, amounts))
+            fitted.append(fit_logistic(logits[known], of_label[known], UNCHANGED, _CALIBRATION_PRECISION, amounts))
         return np.stack(fitted, axis=1)
 
     def calibrated(self, scores: Array) -> Array:

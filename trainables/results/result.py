@@ -9,6 +9,7 @@ from trainables.limits.verdict import Inversion, LimitVerdict
 from trainables.names import DIVERGED
 from trainables.records import Record, key, optional_key
 from trainables.results.current import Comparison
+from trainables.results.scorecard import ScorecardFigures
 
 RESULT_FORMAT = 1
 _MOST_UNLIKE_SHARE = 0.1
@@ -154,10 +155,13 @@ class RunResult(Record):
     label_sample: LabelSample | None = optional_key("Where some rows lack labels: whether those that have are random.")
     limit: LimitVerdict | None = optional_key("The verdict on a limit.")
     cost_curve: tuple[CostPoint, ...] | None = optional_key("What other limits would have cost.")
-    alternatives: tuple[Alternative, ...] | None = optional_key("With --blind and a limit: every candidate.")
+    alternatives: tuple[Alternative, ...] | None = optional_key(
+        "With --blind or --scorecard, and a limit: every candidate."
+    )
     choice: Choice | None = optional_key("In the chosen candidate's result: what the choice changed.")
     current: Comparison | None = optional_key("With --current: the model in use, and what this one would change.")
     calibration: tuple[GroupCalibration, ...] | None = optional_key("Whether the probabilities hold in each group.")
+    scorecard: ScorecardFigures | None = optional_key("With --scorecard: its points, and what the limit changed.")
     reasons: tuple[FrequentReasons, ...] | None = optional_key("The commonest reasons in each group.")
     proxies: dict[str, float] | None = optional_key("The share of the groups' entropy that each column removes.")
 

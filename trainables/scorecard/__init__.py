@@ -1,1 +1,1 @@
-"""Making a scorecard from arrays, and writing it for other programs. Its types are in `model/points.py`."""
+"""Making a scorecard, and writing it for other programs. Its types are in `model/points.py`."""

@@ -1,0 +1,90 @@
+"""What is recorded of a card: its points beside the unconstrained ones, and what a validator should hear of."""
+
+from itertools import permutations
+
+import numpy as np
+
+from trainables.errors import listing
+from trainables.model.calibration import UNCHANGED
+from trainables.model.points import Card, Characteristic, Scorecard
+from trainables.results.scorecard import BinFigures, CardFigures, ColumnFigures, ScorecardFigures, TurnedOrder
+from trainables.scorecard.design import Design
+from trainables.scorecard.fitting import fit
+from trainables.scorecard.path import Path
+
+
+def figures_of(path: Path) -> ScorecardFigures:
+    model, settings = path.conclusion.model, path.drafts.settings
+    assert model.scorecard
+    passing = model.scorecard.passing_points(model.rule.cutoffs)
+    cards = []
+    for label, (design, card) in enumerate(zip(path.drafts.designs(), model.scorecard.cards, strict=True)):
+        columns = _columns(path, label, design, card)
+        cards.append(
+            CardFigures(
+                label=model.labels[label].name,
+                base=card.base,
+                passing_points=float(passing[label]),
+                columns=columns,
+                turned=_turned(path, design, card, columns),
+                contradicted=path.drafts.contradicted[label],
+                adjusts=card.slope.column if card.slope else None,
+            )
+        )
+    return ScorecardFigures(settings.points, settings.odds, settings.to_double, tuple(cards), path.drafts.left_out)
+
+
+def card_warnings(figures: ScorecardFigures) -> list[str]:
+    warnings = []
+    for card in figures.cards:
+        if card.contradicted:
+            warnings.append(
+                f"The labels of '{card.label}' contradict the direction declared for "
+                f"{listing(map(repr, card.contradicted))}. It holds all the same, and may leave the column without "
+                "points. Check it, and check which value of the label is positive."
+            )
+        if columns := dict.fromkeys(each.column for each in card.turned):
+            warnings.append(
+                f"The limit turned the order of some bins round, in {listing(map(repr, columns))}. "
+                "The card lists them: check that you could defend each."
+            )
+    return warnings
+
+
+def _columns(path: Path, label: int, design: Design, card: Card) -> tuple[ColumnFigures, ...]:
+    unconstrained = path.unconstrained.scorer.network
+    assert isinstance(unconstrained, Scorecard)
+    weights = design.taught.weights
+    before, shares = unconstrained.cards[label].characteristics, design.bin_totals(weights / weights.sum())
+    columns = []
+    for now, earlier, of_bins in zip(card.characteristics, before, shares, strict=True):
+        bins = zip(now.bins.titles, now.points, earlier.points, of_bins.round(3).tolist(), strict=True)
+        declared = now.bins.column in path.drafts.declared
+        columns.append(
+            ColumnFigures(now.bins.column, now.direction, declared, tuple(BinFigures(*each) for each in bins))
+        )
+    return tuple(columns)
+
+
+def _turned(path: Path, design: Design, card: Card, columns: tuple[ColumnFigures, ...]) -> tuple[TurnedOrder, ...]:
+    """Adjustments start at nothing, so their order is held against that of a card without the score."""
+    if not (path.conclusion.config.limit and path.conclusion.config.limit.bounds):
+        return ()
+    before = [tuple(each.unconstrained_points for each in column.bins) for column in columns]
+    if card.slope:
+        alone = Design(design.taught, design.shapes)
+        plain = alone.card(fit(alone), UNCHANGED, path.drafts.scale)
+        before = [each.points for each in plain.characteristics]
+    turned = []
+    for now, earlier, rows in zip(card.characteristics, before, design.bin_totals(design.taught.weights), strict=True):
+        turned += _turned_in(now, earlier, np.flatnonzero(rows).tolist())
+    return tuple(sorted(turned, key=lambda each: -each.before - each.after))
+
+
+def _turned_in(now: Characteristic, earlier: tuple[int, ...], occupied: list[int]) -> list[TurnedOrder]:
+    titles, turned = now.bins.titles, []
+    for raised, lowered in permutations(occupied, 2):
+        behind, ahead = earlier[lowered] - earlier[raised], now.points[raised] - now.points[lowered]
+        if behind > 0 and ahead > 0:
+            turned.append(TurnedOrder(now.bins.column, titles[raised], titles[lowered], behind, ahead))
+    return turned

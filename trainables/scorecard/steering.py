@@ -1,0 +1,182 @@
+"""Cards for one limit after another. What is measured in each round is the rounded card, at its own cut-off."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from trainables.conclusions.group_network import infer_groups
+from trainables.config import RunConfig
+from trainables.data.table import Array
+from trainables.limits.aims import Aims
+from trainables.limits.confirmation import risk_among_large_groups
+from trainables.limits.groups import Membership
+from trainables.limits.judge import Judge
+from trainables.limits.people import People
+from trainables.limits.quota import quota_cutoff
+from trainables.limits.sample import Scored
+from trainables.limits.setting import set_rule
+from trainables.model.calibration import UNCHANGED
+from trainables.model.layers import Layered, chances, logit, sigmoid
+from trainables.model.points import Scorecard
+from trainables.problem.cutoffs import expected_accuracy
+from trainables.problem.samples import MOST_PRICED_ROWS, DrawnRows, draw_rows
+from trainables.problem.scoring import Scorer
+from trainables.scorecard.drafts import Drafts
+from trainables.scorecard.fitting import calibration_of, fit
+from trainables.scorecard.pulling import Pull, SmoothRates
+
+_ROUNDS = 12
+_STEPS_OF_A_ROUND = 25
+_INSIDE = 0.001  # a pair is pulled this far past its aim, since whole points move rates in jumps
+_SETTLED = 0.003
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A rounded card for each label, and what the next round starts from."""
+
+    scorer: Scorer
+    parameters: tuple[Array, ...]
+    centres: Array  # each cut-off, among the logits of its parameters
+    pulls: tuple[Pull, ...] = ()
+
+
+class Steerer:
+    def __init__(self, drafts: Drafts, config: RunConfig) -> None:
+        self.drafts, self._config, self._designs = drafts, config, drafts.designs()
+        self.problem = drafts.problem
+        self._group_layers: list[Array] = []
+        if config.limit and config.limit.bounds:
+            inferred = infer_groups(self.problem, config.seed)
+            self.problem, self._group_layers = replace(self.problem, held_out=inferred.unseen), inferred.layers
+
+    @cached_property
+    def unconstrained(self) -> Fitted:
+        return self._rounded(self._plain_parameters, self._mean_logits, None)
+
+    def unchanged(self) -> Fitted:
+        """The score of the model in use, with no adjustment, at its own cut-off."""
+        (design,), current = self._designs, self.problem.table.current
+        parameters = np.append(np.zeros(len(design.bounds) - 1), 1)
+        fitted = self._rounded((parameters,), self._mean_logits, self.unconstrained.scorer)
+        if current is None or current.threshold is None or self._config.decision.threshold or self._quota:
+            return fitted
+        on_the_cutoff = np.append(np.full(len(self.problem.table.columns) - 1, np.nan), current.threshold)
+        score = chances(fitted.scorer.network, self.problem.encoder, on_the_cutoff[None])[0]
+        return replace(fitted, scorer=replace(fitted.scorer, cutoffs=sigmoid(logit(score) - 1e-6)))
+
+    def toward(self, aims: Aims, start: Fitted) -> Fitted:
+        """For each label, the most accurate card of the rounds that keeps every aim, or else the nearest."""
+        fitted = replace(start, pulls=start.pulls or self._first_pulls(aims))
+        fitted = replace(fitted, pulls=tuple(pull.toward(aims.limit.bounds) for pull in fitted.pulls))
+        excesses = self.excesses(aims, fitted.scorer)
+        rounds = [(self._ranks(fitted, excesses), fitted)]
+        for _ in range(_ROUNDS):
+            fitted = self._round(fitted, excesses + _INSIDE)
+            excesses = self.excesses(aims, fitted.scorer)
+            rounds.append((self._ranks(fitted, excesses), fitted))
+            pulled = np.array([pull.multipliers > 0 for pull in fitted.pulls])
+            if excesses.max() <= 0 and excesses[pulled].min(initial=0) > -_SETTLED:
+                break
+        labels = range(len(self._designs))
+        best = [min(rounds, key=lambda each: each[0][label])[1] for label in labels]
+        parameters = tuple(best[label].parameters[label] for label in labels)
+        centres = np.array([best[label].centres[label] for label in labels])
+        joined = self._rounded(parameters, centres, self.unconstrained.scorer)
+        return replace(joined, pulls=tuple(best[label].pulls[label] for label in labels))
+
+    def excesses(self, aims: Aims, scorer: Scorer) -> Array:
+        """Labels × bounds × pairs, from the true groups."""
+        assert scorer.cutoffs is not None
+        return aims.of_decisions(self._drawn.sample, self._drawn.scores(scorer) >= scorer.cutoffs)
+
+    def risk(self, scorer: Scorer) -> float:
+        assert scorer.cutoffs is not None and self._config.limit
+        decisions = self._drawn.scores(scorer) >= scorer.cutoffs
+        return risk_among_large_groups(Judge(self._config.limit), self._drawn.sample, decisions)
+
+    def _round(self, fitted: Fitted, excesses: Array) -> Fitted:
+        parameters, pulls = [], []
+        for label, (design, start) in enumerate(zip(self._designs, fitted.parameters, strict=True)):
+            pull = fitted.pulls[label].aimed(design.logits(start), fitted.centres[label], excesses[label])
+            parameters.append(fit(design, start, pull, _STEPS_OF_A_ROUND))
+            pulls.append(pull.settled(design.logits(parameters[-1])))
+        return replace(self._rounded(tuple(parameters), fitted.centres, self.unconstrained.scorer), pulls=tuple(pulls))
+
+    def _rounded(self, parameters: tuple[Array, ...], centres: Array, before_penalty: Scorer | None) -> Fitted:
+        cards, calibrations = [], []
+        for design, own in zip(self._designs, parameters, strict=True):
+            calibrations.append(calibration_of(design.taught, design.logits(own)))
+            cards.append(design.card(own, calibrations[-1], self.drafts.scale))
+        scorecard, (stretches, shifts) = Scorecard(tuple(cards), self.drafts.scale), np.transpose(calibrations)
+        scorer = Scorer(self.problem, scorecard, before_penalty, cutoffs=sigmoid(stretches * centres + shifts))
+        if (cutoffs := self._given_cutoffs(scorer)) is not None:
+            scorer, centres = replace(scorer, cutoffs=cutoffs), (logit(cutoffs) - shifts) / stretches
+        assert scorer.cutoffs is not None
+        return Fitted(replace(scorer, cutoffs=scorecard.clear_of_points(scorer.cutoffs)), parameters, centres)
+
+    def _given_cutoffs(self, scorer: Scorer) -> Array | None:
+        """By a threshold or a quota. A score that is adjusted selects as many as it did."""
+        config, current = self._config, self.problem.table.current
+        assert scorer.cutoffs is not None
+        if config.decision.threshold:
+            return np.full(len(self._designs), config.decision.threshold)
+        if self._quota:
+            return set_rule(
+                self._drawn.sample, Scored(self._drawn.scores(scorer)), config.limit, scorer.cutoffs
+            ).cutoffs
+        if not (self.drafts.slope and current and current.threshold is not None):
+            return None
+        (taught,) = (design.taught for design in self._designs)
+        theirs = current.direction * (current.values[self.drafts.rows] - current.threshold)
+        scored = ~np.isnan(theirs)
+        people = People(Membership.of_codes(np.zeros(scored.sum(), int), 1), taught.weights[scored])
+        share = float(np.average(theirs[scored] >= 0, weights=people.weights))
+        ours = chances(scorer.network, taught.encoder, taught.cells[scored])[:, 0]
+        return np.array([quota_cutoff(people, ours, share + 1e-12, margin=0)])
+
+    def _first_pulls(self, aims: Aims) -> tuple[Pull, ...]:
+        start, problem = self.unconstrained, self.problem
+        groups = chances(Layered(self._group_layers), problem.encoder, problem.table.cells[self.drafts.rows])
+        holds_share = self._given_cutoffs(start.scorer) is not None
+        pulls = []
+        for design, parameters, centre in zip(self._designs, start.parameters, start.centres, strict=True):
+            logits, break_even = design.logits(parameters), float(sigmoid(np.asarray(centre)))
+            pairs = self._drawn.sample.pairs
+            smooth = SmoothRates.of(design.taught, groups, pairs, aims.limit.bounds, logits, break_even)
+            pulls.append(Pull.idle(smooth, aims.limit.bounds, holds_share))
+        return tuple(pulls)
+
+    def _ranks(self, fitted: Fitted, excesses: Array) -> list[tuple[bool, float, float]]:
+        """For each label. Lower is better: not constant, within its aims, and then accurate."""
+        ranks = []
+        for design, parameters, centre, own in zip(
+            self._designs, fitted.parameters, fitted.centres, excesses, strict=True
+        ):
+            taught, selected = design.taught, design.logits(parameters) >= centre
+            accuracy = expected_accuracy(self._config, selected, taught.chances, taught.weights)
+            ranks.append((bool(selected.all() or not selected.any()), float(own.max(initial=0)), -accuracy))
+        return ranks
+
+    @property
+    def _quota(self) -> float | None:
+        return self._config.limit.quota if self._config.limit else None
+
+    @property
+    def _mean_logits(self) -> Array:
+        """Selecting above the mean chance is best for balanced accuracy."""
+        return logit(np.array([np.average(each.taught.chances, weights=each.taught.weights) for each in self._designs]))
+
+    @cached_property
+    def _plain_parameters(self) -> tuple[Array, ...]:
+        return tuple(fit(design) for design in self._designs)
+
+    @cached_property
+    def _drawn(self) -> DrawnRows:
+        """The very rows that will judge the card."""
+        assert self._config.limit
+        of_labels = zip(self._designs, self._plain_parameters, strict=True)
+        plain = [design.card(parameters, UNCHANGED, self.drafts.scale) for design, parameters in of_labels]
+        scorer = Scorer(self.problem, Scorecard(tuple(plain), self.drafts.scale))
+        return draw_rows(scorer, self.problem.unseen, self._config.limit, MOST_PRICED_ROWS, self._config.seed)
