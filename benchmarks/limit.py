@@ -1,4 +1,4 @@
-"""Accuracy under a limit on the selection-rate gap, with prices and blind, beside Fairlearn and OxonFair."""
+"""Accuracy under a limit on the selection-rate gap, with prices, blind and as a scorecard, beside other tools."""
 
 import argparse
 import time
@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,14 +16,25 @@ from joblib import Parallel, delayed
 from sklearn.metrics import balanced_accuracy_score
 from threadpoolctl import threadpool_limits
 
-from benchmarks import blind_rivals, limit_tables
-from benchmarks.limit_cases import LABELS, OURS, OURS_BLIND, TABLES, case_rows
+from benchmarks import blind_rivals, card_rivals, limit_tables
+from benchmarks.limit_cases import (
+    CARD,
+    LABELS,
+    MORTGAGES,
+    NETWORK,
+    OURS,
+    OURS_BLIND,
+    TABLES,
+    UNDER_THE_LIMIT,
+    case_rows,
+)
 from benchmarks.limit_rivals import LEARNERS, THRESHOLD_RIVALS, Case, exponentiated_gradient
 from benchmarks.results_page import add_update_option, publish
 from opda_cli import FairSSLClassifier
 from trainables.data.table import Array
 
 MAX_DP = 0.05
+_SEEDS_REFITTED = 2
 
 
 @dataclass(frozen=True)
@@ -30,6 +42,7 @@ class Answer:
     decisions: Array
     verdict: str | None = None
     chosen: str | None = None  # the candidate, after a blind search
+    again: Callable[[], Array] | None = None  # the decisions with another seed
 
 
 Methods = Iterator[tuple[str, Callable[[], Answer]]]
@@ -44,6 +57,7 @@ class Party:
     most_seeds: int  # the slow ones get fewer
     labels: tuple[str, ...] = LABELS[:2]
     dropped: tuple[bool, ...] = (True,)
+    tables: tuple[str, ...] = TABLES
 
 
 def _ours(blind: bool, case: Case) -> Methods:
@@ -54,6 +68,34 @@ def _ours(blind: bool, case: Case) -> Methods:
         return Answer(model.predict(case.test.frame), model.limit_["verdict"], chosen)
 
     yield OURS_BLIND if blind else OURS, answer
+
+
+def _with_and_without_limit(name: str, options: dict[str, Any], case: Case) -> Methods:
+    """The network has no penalty without a limit. Another seed is tried on the first few cases."""
+    if options.get("scorecard") and "debt_to_income" in case.train.frame:
+        options = options | {"rising": ["income", "property_value"], "falling": ["debt_to_income", "loan_to_value"]}
+
+    def fitted(max_dp: float | None, seed: int) -> FairSSLClassifier:
+        model = FairSSLClassifier(None if max_dp else "base", max_dp=max_dp, random_state=seed, **options)
+        return model.fit(case.train.frame, case.train.labels, case.train.groups)
+
+    def answer(max_dp: float | None) -> Answer:
+        def again() -> Array:
+            return fitted(max_dp, case.seed + 1000).predict(case.test.frame)
+
+        model = fitted(max_dp, case.seed)
+        verdict = model.limit_["verdict"] if max_dp else None
+        return Answer(
+            model.predict(case.test.frame), verdict, again=again if case.seed % 100 < _SEEDS_REFITTED else None
+        )
+
+    yield name, partial(answer, None)
+    yield name + UNDER_THE_LIMIT, partial(answer, MAX_DP)
+
+
+def _card_rivals(case: Case) -> Methods:
+    for name, rival in card_rivals.RIVALS.items():
+        yield name, partial(_answer, rival, case)
 
 
 def _rivals(rivals: dict[str, Callable[..., Array]], case: Case) -> Methods:
@@ -73,6 +115,7 @@ def _answer(rival: Callable[..., Array], *arguments: object) -> Answer:
 
 _ON_THE_POOL = {"ExponentiatedGradient on the pool": blind_rivals.exponentiated_gradient_on_the_pool}
 _GRADIENT = partial(_rivals, {"ExponentiatedGradient": exponentiated_gradient})
+_WITH_MORTGAGES = (*TABLES, MORTGAGES)
 SECTIONS = {
     "prices": (
         Party("prices", partial(_ours, False), 2, LABELS, (False, True)),
@@ -86,6 +129,11 @@ SECTIONS = {
         Party("grid", partial(_rivals, {"GridSearch": blind_rivals.grid_search}), 1),
         Party("gradient", _GRADIENT, 1),
         Party("dropping", _dropping, 1),
+    ),
+    "scorecard": (
+        Party("card", partial(_with_and_without_limit, CARD, {"scorecard": True}), 10, tables=_WITH_MORTGAGES),
+        Party("network", partial(_with_and_without_limit, NETWORK, {"blind": True}), 4, tables=_WITH_MORTGAGES),
+        Party("card rivals", _card_rivals, 4, tables=_WITH_MORTGAGES),
     ),
 }
 
@@ -116,6 +164,7 @@ def _measure(case: Case, method: Callable[[], Answer]) -> dict[str, object]:
         "verdict": answer.verdict,
         "chosen": answer.chosen,
         "seconds": seconds,
+        "flipped": np.mean(answer.again() != answer.decisions) if answer.again else None,
     }
 
 
@@ -130,11 +179,13 @@ def main() -> None:
     arguments.folder.mkdir(parents=True, exist_ok=True)
     jobs = []
     for party in SECTIONS[arguments.section]:
-        cases = product(range(min(arguments.seeds, party.most_seeds)), TABLES, party.labels, party.dropped)
+        cases = product(range(min(arguments.seeds, party.most_seeds)), party.tables, party.labels, party.dropped)
         jobs += [delayed(run_case)(arguments.folder, party, *case) for case in cases]
     results = pd.concat(Parallel(arguments.jobs, verbose=5)(jobs), ignore_index=True)
     if arguments.section == "prices":
         publish("leads", limit_tables.leads(results), arguments.update)
+    elif arguments.section == "scorecard":
+        publish("scorecards", limit_tables.scorecards(results), arguments.update)
     else:
         publish("blind leads", limit_tables.blind_leads(results), arguments.update)
         publish("blind searches", limit_tables.blind_searches(results), arguments.update)

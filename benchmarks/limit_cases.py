@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from benchmarks.public_tables import CENSUS, CENSUS_QUANTITIES, census_file, german_credit
+from benchmarks.public_tables import CENSUS, CENSUS_QUANTITIES, census_file, german_credit, mortgages
 from trainables.data.builtin import load_dataset
 from trainables.data.columns import read_features
 from trainables.data.encoder import fit_encoder
@@ -16,8 +16,10 @@ from trainables.files.options import FileOptions
 from trainables.files.values import ValueParser
 
 TABLES = ("adult", "compas", "german", *CENSUS)
+MORTGAGES = "mortgages"
 LABELS = ("200", "1000", "all")
 OURS, OURS_BLIND = "opda with prices", "opda --blind"
+CARD, NETWORK, UNDER_THE_LIMIT = "Scorecard", "Blind network", ", with the limit"
 LARGE = 5_000  # test rows, on which an excess says more than sampling does
 MOST_ROWS = 20_000  # to train on
 _MOST_TEST_ROWS = 80_000
@@ -47,6 +49,9 @@ def _load(name: str) -> tuple[pd.DataFrame, Array, str]:
             labels.to_numpy(int),
             "RAC1P",
         )
+    if name == MORTGAGES:  # a loan that is not high-priced stands in for a good outcome
+        frame = mortgages().dropna(subset="race").drop(columns=["id", "sex", "age"], errors="ignore")
+        return frame.drop(columns="high_priced"), 1 - frame["high_priced"].to_numpy(int), "race"
     if name == "german":
         frame = german_credit()
         labels = frame.pop("good")

@@ -5,7 +5,7 @@ from itertools import product
 import pandas as pd
 
 from analysis.statistics import paired
-from benchmarks.limit_cases import LABELS, LARGE, OURS, OURS_BLIND
+from benchmarks.limit_cases import CARD, LABELS, LARGE, OURS, OURS_BLIND, UNDER_THE_LIMIT
 from benchmarks.results_page import Rows
 from trainables.limits.verdict import MET
 
@@ -51,6 +51,23 @@ def blind_searches(results: pd.DataFrame) -> Rows:
     yield [f'Said "met", of the {len(large)} on large tables', f"{met.mean():.0%}"]
     yield ["Said so, and broke the limit on the test rows", f"{(met & (large['excess'] > 0)).mean():.1%}"]
     yield ["Time, against a fit with prices", f"{seconds[OURS_BLIND] / seconds[OURS]:.1f}×"]
+
+
+def scorecards(results: pd.DataFrame) -> Rows:
+    """Accuracy, time and flips are on the cases that all methods ran. Verdicts are on all that have a large table."""
+    yield ["Method", "Accuracy", "The card's lead", "Excess", '"Met"', '"Met" wrongly', "Flips", "Seconds"]
+    shared = results[results["seed"] <= results.groupby("method")["seed"].max().min()]
+    accuracy, excesses = _points(shared), _excesses(results)
+    for method in sorted(accuracy, key=lambda name: name.endswith(UNDER_THE_LIMIT)):
+        card = CARD + UNDER_THE_LIMIT * method.endswith(UNDER_THE_LIMIT)
+        row: list[object] = [method, f"{accuracy[method].mean() / 100:.3f}"]
+        row.append("" if method == card else paired(accuracy[card], accuracy[method]))
+        large = results[(results["method"] == method) & (results["test rows"] >= LARGE)]
+        met = large["verdict"] == MET
+        verdicts = [f"{excesses[method]:.4f}", f"{met.mean():.0%}", f"{(met & (large['excess'] > 0)).mean():.1%}"]
+        own = shared[shared["method"] == method]
+        flips = "" if own["flipped"].isna().all() else f"{own['flipped'].mean():.1%}"
+        yield [*row, *(verdicts if card != CARD else [""] * 3), flips, f"{own['seconds'].mean():.1f}"]
 
 
 def _points(results: pd.DataFrame) -> pd.DataFrame:

@@ -47,11 +47,12 @@ class _Surprises:
             self.wild += int(wild.sum())
             self.first_wild = self.first_wild or first_place(given, wild)
 
-    def notices(self) -> list[str]:
+    def notices(self, reins_in: bool) -> list[str]:
+        wild = "lie far outside the usual range" + ", and were reined in" * reins_in
         findings = [
             (self.unseen, "hold a value that was rare or unseen in training."),
             (self.missing, "lack a value, which never happened in training."),
-            (self.wild, f"lie far outside the usual range, and were reined in. The first is in {self.first_wild}."),
+            (self.wild, f"{wild}. The first is in {self.first_wild}."),
         ]
         return [f"'{self.feature.column.name}': {rows:,} rows {what}" for rows, what in findings if rows]
 
@@ -109,7 +110,7 @@ class RowReader:
         return cells, codes
 
     def notices(self) -> list[str]:
-        notices = [text for surprises in self._surprises for text in surprises.notices()]
+        notices = [text for surprises in self._surprises for text in surprises.notices(reins_in=not self._exact)]
         if self._rows_without_group:
             notices.append(f"{self._rows_without_group:,} rows have no known group, and got the shared threshold.")
         return notices

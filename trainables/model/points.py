@@ -186,7 +186,10 @@ class Scorecard:
 
     def clear_of_points(self, cutoffs: Array) -> Array:
         """Cut-offs that select the same people, and lie halfway between two totals, so that no rounding can matter."""
-        return sigmoid(self.scale.logits(self.passing_points(cutoffs) - self._steps / 2))
+        return self.cutoffs_at(self.passing_points(cutoffs))
+
+    def cutoffs_at(self, passing_points: Array) -> Array:
+        return sigmoid(self.scale.logits(passing_points - self._steps / 2))
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)

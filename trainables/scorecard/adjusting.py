@@ -57,12 +57,6 @@ def _as_logit(problem: Problem, current: Current, centred: Array) -> tuple[float
     standard = current.direction * centred[rows] / spread
     weights = relative_weights(problem.label_weights, rows)
     stretch, at_usual = fit_logistic(standard, problem.table.targets[rows, 0], *_STRETCH_PRIOR, weights)
-    if stretch < -_LEAST_STRETCH:
-        fix = "Leave out" if current.lower_is_better else "Add"
-        raise InputError(
-            f"The labels say that a {'higher' if current.lower_is_better else 'lower'} '{current.column.name}' is "
-            f"better. {fix} --current-lower-is-better, or check which value of the label is positive."
-        )
     return current.direction * max(float(stretch), _LEAST_STRETCH) / spread, float(at_usual)
 
 

@@ -45,7 +45,7 @@ def walk(problem: Problem, config: RunConfig, beyond_the_limit: bool = True) -> 
     fitted = steerer.unconstrained
     steps = [Step("no limit", _candidate(config, fitted, aims))]
     if steerer.drafts.slope:
-        steps.insert(0, Step("no change", _candidate(config, steerer.unchanged(), aims)))
+        steps.insert(0, Step("no change", _candidate(config, steerer.unchanged(fitted.scorer), aims)))
     looser, stricter = _other_limits(limit)
     for other in [*looser, limit, *(stricter if beyond_the_limit else ())]:
         if steerer.excesses(_aims(other), fitted.scorer).max() <= 0 and other is not limit:

@@ -10,10 +10,7 @@ from trainables.config import RunConfig
 from trainables.data.table import Array
 from trainables.limits.aims import Aims
 from trainables.limits.confirmation import risk_among_large_groups
-from trainables.limits.groups import Membership
 from trainables.limits.judge import Judge
-from trainables.limits.people import People
-from trainables.limits.quota import quota_cutoff
 from trainables.limits.sample import Scored
 from trainables.limits.setting import set_rule
 from trainables.model.calibration import UNCHANGED
@@ -53,18 +50,26 @@ class Steerer:
 
     @cached_property
     def unconstrained(self) -> Fitted:
-        return self._rounded(self._plain_parameters, self._mean_logits, None)
+        """Its cut-off is the mean chance, which is best for balanced accuracy, or that of the score that it adjusts."""
+        if self._current_cutoff is None:
+            means = [np.average(each.taught.chances, weights=each.taught.weights) for each in self._designs]
+            return self._rounded(self._plain_parameters, logit(np.array(means)), None)
+        plain = self._rounded(self._plain_parameters, np.zeros(1), None).scorer
+        unchanged = self.unchanged(plain).scorer
+        assert unchanged.cutoffs is not None
+        return self._rounded(self._plain_parameters, logit(unchanged.cutoffs), None)
 
-    def unchanged(self) -> Fitted:
+    def unchanged(self, unconstrained: Scorer) -> Fitted:
         """The score of the model in use, with no adjustment, at its own cut-off."""
-        (design,), current = self._designs, self.problem.table.current
-        parameters = np.append(np.zeros(len(design.bounds) - 1), 1)
-        fitted = self._rounded((parameters,), self._mean_logits, self.unconstrained.scorer)
-        if current is None or current.threshold is None or self._config.decision.threshold or self._quota:
+        (design,) = self._designs
+        fitted = self._rounded((np.append(np.zeros(len(design.bounds) - 1), 1),), np.zeros(1), unconstrained)
+        if self._current_cutoff is None:
             return fitted
-        on_the_cutoff = np.append(np.full(len(self.problem.table.columns) - 1, np.nan), current.threshold)
-        score = chances(fitted.scorer.network, self.problem.encoder, on_the_cutoff[None])[0]
-        return replace(fitted, scorer=replace(fitted.scorer, cutoffs=sigmoid(logit(score) - 1e-6)))
+        on_the_cutoff = np.append(np.full(len(self.problem.table.columns) - 1, np.nan), self._current_cutoff)
+        scorecard = fitted.scorer.network
+        assert isinstance(scorecard, Scorecard)
+        cutoffs = scorecard.cutoffs_at(scorecard.points(self.problem.encoder, on_the_cutoff[None])[0])
+        return replace(fitted, scorer=replace(fitted.scorer, cutoffs=cutoffs))
 
     def toward(self, aims: Aims, start: Fitted) -> Fitted:
         """For each label, the most accurate card of the rounds that keeps every aim, or else the nearest."""
@@ -110,42 +115,27 @@ class Steerer:
             calibrations.append(calibration_of(design.taught, design.logits(own)))
             cards.append(design.card(own, calibrations[-1], self.drafts.scale))
         scorecard, (stretches, shifts) = Scorecard(tuple(cards), self.drafts.scale), np.transpose(calibrations)
-        scorer = Scorer(self.problem, scorecard, before_penalty, cutoffs=sigmoid(stretches * centres + shifts))
-        if (cutoffs := self._given_cutoffs(scorer)) is not None:
-            scorer, centres = replace(scorer, cutoffs=cutoffs), (logit(cutoffs) - shifts) / stretches
-        assert scorer.cutoffs is not None
-        return Fitted(replace(scorer, cutoffs=scorecard.clear_of_points(scorer.cutoffs)), parameters, centres)
+        cutoffs = sigmoid(stretches * centres + shifts)
+        if self._cutoff_is_given:
+            cutoffs = self._given_cutoffs(Scorer(self.problem, scorecard, before_penalty), cutoffs)
+            centres = (logit(cutoffs) - shifts) / stretches
+        scorer = Scorer(self.problem, scorecard, before_penalty, scorecard.clear_of_points(cutoffs))
+        return Fitted(scorer, parameters, centres)
 
-    def _given_cutoffs(self, scorer: Scorer) -> Array | None:
-        """By a threshold or a quota. A score that is adjusted selects as many as it did."""
-        config, current = self._config, self.problem.table.current
-        assert scorer.cutoffs is not None
-        if config.decision.threshold:
-            return np.full(len(self._designs), config.decision.threshold)
-        if self._quota:
-            return set_rule(
-                self._drawn.sample, Scored(self._drawn.scores(scorer)), config.limit, scorer.cutoffs
-            ).cutoffs
-        if not (self.drafts.slope and current and current.threshold is not None):
-            return None
-        (taught,) = (design.taught for design in self._designs)
-        theirs = current.direction * (current.values[self.drafts.rows] - current.threshold)
-        scored = ~np.isnan(theirs)
-        people = People(Membership.of_codes(np.zeros(scored.sum(), int), 1), taught.weights[scored])
-        share = float(np.average(theirs[scored] >= 0, weights=people.weights))
-        ours = chances(scorer.network, taught.encoder, taught.cells[scored])[:, 0]
-        return np.array([quota_cutoff(people, ours, share + 1e-12, margin=0)])
+    def _given_cutoffs(self, scorer: Scorer, by_default: Array) -> Array:
+        if threshold := self._config.decision.threshold:
+            return np.full(len(by_default), threshold)
+        return set_rule(self._drawn.sample, Scored(self._drawn.scores(scorer)), self._config.limit, by_default).cutoffs
 
     def _first_pulls(self, aims: Aims) -> tuple[Pull, ...]:
         start, problem = self.unconstrained, self.problem
         groups = chances(Layered(self._group_layers), problem.encoder, problem.table.cells[self.drafts.rows])
-        holds_share = self._given_cutoffs(start.scorer) is not None
         pulls = []
         for design, parameters, centre in zip(self._designs, start.parameters, start.centres, strict=True):
             logits, break_even = design.logits(parameters), float(sigmoid(np.asarray(centre)))
             pairs = self._drawn.sample.pairs
             smooth = SmoothRates.of(design.taught, groups, pairs, aims.limit.bounds, logits, break_even)
-            pulls.append(Pull.idle(smooth, aims.limit.bounds, holds_share))
+            pulls.append(Pull.idle(smooth, aims.limit.bounds, holds_share=self._cutoff_is_given))
         return tuple(pulls)
 
     def _ranks(self, fitted: Fitted, excesses: Array) -> list[tuple[bool, float, float]]:
@@ -160,13 +150,14 @@ class Steerer:
         return ranks
 
     @property
-    def _quota(self) -> float | None:
-        return self._config.limit.quota if self._config.limit else None
+    def _cutoff_is_given(self) -> bool:
+        """By a threshold or a quota. Otherwise a limit may also select more people, or fewer."""
+        return bool(self._config.decision.threshold or (self._config.limit and self._config.limit.quota))
 
     @property
-    def _mean_logits(self) -> Array:
-        """Selecting above the mean chance is best for balanced accuracy."""
-        return logit(np.array([np.average(each.taught.chances, weights=each.taught.weights) for each in self._designs]))
+    def _current_cutoff(self) -> float | None:
+        current = self.problem.table.current
+        return current.threshold if current and self.drafts.slope and not self._cutoff_is_given else None
 
     @cached_property
     def _plain_parameters(self) -> tuple[Array, ...]:
