@@ -17,7 +17,7 @@ def optbinning_scorecard(case: Case) -> Array:
     categories = list(train.select_dtypes(exclude="number"))
     card = Scorecard(BinningProcess(list(train), categorical_variables=categories), LogisticRegression())
     card.fit(train, labels, metric_missing="empirical")
-    return (card.predict_proba(test)[:, 1] >= labels.mean()).astype(int)  # type: ignore[no-any-return]
+    return (card.predict_proba(test)[:, 1] >= labels.mean()).astype(int)
 
 
 def additive_ebm(case: Case) -> Array:
@@ -25,7 +25,7 @@ def additive_ebm(case: Case) -> Array:
 
     train, test, labels = _frames(case)
     machine = ExplainableBoostingClassifier(interactions=0, n_jobs=1, random_state=case.seed).fit(train, labels)
-    return (machine.predict_proba(test)[:, 1] >= labels.mean()).astype(int)  # type: ignore[no-any-return]
+    return (machine.predict_proba(test)[:, 1] >= labels.mean()).astype(int)
 
 
 def _frames(case: Case) -> tuple[pd.DataFrame, pd.DataFrame, Array]:

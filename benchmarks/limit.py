@@ -85,9 +85,8 @@ def _with_and_without_limit(name: str, options: dict[str, Any], case: Case) -> M
 
         model = fitted(max_dp, case.seed)
         verdict = model.limit_["verdict"] if max_dp else None
-        return Answer(
-            model.predict(case.test.frame), verdict, again=again if case.seed % 100 < _SEEDS_REFITTED else None
-        )
+        is_refitted = case.seed % 100 < _SEEDS_REFITTED
+        return Answer(model.predict(case.test.frame), verdict, again=again if is_refitted else None)
 
     yield name, partial(answer, None)
     yield name + UNDER_THE_LIMIT, partial(answer, MAX_DP)
