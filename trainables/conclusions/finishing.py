@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from trainables.candidates import candidates
+from trainables.conclusions.baseline import baseline_of
 from trainables.conclusions.conclusion import Conclusion, conclude, failure
 from trainables.conclusions.current import beside_current
 from trainables.conclusions.search import search
@@ -93,7 +94,8 @@ def _outcome(pack: Pack, index: int, conclusion: Conclusion | None) -> Outcome:
     if conclusion is None:
         failed = _bare_result(member.config, pack.problem, DIVERGED, [failure(member)])
         return Outcome(member.history, replace(failed, failure=member.failure))
-    return Outcome(member.history, result_of(conclusion, member.kept_epoch), model_files(conclusion.model))
+    model = replace(conclusion.model, baseline=baseline_of(conclusion))
+    return Outcome(member.history, result_of(conclusion, member.kept_epoch), model_files(model))
 
 
 def _limit_verdict(conclusion: Conclusion, tallies: Sequence[Tally]) -> LimitVerdict | None:

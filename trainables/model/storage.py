@@ -16,6 +16,7 @@ from trainables.data.missing import MissingValues
 from trainables.data.table import Array, Column, Groups, Label
 from trainables.errors import InputError
 from trainables.model import checksums
+from trainables.model.baseline import Baseline
 from trainables.model.checksums import MODEL_FILE as MODEL_FILE
 from trainables.model.checksums import WEIGHTS_FILE as WEIGHTS_FILE
 from trainables.model.checksums import damaged
@@ -90,6 +91,7 @@ def model_files(model: Model) -> dict[str, bytes]:
         "prices": _as_list(model.rule.prices),
         "barely_selected": _as_list(model.barely_selected),
         "profile": model.profile,
+        "baseline": model.baseline,
         "missing": model.missing.markers,
         "weight_column": model.weight_column,
         "unit_column": model.unit_column,
@@ -145,6 +147,7 @@ def _from_json(description: dict[str, Any], weights: dict[str, Array]) -> Model:
         barely_selected=_as_array(description.get("barely_selected")),
         calibration=_as_array(description.get("calibration")),
         profile=description.get("profile"),
+        baseline=Baseline.from_json(description["baseline"]) if description.get("baseline") else None,
         missing=MissingValues(tuple((column, value) for column, value in description.get("missing", ()))),
         weight_column=description.get("weight_column"),
         unit_column=description.get("unit_column"),

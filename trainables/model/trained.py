@@ -17,6 +17,7 @@ from trainables.files.options import FileOptions
 from trainables.files.text import name_key
 from trainables.files.values import ValueParser
 from trainables.limits.kinds import Limit
+from trainables.model.baseline import Baseline
 from trainables.model.decider import Decider, stored_rule
 from trainables.model.layers import Layered
 from trainables.model.reasons import DECIMALS, explainer_of, sensitive_columns, sensitive_reason_warnings
@@ -58,6 +59,7 @@ class Model(Decider):
     missing: MissingValues = NO_MISSING_VALUES  # what `--missing` and `--unlabelled` declared in training
     weight_column: str | None = None  # what `--weight` and `--unit` named in training; no decision reads them
     unit_column: str | None = None
+    baseline: Baseline | None = None  # how it did when it was trained; audits compare with that
 
     def __getstate__(self) -> dict[str, object]:
         """A pickle, like an export, leaves out the categories that only a few people have."""
