@@ -5,12 +5,17 @@ from collections.abc import Mapping, Sequence
 from opda_cli.console import paragraph, print_table, say
 from opda_cli.views.story import show_story
 from trainables.counts.tallies import Tally, by_label, with_interval
+from trainables.documents.blocks import Grid
 from trainables.limits.sentences import word_limit
 from trainables.limits.verdict import MET, LimitVerdict
 from trainables.names import HEALTHY
 from trainables.results import sentences as verdict
+from trainables.results.alternatives import record_table
+from trainables.results.comparison_words import MAY_HAVE_SEEN
+from trainables.results.points_words import brief_table
 from trainables.results.result import RunResult
-from trainables.results.tables import LabelSummary, alternatives_table, fairness_table, groups_table, utility_table
+from trainables.results.summary import summary_sentences
+from trainables.results.tables import LabelSummary, fairness_table, groups_table, utility_table
 from trainables.tracked import History
 
 _LABELS_SHOWN = 4
@@ -26,20 +31,48 @@ def show_verdict(result: RunResult, signals: Mapping[str, History] | None = None
         f"and validated on {data.validation_rows:,}. "
         f"Tested on {data.test_rows:,} others, {data.labelled_test_rows:,} of them labelled.\n"
     )
+    if result.scorecard or result.current:
+        _show_answer(result)
+        _show_for_a_committee(result)
+        return
     if signals:
         show_story(signals, result.config["training"]["warmup_epochs"], result.kept_epoch)
-    for table in (utility_table(result), fairness_table(result)):
-        print_table(table.headers, table.rows)
-        say("")
+    _show_tables(utility_table(result), fairness_table(result))
     _show_labels(result.tallies or ())
     groups = groups_table(result)
     if groups and len(groups.rows) <= _GROUPS_SHOWN:
-        print_table(groups.headers, groups.rows)
-        say("")
-    if alternatives := alternatives_table(result, brief=True):
-        print_table(alternatives.headers, alternatives.rows)
-        say("")
+        _show_tables(groups)
+    _show_tables(record_table(result, brief=True))
     _show_sentences(result, advising=signals is None)
+
+
+def _show_answer(result: RunResult) -> None:
+    """As the card's summary has it."""
+    for sentence in verdict.opening_sentences(result):
+        paragraph(sentence, "bold")
+    if result.diagnosis != HEALTHY:
+        paragraph(" ".join(verdict.diagnosis_sentences(result)), "bold red")
+    if result.limit:
+        _show_limit(result.limit)
+    for sentence in summary_sentences(result, result.group_use):
+        paragraph(sentence)
+    _show_warnings(result)
+
+
+def _show_for_a_committee(result: RunResult) -> None:
+    say("")
+    if result.scorecard:
+        _show_tables(*map(brief_table, result.scorecard.cards[:_LABELS_SHOWN]))
+    _show_tables(record_table(result, brief=True))
+    if result.current and not result.current.predicted:
+        paragraph(MAY_HAVE_SEEN, "dim")
+
+
+def _show_tables(*tables: Grid | None) -> None:
+    for table in tables:
+        if table and table.rows:
+            print_table(table.headers, table.rows)
+            say("")
 
 
 def _show_sentences(result: RunResult, advising: bool) -> None:
@@ -58,6 +91,10 @@ def _show_sentences(result: RunResult, advising: bool) -> None:
         paragraph(" ".join(choice))
     if result.limit:
         _show_limit(result.limit)
+    _show_warnings(result)
+
+
+def _show_warnings(result: RunResult) -> None:
     for warning in result.warnings:
         paragraph(f"Warning: {warning}", "yellow")
 

@@ -12,7 +12,7 @@ from trainables.files import markdown
 if TYPE_CHECKING:
     from jinja2 import Environment
 
-_FIGURE_AND_BRACKETS = re.compile(r"([-+\d.,%*]+) (\([-+\d.,]+[–/][-+\d.,]+\))")
+_FIGURE_AND_BRACKETS = re.compile(r"([-+\d.,%*]+) (\([-+\d.,%]+(?:[–/]| to )[-+\d.,%]+\))")
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,31 @@ class RatePicture:
     top: float
 
 
-Block = Heading | Paragraph | Bullets | Grid | RatePicture | Plot
+@dataclass(frozen=True)
+class Bar:
+    name: str
+    share: float
+    value: int
+    before: int
+
+
+@dataclass(frozen=True)
+class Bars:
+    """A small table, which a page also draws. With a fourth header, it shows each value `before` too."""
+
+    title: str
+    remark: str
+    headers: Sequence[str]
+    bars: Sequence[Bar]
+    top: int  # the value of a bar of full length
+
+    @property
+    def rows(self) -> list[list[object]]:
+        rows = [[bar.name, _percent(bar.share), bar.value, bar.before] for bar in self.bars]
+        return [row[: len(self.headers)] for row in rows]
+
+
+Block = Heading | Paragraph | Bullets | Grid | RatePicture | Bars | Plot
 
 
 def to_markdown(blocks: Sequence[Block]) -> str:
@@ -76,9 +100,11 @@ def to_markdown(blocks: Sequence[Block]) -> str:
                 parts.append("\n".join(f"- {markdown.escape(item)}" for item in items))
             case Grid(headers, rows):
                 parts.append(markdown.table(headers, rows))
+            case Bars(title, remark, headers):
+                parts += [f"### {markdown.escape(title)}", markdown.escape(remark), markdown.table(headers, block.rows)]
             case Plot(name, title):
                 parts.append(f"![{markdown.escape(title)}]({name})")
-    return "\n\n".join(parts) + "\n"
+    return "\n\n".join(filter(None, parts)) + "\n"
 
 
 def to_page(blocks: Sequence[Block]) -> str:
@@ -105,6 +131,10 @@ def to_text(blocks: Sequence[Block]) -> str:
 
 def to_svg(plot: Plot) -> str:
     return _templates().get_template("plot.svg.jinja").render(block=plot)
+
+
+def _percent(share: float) -> str:
+    return "<1%" if 0 < share < 0.005 else f"{share:.0%}"
 
 
 def _with_kinds(blocks: Sequence[Block]) -> list[tuple[str, Block]]:

@@ -34,6 +34,7 @@ class Series:
     points: Sequence[Point]
     name: str = ""  # for the legend
     joined: bool = False  # by a line, in the order given
+    is_baseline: bool = False  # what the others are compared with, in black squares
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class Plot:
     vertical: Guide | None = None
     horizontal: Guide | None = None
     x_names: Sequence[str] = ()  # in place of numbers, for x = 0, 1, 2, …
+    baseline: Guide | None = None  # for one that has an x and no y
 
 
 @dataclass(frozen=True)
@@ -111,8 +113,7 @@ def lay_out(plot: Plot) -> Layout:
     points = [point for series in plot.series for point in series.points]
     x_values = [value for point in points for value in (point.x, *(point.x_interval or ()))]
     y_values = [value for point in points for value in (point.y, *(point.y_interval or ()))]
-    if plot.vertical:
-        x_values.append(plot.vertical.value)
+    x_values += [guide.value for guide in (plot.vertical, plot.baseline) if guide]
     if plot.horizontal:
         y_values.append(plot.horizontal.value)
     x = _number_axis(x_values, LEFT, RIGHT)
@@ -154,7 +155,7 @@ def _strokes(all_series: Sequence[Series]) -> list[Stroke]:
                 baseline += _LINE_HEIGHT
                 legend = Text(legend.text, LEFT + sample_width, baseline)
             left = legend.right + 16
-        strokes.append(Stroke(series, colour, dashes, legend))
+        strokes.append(Stroke(series, _COLOURS[-1] if series.is_baseline else colour, dashes, legend))
     return strokes
 
 

@@ -7,13 +7,17 @@ from trainables.counts.tallies import Tally, by_label, with_interval
 from trainables.documents.blocks import Block, Bullets, Grid, Heading, Paragraph, to_markdown, to_page, to_svg
 from trainables.documents.plots import Plot
 from trainables.documents.sections import CAVEATS, HOW_TO_READ, limit_blocks, rate_picture, rate_table
+from trainables.model.points import number_text
 from trainables.model.trained import Model
 from trainables.names import HEALTHY
 from trainables.results import sentences as verdict
-from trainables.results.card_limit import ALTERNATIVES_FILE, CURVE_FILE, cost_blocks, evidence_blocks, search_blocks
+from trainables.results.alternatives import ALTERNATIVES_FILE
+from trainables.results.card_limit import CURVE_FILE, cost_blocks, evidence_blocks, record_blocks
 from trainables.results.explanations import group_use
+from trainables.results.points_words import points_blocks
 from trainables.results.result import RunResult
-from trainables.results.tables import LabelSummary, fairness_table, groups_table, utility_table
+from trainables.results.summary import summary_sentences
+from trainables.results.tables import LabelSummary, calibration_table, fairness_table, groups_table, utility_table
 
 CARD_FILE = "MODEL_CARD.md"
 PAGE_FILE = "MODEL_CARD.html"
@@ -24,9 +28,15 @@ _NOISE_FLOOR = (
     "The noise floor is the gap that a perfectly fair model with these scores would show on these rows. "
     "On small groups, a score gap far below it is a sign of flattening, not a success."
 )
+_CALIBRATION = (
+    "Each group's mean probability stands beside what happened, by outcomes that the probabilities had not seen. "
+    "A miss is named if the odds differ by a quarter or more, and by more than chance explains among so many groups. "
+    "Where a prediction is too high, the group's bad rate is worse than the model says."
+)
+_TEST_ROWS = "These figures are from the test rows alone, and so are noisier than those of the summary."
 _OF_A_MODEL = (
     "Intervals cover the sampling of the rows for this one model. Choosing among many models by them voids them.",
-    "A penalty or a limit bends the scores. For the chance of an outcome, use the probability.",
+    "A push toward equal rates bends the scores. For the chance of an outcome, use the probability.",
     "Reasons say what moved the model's decision. They are not causes, and other columns can stand in for a "
     "sensitive one.",
 )
@@ -42,9 +52,11 @@ def card_files(model: Model, result: RunResult, run_id: str) -> dict[str, bytes]
 def _document(model: Model, result: RunResult, run_id: str) -> list[Block]:
     return [
         Heading(f"Model card: {result.data.source}", 1),
-        *_verdict(model, result),
+        *_summary(model, result),
+        *_points(model, result),
+        *record_blocks(result),
+        *_calibration(result),
         *evidence_blocks(result.limit),
-        *search_blocks(result),
         *_held_out_results(model, result),
         *cost_blocks(result, model.labels[0].name),
         *_reasons(model, result),
@@ -56,17 +68,33 @@ def _document(model: Model, result: RunResult, run_id: str) -> list[Block]:
     ]
 
 
-def _verdict(model: Model, result: RunResult) -> list[Block]:
-    blocks = limit_blocks(result.limit, "held-out") if result.limit else []
-    if result.limit and result.limit.to_limit().bounds:
-        blocks.append(Paragraph(f"The limit covers the groups of {' × '.join(model.groups.columns)}, and no others."))
-    tone = "" if result.limit else "good"
+def _summary(model: Model, result: RunResult) -> list[Block]:
+    blocks: list[Block] = [Heading("Summary")]
+    blocks += [Paragraph(text, "unsure") for text in verdict.opening_sentences(result)]
     if result.diagnosis != HEALTHY:
-        tone = "bad"
-    blocks += [Paragraph(text, tone) for text in verdict.diagnosis_sentences(result)]
-    blocks += map(Paragraph, verdict.accuracy_sentences(result))
-    blocks += map(Paragraph, verdict.group_use_sentences(result, result.group_use or group_use(model)))
+        blocks += [Paragraph(text, "bad") for text in verdict.diagnosis_sentences(result)]
+    blocks += limit_blocks(result.limit, "held-out") if result.limit else []
+    blocks.append(Bullets([*summary_sentences(result, result.group_use or group_use(model)), _scope(model, result)]))
     return blocks + [Paragraph(f"Warning: {text}") for text in result.warnings]
+
+
+def _scope(model: Model, result: RunResult) -> str:
+    if result.limit and result.limit.to_limit().bounds:
+        return f"The limit covers the groups of {' × '.join(model.groups.columns)}, and no others."
+    return "No limit between groups was asked for."
+
+
+def _points(model: Model, result: RunResult) -> list[Block]:
+    if not (result.scorecard and model.scorecard):
+        return []
+    return points_blocks(result.scorecard, model.scorecard, is_limited=result.alternatives is not None)
+
+
+def _calibration(result: RunResult) -> list[Block]:
+    table = calibration_table(result)
+    return (
+        [Heading("Do the probabilities hold in each group?"), table, Paragraph(_CALIBRATION, "note")] if table else []
+    )
 
 
 def _held_out_results(model: Model, result: RunResult) -> list[Block]:
@@ -76,7 +104,7 @@ def _held_out_results(model: Model, result: RunResult) -> list[Block]:
     bounds = result.limit.to_limit().bounds if result.limit else ()
     measures = dict.fromkeys([SELECTION_RATE, *(bound.kind.rate for bound in bounds)])
 
-    blocks: list[Block] = [Heading("Held-out results")]
+    blocks: list[Block] = [Heading("Held-out results"), Paragraph(_TEST_ROWS, "note")]
     for name in list(rates)[:_LABELS_DRAWN]:
         for measure in measures:
             blocks += rate_picture(name, rates[name], measure)
@@ -100,6 +128,8 @@ def _label_figures(groups: list[Tally]) -> str:
 
 
 def _label_rule(model: Model, index: int) -> str:
+    if model.scorecard:
+        return f"A yes takes {number_text(model.scorecard.passing_points(model.rule.cutoffs)[index])} points."
     if model.group_thresholds is not None:
         thresholds = zip(model.groups.names, model.group_thresholds[:, index], strict=True)
         return f"Threshold: {', '.join(f'{name} {threshold:.4f}' for name, threshold in thresholds)}."
@@ -142,7 +172,8 @@ def _facts(model: Model, result: RunResult, run_id: str) -> Grid:
     sensitive_features = [name for name in model.groups.columns if name in features]
     name = result.name or RunConfig.from_flat(result.config, version=1).run_name()
     rows = [
-        ["Run", f"{name} ({run_id}), epoch {result.kept_epoch}"],
+        ["Run", f"{name} ({run_id})" + ("" if model.scorecard else f", epoch {result.kept_epoch}")],
+        ["Checks", " ".join(verdict.diagnosis_sentences(result))],
         ["Data", f"{data.rows:,} rows, {data.rows_without_group:,} without a group; fingerprint {data.fingerprint}"],
         ["Train", f"{data.train_rows:,} rows, {data.labelled_train_rows:,} labelled"],
         ["Validation", f"{data.validation_rows:,} rows, {data.labelled_validation_rows:,} labelled"],
@@ -152,8 +183,9 @@ def _facts(model: Model, result: RunResult, run_id: str) -> Grid:
         ["Sensitive columns that are features", ", ".join(sensitive_features) or "none"],
         ["Thresholds", _thresholds(model, len(sensitive_features) == len(model.groups.columns))],
     ]
+    has_prices = model.rule.prices is not None
     if threshold := result.config.get("decision", {}).get("threshold"):
-        rows.append(["Cut-off", f"a calibrated probability of {threshold:g}, before any prices"])
+        rows.append(["Cut-off", f"a calibrated probability of {threshold:g}" + ", before any prices" * has_prices])
     if data.weighted:
         rows.append(["Weights", "Rates are weighted, and intervals use the effective sample size. Counts are of rows."])
     return Grid(["", ""], rows)

@@ -1,23 +1,36 @@
-"""The parts of the model card that speak of a limit: its evidence, its cost, and the search for a blind model."""
+"""The parts of the model card that speak of a limit: its evidence, its cost, and the record of alternatives."""
 
 from trainables.documents.blocks import Block, Grid, Heading, Paragraph
-from trainables.documents.plots import Guide, Plot, Point, Series
+from trainables.documents.plots import Plot, Point, Series
 from trainables.documents.sections import TITLES
 from trainables.limits.kinds import KINDS
 from trainables.limits.verdict import LimitVerdict
-from trainables.names import HEALTHY
-from trainables.results.result import Alternative, Choice, RunResult
+from trainables.results.alternatives import plain_name, record_plot, record_table
+from trainables.results.comparison_words import MAY_HAVE_SEEN, comparison_blocks
+from trainables.results.result import Choice, RunResult
 from trainables.results.sentences import choice_sentences
-from trainables.results.tables import alternatives_table
 
 CURVE_FILE = "cost-of-the-limit.svg"
-ALTERNATIVES_FILE = "alternatives.svg"
 
 _PROMISE = (
     '"Met" promises that new people, drawn like the rows of this table, keep the limit, at 95% confidence. '
     "It says nothing of people who differ from them, and one small batch can stray beyond the limit by chance."
 )
 _MOST_EVIDENCE_LINES = 60
+_TWO_ACCURACIES = (
+    "Balanced accuracy is counted on the labelled rows, without the test rows, and so differs a little from the "
+    "summary's. Expected accuracy uses predicted chances on all rows, and so tells near neighbours apart better."
+)
+_OF_A_SEARCH = (
+    "The star marks the choice, which goes by expected accuracy. Gaps are measured on rows that the networks never "
+    f"saw. {_TWO_ACCURACIES} Scores are evened out by OPDA, and the aims are those of proxy-lagrangian: 1, 0.6 and 0. "
+    "Each candidate is a tracked run: opda runs lists them, and opda export exports any."
+)
+_OF_A_PATH = (
+    "The star marks the choice. Every card is judged against the limit that was asked for. "
+    f"{_TWO_ACCURACIES} Only the chosen card is kept. To get another, repeat the command with the flag beside it."
+)
+_NO_EXPECTED_ACCURACY = "The current model has no expected accuracy, as it may know things that our predictions do not."
 
 
 def evidence_blocks(judged: LimitVerdict | None) -> list[Block]:
@@ -70,56 +83,28 @@ def cost_blocks(result: RunResult, label: str) -> list[Block]:
     return [Heading("What the limit costs"), plot, Paragraph(cost)]
 
 
-def search_blocks(result: RunResult) -> list[Block]:
-    table = alternatives_table(result)
-    if not (table and result.alternatives and result.limit):
+def record_blocks(result: RunResult) -> list[Block]:
+    table, plot = record_table(result), record_plot(result)
+    if table is None:
         return []
-    how_chosen = (
-        "The star marks the choice. Gaps are measured on rows that the networks never saw, and no test row enters the "
-        "search. Balanced accuracy is counted on the labelled rows. Candidates are ranked by expected accuracy, which "
-        "uses the teacher's probabilities on all rows, and so tells near neighbours apart better. Each candidate is a "
-        "tracked run: opda runs lists them, and opda export exports any."
-    )
-    return [
-        Heading("The search for a less discriminatory alternative"),
-        Paragraph(" ".join(choice_sentences(result))),
-        _search_plot(result.alternatives, result.limit),
-        table,
-        Paragraph(how_chosen, "note"),
-        *_choice_blocks(result.choice),
-    ]
+    blocks: list[Block] = [Heading(_record_title(result))]
+    if choice := choice_sentences(result):
+        blocks.append(Paragraph(" ".join(choice)))
+    blocks += [plot, table] if plot else [table]
+    if result.alternatives:
+        notes = [_OF_A_PATH if result.scorecard else _OF_A_SEARCH, *[_NO_EXPECTED_ACCURACY] * bool(result.current)]
+        blocks.append(Paragraph(" ".join(notes), "note"))
+    if result.current:
+        return [*blocks, *comparison_blocks(result.current, (MAY_HAVE_SEEN,))]
+    return [*blocks, *_choice_blocks(result.choice)]
 
 
-def _search_plot(alternatives: tuple[Alternative, ...], judged: LimitVerdict) -> Plot:
-    points = []
-    for each in alternatives:
-        if each.gap and each.balanced_accuracy:
-            point = Point(
-                x=each.gap.value,
-                y=each.balanced_accuracy.value,
-                label=_point_name(each),
-                x_interval=each.gap.interval,
-                y_interval=each.balanced_accuracy.interval,
-                marked=each.chosen,
-            )
-            points.append(point)
-    return Plot(
-        name=ALTERNATIVES_FILE,
-        title="Every candidate, with bounds at 95%",
-        x_title=KINDS[judged.kind].measure.capitalize(),
-        y_title="Balanced accuracy",
-        series=[Series(points)],
-        vertical=Guide(judged.limit, f"limit {judged.limit:g}"),
-    )
-
-
-def _point_name(candidate: Alternative) -> str:
-    """A degenerate candidate may lie within the limit, and must not look like a choice."""
-    remarks = ["unconstrained"] * candidate.unconstrained + ["chosen"] * candidate.chosen
-    if candidate.diagnosis != HEALTHY:
-        remarks.append(candidate.diagnosis.replace("_", " "))
-    name = candidate.name.removeprefix("proxy-lagrangian, ")
-    return f"{name} ({', '.join(remarks)})" if remarks else name
+def _record_title(result: RunResult) -> str:
+    if not result.alternatives:
+        return "The record"
+    if result.scorecard:
+        return f"The path from {plain_name(result.alternatives[0])} toward equal rates"
+    return "The search for a less discriminatory alternative"
 
 
 def _choice_blocks(choice: Choice | None) -> list[Block]:

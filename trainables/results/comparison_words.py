@@ -17,6 +17,11 @@ from trainables.results.current import (
     SwapSet,
 )
 
+MAY_HAVE_SEEN = (
+    "The current model may have been fitted on these very outcomes, which would flatter it. "
+    "The new one is judged as if it had not seen them."
+)
+
 _TITLES = {
     "selection_rate": "Share selected",
     "ratio": "Lowest group's rate over the highest",
@@ -64,7 +69,7 @@ def comparison_table(comparison: Comparison, brief: bool = False) -> Grid:
 
 
 def comparison_blocks(comparison: Comparison, caveats: tuple[str, ...] = ()) -> list[Block]:
-    compared = f"The current model is {comparison.name}. Both decide on the same {comparison.everyone.rows:,} people."
+    compared = f"The current model is '{comparison.name}'. Both decide on the same {comparison.everyone.rows:,} people."
     if comparison.rows_left_out:
         compared += f" Another {comparison.rows_left_out:,} lack one of the two decisions, and are left out."
     blocks: list[Block] = [Heading("Beside the current model"), Paragraph(compared), comparison_table(comparison)]
@@ -97,10 +102,11 @@ def _what_changes(comparison: Comparison) -> str | None:
     for name, title in ((ACCURACY, "balanced accuracy"), (BAD_RATE, "the bad rate among the selected")):
         if difference[name] is not None:
             interval = _in_brackets(difference.intervals.get(name), _points)
-            changes.append(f"{title} by {_points(difference[name])} points{interval}")
+            changes.append(f"{title} by {_points(difference[name])}{interval}")
     if not changes:
         return None
-    return f"It {'is predicted to change' if comparison.predicted else 'changes'} {', and '.join(changes)}."
+    verb = "is predicted to change" if comparison.predicted else "changes"
+    return f"In percentage points, it {verb} {', and '.join(changes)}."
 
 
 def _gain(comparison: Comparison) -> str | None:

@@ -7,6 +7,7 @@ from trainables.limits.verdict import LimitVerdict
 from trainables.records import Record, key, optional_key
 
 ACCURACY, AUC, BAD_RATE, GAIN = "balanced_accuracy", "auc", "bad_rate", "gain"
+SEARCH_ACCURACY = "search_accuracy"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,5 +79,5 @@ class Comparison(Standing):
         """So that it can stand beside the candidates of a search, which no test row enters."""
         if accuracy is None:
             return self
-        intervals = self.intervals | {"search_accuracy": accuracy.interval}
+        intervals = self.intervals | {SEARCH_ACCURACY: accuracy.interval}
         return replace(self, search_accuracy=accuracy.value, intervals=intervals)

@@ -35,7 +35,7 @@ EXPLANATIONS = {
     GROUP_FLATTENING: "Group flattening: within some groups the model gives everyone nearly the same score, so it no "
     "longer tells their members apart. Its small score gap is not fairness.",
     NEVER_LEARNT: "Nothing was learnt: the scores are all but constant, or no better than chance, so their small gaps "
-    "are not fairness. The model needs more labels, other columns, or a weaker penalty.",
+    "are not fairness. The model needs more labels, other columns, or a weaker push toward equal rates.",
     INVERSION: "Inversion: the model evens the groups out by refusing people whom the unconstrained scores rank best. "
     "Do not use it. Loosen the limit, or add columns that tell people apart.",
 }

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from trainables.counts.intervals import Interval
-from trainables.counts.tallies import Tally
+from trainables.counts.tallies import Tally, with_interval
 from trainables.limits.verdict import Inversion, LimitVerdict
 from trainables.names import DIVERGED
 from trainables.records import Record, key, optional_key
@@ -37,6 +37,10 @@ class DataSummary(Record):
 class Figure(Record):
     value: float = key("The estimate.")
     interval: Interval = key("Its 95% interval.")
+
+
+def figure_text(figure: Figure | None) -> str:
+    return with_interval((figure.value, figure.interval) if figure else None)
 
 
 @dataclass(frozen=True)

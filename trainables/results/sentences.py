@@ -10,6 +10,8 @@ from trainables.limits.kinds import Limit
 from trainables.limits.sentences import describe_limit
 from trainables.limits.verdict import MET, MISSED, TRIVIAL
 from trainables.names import GATE_CLOSED, GROUP_AS_INPUT, GROUP_INFERRED, HEALTHY, INVERSION
+from trainables.results.alternatives import plain_name
+from trainables.results.comparison_words import good_enough
 from trainables.results.current import Comparison
 from trainables.results.diagnosis import (
     EXPLANATIONS,
@@ -18,23 +20,35 @@ from trainables.results.diagnosis import (
     describe_flattened,
     describe_inversions,
 )
+from trainables.results.points_words import what_it_is
 from trainables.results.result import GroupCalibration, RunResult
 
 _NOTABLE_SHARE = 0.01  # of rows
+_TRY_A_SCORECARD = (
+    "It is a network, in which a worse value can raise a score. --scorecard makes a table of points, in which none can."
+)
 
 
 def sentences(result: RunResult) -> list[str]:
-    verdict = diagnosis_sentences(result) + accuracy_sentences(result)
+    verdict = opening_sentences(result) + diagnosis_sentences(result) + accuracy_sentences(result)
     if result.limit:
         verdict += describe_limit(result.limit)
     verdict += choice_sentences(result)
     return verdict + [f"Warning: {warning}" for warning in result.warnings]
 
 
+def opening_sentences(result: RunResult) -> list[str]:
+    """What comes before the verdict."""
+    opening = result.current and good_enough(result.current)
+    return [opening] if opening else []
+
+
 def diagnosis_sentences(result: RunResult) -> list[str]:
     flags = result.flags or {}
     if result.diagnosis != HEALTHY:
         return [text for name, text in EXPLANATIONS.items() if flags.get(name) or name == result.diagnosis]
+    if result.scorecard:
+        return ["Healthy: the card has learnt from the outcomes."]
     if result.flattened_groups is None:
         return ["Healthy: no trivial saturation. This older run's gate, groups and learning were not checked."]
     if GATE_CLOSED not in flags:
@@ -45,8 +59,11 @@ def diagnosis_sentences(result: RunResult) -> list[str]:
 
 def group_use_sentences(result: RunResult, group_use: str | None, advising: bool = True) -> list[str]:
     """Which model this is, for those who may not decide by group."""
+    if result.scorecard:
+        return [what_it_is(result.scorecard)]
     if result.config.get("decision", {}).get("blind"):
-        return ["This model is blind: it has no sensitive input, and one cut-off for everyone."]
+        blind = "This model is blind: it has no sensitive input, and one cut-off for everyone."
+        return [f"{blind} {_TRY_A_SCORECARD}" if advising else blind]
     how = {GROUP_AS_INPUT: "a sensitive column is an input", GROUP_INFERRED: "prices infer it from other columns"}
     if group_use not in how:
         return []
@@ -69,24 +86,31 @@ def accuracy_sentences(result: RunResult) -> list[str]:
 
 
 def choice_sentences(result: RunResult) -> list[str]:
-    """What a blind search came to."""
+    """What a blind search, or a scorecard's path, came to."""
     chosen = next((each for each in result.alternatives or () if each.chosen), None)
     if chosen is None or result.alternatives is None:
         return []
-    count = len(result.alternatives)
+    count, name = len(result.alternatives), plain_name(chosen)
+    kind = "cards on the path" if result.scorecard else "blind candidates"
     if chosen.run != result.name:
-        return [f"This is one of {count} blind candidates. The search chose another: {chosen.name}."]
-    if chosen.verdict == MET:
-        best = "expected to be the most accurate of those that safely confirm the limit"
-        sentences = [f"Of {count} blind candidates, the one {best} is: {chosen.name}."]
+        return [f"This is one of {count} {kind}. The search chose another: {name}."]
+    if count == 1:
+        return ["No change of the points was called for, or helped, so this is the card without a limit."]
+    if chosen.verdict != MET:
+        sentences = [f"None of the {count} {kind} confirms the limit. The nearest is: {name}."]
+    elif result.scorecard:
+        sentences = [f"Of {count} {kind}, the first that safely confirms the limit is: {name}."]
     else:
-        sentences = [f"None of the {count} blind candidates confirms the limit. The nearest is: {chosen.name}."]
+        best = "expected to be the most accurate of those that safely confirm the limit"
+        sentences = [f"Of {count} {kind}, the one {best} is: {name}."]
     if result.choice and not chosen.unconstrained:
         changed = sum(group.gained + group.lost for group in result.choice.changed)
         rows = sum(group.rows for group in result.choice.changed)
+        cost = result.choice.expected_accuracy_cost
+        change = f"{'lose' if cost >= 0 else 'gain'} {100 * abs(cost):.1f} percentage points of accuracy"
         sentences.append(
-            f"Against the model with no penalty, it changes {changed / max(rows, 1):.0%} of the decisions, and is "
-            f"expected to lose {100 * result.choice.expected_accuracy_cost:.1f} points of accuracy."
+            f"Against the one with {plain_name(result.alternatives[0])}, it changes {changed / max(rows, 1):.0%} of "
+            f"the decisions, and is expected to {change}."
         )
     if inverted := sum(each.diagnosis == INVERSION for each in result.alternatives):
         sentences.append(

@@ -9,10 +9,8 @@ from trainables.counts.tallies import Tally, balanced_accuracy, by_label, f1, to
 from trainables.documents.blocks import Grid
 from trainables.limits.counted import estimate
 from trainables.limits.kinds import KINDS
-from trainables.limits.sentences import VERDICT_WORDS, figures_beside
-from trainables.limits.verdict import LimitVerdict
-from trainables.names import FLOOR, GAP_TITLES, HEALTHY, LARGE_GROUPS
-from trainables.results.result import Alternative, Figure, Metrics, RunResult
+from trainables.names import FLOOR, GAP_TITLES, LARGE_GROUPS
+from trainables.results.result import Metrics, RunResult, figure_text
 
 
 @dataclass(frozen=True)
@@ -72,37 +70,16 @@ def groups_table(result: RunResult) -> Grid | None:
     return Grid(["Group", f"Test rows selected: {first_label}", "Balanced accuracy: all labelled rows"], rows)
 
 
-def alternatives_table(result: RunResult, brief: bool = False) -> Grid | None:
-    if not (result.alternatives and result.limit):
+def calibration_table(result: RunResult) -> Grid | None:
+    if not result.calibration:
         return None
-    gap_title = "Ratio" if KINDS[result.limit.kind].is_ratio else "Gap"
     rows = []
-    for each in result.alternatives:
-        row = {"Candidate": each.name + " *" * each.chosen, gap_title: _gap_text(each.gap, result.limit)}
-        if result.limit.max_fpr:
-            row["Gap in false positives"] = _gap_text(each.max_fpr_gap, result.limit.max_fpr)
-        if not brief:
-            row["Balanced accuracy"] = figure_text(each.balanced_accuracy)
-        row["Expected accuracy"] = "n/a" if each.expected_accuracy is None else f"{each.expected_accuracy:.3f}"
-        row["Limit"] = _verdict_words(each)
-        if each.run_id:
-            row["Run"] = each.run_id[:8]
-        rows.append(row)
-    return Grid.of_rows(rows)
-
-
-def figure_text(figure: Figure | None) -> str:
-    return with_interval((figure.value, figure.interval) if figure else None)
-
-
-def _gap_text(gap: Figure | None, asked: LimitVerdict) -> str:
-    return f"{gap.value:.3f} ({'–'.join(figures_beside(asked.limit, gap.interval))})" if gap else "n/a"
-
-
-def _verdict_words(alternative: Alternative) -> str:
-    if alternative.diagnosis != HEALTHY or alternative.verdict is None:
-        return alternative.diagnosis.replace("_", " ")
-    return VERDICT_WORDS[alternative.verdict]
+    for each in result.calibration:
+        low, high = each.interval
+        seen = f"{each.observed:.1%} ({low:.1%}–{high:.1%})"
+        finding = ("too low", "too high")[each.predicted > each.observed] if each.off else "no clear miss"
+        rows.append([each.group, each.label, f"{each.labelled_rows:,}", f"{each.predicted:.1%}", seen, finding])
+    return Grid(["Group", "Label", "Known outcomes", "Predicted positive", "Seen positive", "Prediction"], rows)
 
 
 def _metric(metrics: Metrics, name: str) -> str:
