@@ -17,7 +17,8 @@ from trainables.files.output import replacing
 from trainables.files.reader import open_table
 from trainables.files.text import find_column
 from trainables.files.writer import OutputFormat
-from trainables.model.reasons import NO_REASON, ReasonFinder, sensitive_columns, sensitive_reason_warnings
+from trainables.model.reason_codes import ReasonCodes, read_reason_codes
+from trainables.model.reasons import NO_REASON, Reasoned, ReasonFinder, sensitive_columns, sensitive_reason_warnings
 from trainables.model.trained import Model
 from trainables.results.loading import load_model
 
@@ -37,6 +38,7 @@ def predict_file(
     reasons: int = 0,
     *,
     only_rejected: bool = False,
+    reason_codes: Path | None = None,
     missing: Sequence[str] = (),
     on_progress: Callable[[int], None] | None = None,
 ) -> PredictionSummary:
@@ -50,7 +52,8 @@ def predict_file(
         if name not in reader.found.values():
             raise InputError(f"--missing names '{name}', a column that this model does not read. Leave it out.")
     copy_kept = file.copier(list(dict.fromkeys(find_column(name, file.columns) for name in keep)))
-    decider = _Decider(model, reasons, only_rejected)
+    codes = read_reason_codes(reason_codes, model.columns, file.columns) if reason_codes else None
+    decider = _Decider(model, reasons, only_rejected, codes or ReasonCodes.plain(model.columns))
     blanked: Counter[Marker] = Counter()
 
     def blocks() -> Iterator[pa.Table]:
@@ -60,11 +63,12 @@ def predict_file(
             if on_progress:
                 on_progress(decider.rows)
 
-    with replacing(output, [path, *(each for each in folder.iterdir() if each.is_file())]) as draft:
+    inputs = [path, *filter(None, [reason_codes]), *(each for each in folder.iterdir() if each.is_file())]
+    with replacing(output, inputs) as draft:
         escaped = output_format.write(blocks(), draft)
     warnings = [*model.cautions, *file.left_out, *reader.notices(), *file.parser.notices()]
-    for name, codes in reader.new_codes().items():
-        warnings += code_warnings(name, codes)
+    for name, new_codes in reader.new_codes().items():
+        warnings += code_warnings(name, new_codes)
     warnings += [*declared.unmet_warnings(blanked), *decider.warnings()]
     if escaped:
         warnings.append(
@@ -77,10 +81,11 @@ def predict_file(
 class _Decider:
     """Makes each chunk's output columns, and counts what the user should hear of."""
 
-    def __init__(self, model: Model, reasons: int, only_rejected: bool) -> None:
+    def __init__(self, model: Model, reasons: int, only_rejected: bool, codes: ReasonCodes) -> None:
         self.rows = 0
         self._model = model
-        self._finder = ReasonFinder(model, reasons, only_rejected) if reasons else None
+        self._codes = codes
+        self._finder = ReasonFinder(model, reasons, only_rejected, codes.joins) if reasons else None
         self._rows_with_sensitive_reason = 0
         self._refusals_without_a_reason = 0
 
@@ -90,15 +95,27 @@ class _Decider:
         if self._finder is None:
             return model.outputs(model.decide(cells, group_codes))
         found = self._finder.find(cells, group_codes)
-        is_sensitive = np.isin(found.reasons, sensitive_columns(model))
+        is_sensitive = np.isin(found.reasons, self._codes.covering(sensitive_columns(model)))
         self._rows_with_sensitive_reason += int(is_sensitive.any(axis=(0, 2)).sum())
         refused = found.decided.decisions.T == 0
         self._refusals_without_a_reason += int((refused & (found.reasons[..., 0] == NO_REASON)).sum())
-        columns = model.outputs(found.decided)
-        names = pa.array(model.columns, pa.large_string())
-        for label, reasons in zip(model.labels, found.reasons, strict=True):
-            for place, positions in enumerate(reasons.T, 1):
-                columns[f"{label.name}_reason_{place}"] = names.take(pa.array(positions, mask=positions == NO_REASON))
+        return model.outputs(found.decided) | self._reason_columns(found)
+
+    def _reason_columns(self, found: Reasoned) -> dict[str, pa.Array]:
+        wordings, codes = (pa.array(texts, pa.large_string()) for texts in (self._codes.wordings, self._codes.codes))
+        scorecard = self._model.scorecard
+        columns = {}
+        for index, label in enumerate(self._model.labels):
+            for place, positions in enumerate(found.reasons[index].T):
+                name, blank = f"{label.name}_reason_{place + 1}", positions == NO_REASON
+                chosen = pa.array(positions, mask=blank)
+                columns[name] = wordings.take(chosen)
+                if len(codes):
+                    columns[f"{name}_code"] = codes.take(chosen)
+                if scorecard and found.points is not None:
+                    decimals = scorecard.cards[index].decimals
+                    points = found.points[index, :, place].round(decimals)
+                    columns[f"{name}_points"] = pa.array(points if decimals else points.astype(np.int64), mask=blank)
         return columns
 
     def warnings(self) -> list[str]:

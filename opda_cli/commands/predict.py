@@ -11,6 +11,7 @@ from trainables.errors import InputError, unknown_name
 from trainables.settings import number
 
 _REASONS_FOR = ("all", "rejected")
+_USUAL_REASONS = 4
 
 
 @opt.with_groups
@@ -26,6 +27,10 @@ def predict(
     reasons_for: Annotated[
         opt.Text, typer.Option(metavar="all|rejected", help="Whose reasons to give. Default: all.")
     ] = None,
+    reason_codes: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Your own reasons: a table of column, code and reason. Implies --reasons 4."),
+    ] = None,
     missing: Annotated[
         opt.Texts, typer.Option(metavar="COL=VALUE", help="A value that means: nothing here. Repeatable.")
     ] = None,
@@ -36,6 +41,8 @@ def predict(
     number("--reasons", reasons, int, at_least=0, at_most=50)
     if reasons_for not in (None, *_REASONS_FOR):
         raise unknown_name("value of --reasons-for", str(reasons_for), _REASONS_FOR)
+    if reason_codes and not reasons:
+        reasons = _USUAL_REASONS
     if reasons_for and not reasons:
         raise InputError("--reasons-for says whose reasons to give. Say how many, with --reasons N.")
     from opda_cli.views.rows_done import rows_done
@@ -51,6 +58,7 @@ def predict(
             file.options(),
             reasons,
             only_rejected=reasons_for == "rejected",
+            reason_codes=reason_codes,
             missing=missing or [],
             on_progress=on_progress,
         )

@@ -1,5 +1,6 @@
 """Why a row got its decision: the columns that moved it furthest the way it went."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,11 +20,14 @@ _CLOSE_CALL = 1e-4
 _BARELY_SELECTED = (20, 200)  # the fewest and the most people who stand for them: a quarter of the selected
 _FEWEST_TO_AVERAGE = 5  # so that no mean is one person's
 
+Joins = Sequence[Sequence[int]]  # for each reason, the positions in `model.columns` whose contributions add up to it
+
 
 @dataclass(frozen=True, eq=False)
 class Reasoned:
     decided: Decided
-    reasons: Array  # labels × rows × count: positions in `model.columns`, or NO_REASON
+    reasons: Array  # labels × rows × count: positions in `model.columns` or among the joins, or NO_REASON
+    points: Array | None  # of a scorecard: what each reason lost for a no, or won for a yes
 
 
 def explainer_of(
@@ -35,8 +39,9 @@ def explainer_of(
 class ReasonFinder:
     """Ranks in single precision, which is quicker, and settles each close call in double precision."""
 
-    def __init__(self, model: Decider, count: int, only_rejected: bool = False) -> None:
+    def __init__(self, model: Decider, count: int, only_rejected: bool = False, joins: Joins | None = None) -> None:
         self._model = model
+        self._joins = joins
         self._quick = explainer_of(model, np.float32)
         self._exact = explainer_of(model)
         self._count = count
@@ -48,18 +53,22 @@ class ReasonFinder:
         wanted = decisions == 0 if self._only_rejected else np.ones(decisions.shape, bool)
         reasons = np.full((*decisions.shape, self._count), NO_REASON, np.int16)
         in_doubt = np.zeros(len(cells), bool)
+        of_reasons = []
         for label, found in enumerate(explained.contributions):
             found = _against_the_other_end(self._model, label, found, decisions[label])
-            columns, sizes = _ranked(found, decisions[label], self._count + 1)
+            of_reasons.append(_joined(found, self._joins))
+            columns, sizes = _ranked(of_reasons[label], decisions[label], self._count + 1)
             reasons[label] = columns[:, :-1]
             in_doubt |= wanted[label] & _has_close_call(sizes, np.abs(found).max(axis=1))
             in_doubt |= (decisions[label] == 0) & (columns[:, 0] == NO_REASON)
         if in_doubt.any():
             codes = None if group_codes is None else group_codes[in_doubt]
             for label, found in enumerate(self._exact.explain(cells[in_doubt], codes).contributions):
-                reasons[label, in_doubt] = strongest(self._model, label, found, decisions[label, in_doubt], self._count)
+                of_rows = decisions[label, in_doubt]
+                reasons[label, in_doubt] = strongest(self._model, label, found, of_rows, self._count, self._joins)
         reasons[~wanted] = NO_REASON
-        return Reasoned(explained.decided, reasons)
+        points = np.abs(np.take_along_axis(np.array(of_reasons), reasons, axis=2)) if self._model.scorecard else None
+        return Reasoned(explained.decided, reasons, points)
 
 
 def contributions(model: Decider, cells: Array, group_codes: Array | None, label: int) -> tuple[Array, float]:
@@ -69,17 +78,19 @@ def contributions(model: Decider, cells: Array, group_codes: Array | None, label
     return found.round(DECIMALS), float(explainer.reference_leads[0])
 
 
-def strongest(model: Decider, label: int, found: Array, decisions: Array, count: int) -> Array:
+def strongest(
+    model: Decider, label: int, found: Array, decisions: Array, count: int, joins: Joins | None = None
+) -> Array:
     """Rows × count: the columns that moved each decision furthest the way it went, or NO_REASON once none did.
 
     Someone who is refused though no column counts against them is compared with people just above the cut-off.
     Those people's lead is greater, so some column must fall short of theirs.
     """
-    found = _against_the_other_end(model, label, found, decisions).round(DECIMALS)
+    found = _joined(_against_the_other_end(model, label, found, decisions), joins).round(DECIMALS)
     reasons = _ranked(found, decisions, count)[0]
     unexplained = (decisions == 0) & (reasons[:, 0] == NO_REASON)
     if model.barely_selected is not None and unexplained.any():
-        against_them = found[unexplained] - model.barely_selected[label]
+        against_them = found[unexplained] - _joined(model.barely_selected[label], joins)
         reasons[unexplained] = _ranked(against_them, decisions[unexplained], count)[0]
     return reasons
 
@@ -119,6 +130,13 @@ def _against_the_other_end(model: Decider, label: int, found: Array, decisions: 
     if model.scorecard is None:
         return found
     return np.asarray(found + np.outer(decisions, points_at_stake(model, model.scorecard, label)))
+
+
+def _joined(found: Array, joins: Joins | None) -> Array:
+    """From … × columns to … × reasons."""
+    if joins is None:
+        return found
+    return np.stack([sum(found[..., column] for column in columns) for columns in joins], axis=-1)
 
 
 def _ranked(found: Array, decisions: Array, count: int) -> tuple[Array, Array]:
