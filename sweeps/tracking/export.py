@@ -20,6 +20,7 @@ from trainables.results.card import PLOT_FILES, card_files
 from trainables.results.loading import load_model
 from trainables.results.result import RESULT_FORMAT, RunResult
 from trainables.results.sentences import sentences
+from trainables.scorecard.exports import SCORECARD_FILES
 
 
 def read_result(store: Store, run_id: str) -> RunResult:
@@ -79,7 +80,7 @@ def _write_export(folder: Path, files: dict[str, bytes], run_id: str) -> None:
             (draft / name).write_bytes(content)
         add_checksums(draft)  # a run that an earlier release tracked has none
         add_mlflow_files(draft, run_id)
-        for name in PLOT_FILES:  # an earlier export's, which this model may not have
+        for name in (*PLOT_FILES, *SCORECARD_FILES):  # an earlier export's, which this model may not have
             (folder / name).unlink(missing_ok=True)
         for path in list(draft.iterdir()):
             keep_permissions(folder / path.name, path)

@@ -13,6 +13,7 @@ from typing import Any
 from sweeps.tracking.library import import_mlflow
 from trainables.model.storage import Export, needs_code
 from trainables.model.trained import Model
+from trainables.scorecard.exports import scorecard_files
 
 DESCRIPTION_FILE = "MLmodel"
 _LOADER = "opda_model"
@@ -23,12 +24,12 @@ _BODY = "serving_input_example.json"
 _ENVIRONMENTS = {"conda": "conda.yaml", "virtualenv": "python_env.yaml"}
 _REQUIRED = ("mlflow", "narwhals", "numpy", "pandas", "pyarrow", "python-calamine", "safetensors")
 _NEEDS_TORCH = ("training", "conclusions", "estimator", "tune_adapter.py")
-_OUTPUT_TYPES = {"f": "double", "i": "integer"}
+_OUTPUT_TYPES = {"float64": "double", "int8": "integer", "int64": "long"}
 _MADE_UP = {"number": 1.0, "date": "2000-01-01", "time": "12:00:00"}
 
 
 def add_mlflow_files(folder: Path, run_id: str) -> None:
-    """Weights that need their network's code get none, since nothing could load them."""
+    """Weights that need their network's code get none, since nothing could load them. A scorecard adds its own."""
     export = Export.read(folder)
     if needs_code(export.description):
         return
@@ -51,7 +52,8 @@ def add_mlflow_files(folder: Path, run_id: str) -> None:
         _BODY: json.dumps({"dataframe_split": example}),
         DESCRIPTION_FILE: description.to_yaml(),
     }
-    for name, content in (_shared_files() | {name: text.encode() for name, text in texts.items()}).items():
+    contents = _shared_files() | scorecard_files(model) | {name: text.encode() for name, text in texts.items()}
+    for name, content in contents.items():
         (folder / name).write_bytes(content)
 
 
@@ -70,7 +72,7 @@ def _signature(model: Model) -> Any:
     decided = model.outputs_for_an_empty_row()
     # A fixed type would have MLflow refuse cells that the model reads: a word among numbers, or a retyped code.
     inputs = [schema.ColSpec(schema.AnyType(), name) for name in model.columns]
-    outputs = [schema.ColSpec(_OUTPUT_TYPES[values.dtype.kind], name) for name, values in decided.items()]
+    outputs = [schema.ColSpec(_OUTPUT_TYPES[values.dtype.name], name) for name, values in decided.items()]
     return mlflow.models.ModelSignature(schema.Schema(inputs), schema.Schema(outputs))
 
 
