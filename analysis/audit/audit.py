@@ -18,7 +18,8 @@ from analysis.audit.comparing import (
     why_void,
 )
 from analysis.audit.model import open_model
-from analysis.audit.pages.findings import score_text
+from analysis.audit.monitoring import Monitored, monitor
+from analysis.audit.pages.wording import score_text
 from analysis.audit.question import Columns, Question, find_columns
 from analysis.audit.record import AUDIT_FORMAT
 from analysis.audit.result import Audit
@@ -168,8 +169,12 @@ def _audit(source: AuditRows, question: Question) -> Audit:
         standard = standard_tables(question, whole, spool) if question.standard else None
         decisions = _what_a_yes_is(question, columns, spool)
         on_threshold = notices.threshold_warnings(question, columns, stream.threshold, spool)
+        void = why_void(whole, question)
+        within = compare_within(whole, columns.within, question, void) if columns.within else None
+        monitored = Monitored()
+        if question.model:
+            monitored, within = monitor(question.model, stream.drift, whole, within, spool)
     first = labels[0]
-    void = why_void(whole, question)
     rates = whole.rates(whole.possible_comparisons)
     return Audit(
         format=AUDIT_FORMAT,
@@ -190,10 +195,12 @@ def _audit(source: AuditRows, question: Question) -> Audit:
         error_rates_unknown=void,
         limit=verdict_on(whole.finest, question.limit, void),
         limit_by_column=_verdicts_by_column(question, columns, whole, void),
-        within=compare_within(whole, columns.within, question, void) if columns.within else None,
+        within=within,
         scores=scores,
         standard=standard,
-        drift=stream.drift.result(first) if stream.drift else None,
+        drift=monitored.drift,
+        score_distribution=monitored.score_distribution,
+        outcomes=monitored.outcomes,
         warnings=(*on_threshold, *notices.void_warnings(void), *_warnings(question, columns, source, stream, whole)),
     )
 

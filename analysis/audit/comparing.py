@@ -1,13 +1,13 @@
 """From counted cells to comparisons: of the whole table, of each stratum, and as a standard lays them out."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
-from analysis.audit.counting import Counted, Grouping
+from analysis.audit.counting import MOST_STRATA, Counted, Grouping
+from analysis.audit.order import in_order
 from analysis.audit.outcomes import why_error_rates_are_void
 from analysis.audit.question import Columns, Question
 from analysis.audit.spool import Spool
@@ -26,7 +26,6 @@ from trainables.limits.verdict import LimitVerdict
 
 _SMALL_GROUP_ROWS = DataSettings().small_group_rows
 _EVERY_INTERSECTION_UP_TO = 3  # sensitive columns
-_MOST_STRATA = 2_000
 
 
 @dataclass(frozen=True)
@@ -191,21 +190,16 @@ def _strata(whole: Comparison, column: str, alone: bool) -> dict[str, Comparison
             squares[counted] = counted.units.squares(of_cells) if counted.units and alone else counted.squares
     decided: Array = codes[0][whole.groupings[0].counted.people > 0]
     occurring = np.unique(decided[decided >= 0]).tolist()
-    if not 0 < len(occurring) <= _MOST_STRATA:
+    if not 0 < len(occurring) <= MOST_STRATA:
         raise InputError(
             f"--within '{column}' has {len(occurring):,} values among the rows with a decision, and takes 1 to "
-            f"{_MOST_STRATA:,}. Name a column of jobs, offices or products."
+            f"{MOST_STRATA:,}. Name a column of jobs, offices or products."
         )
     strata = {}
-    for code in sorted(occurring, key=lambda code: _in_natural_order(names[code])):
+    for code in [occurring[place] for place in in_order([names[code] for code in occurring])]:
         breakdowns = [
             replace(breakdown, tallies=each.tallies(each.counted.sums, squares[each.counted], of_cells == code))
             for each, breakdown, of_cells in zip(whole.groupings, whole.breakdowns, codes, strict=True)
         ]
         strata[names[code]] = Comparison(whole.groupings, breakdowns)
     return strata
-
-
-def _in_natural_order(name: str) -> str:
-    """Office 2 comes before office 10."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name.casefold())

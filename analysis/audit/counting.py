@@ -15,6 +15,7 @@ from trainables.errors import InputError, listing
 
 # Along the last axis of all sums. Scores add the last two.
 PEOPLE, WEIGHT, SQUARED_WEIGHT, SCORE, SQUARED_SCORE = range(5)
+MOST_STRATA = 2_000
 _MOST_CELLS = 200_000
 
 
@@ -65,6 +66,7 @@ class Counted:
     label: str
     sensitive: pd.DataFrame  # a row for each cell
     strata: pd.Series | None
+    model_groups: Array | None  # each cell's code among a model's own groups, if the table has their columns
     targets: Array  # each cell's outcome: 0, 1 or UNLABELLED
     sums: Array  # cells × decision (no, yes) × amounts
     undecided: int  # people who are in no sum

@@ -155,6 +155,8 @@ def model_warnings(question: Question, columns: Columns) -> list[str]:
     warnings = []
     if not model.profile:
         warnings.append("This older model stores no summary of its training rows, so drift cannot be checked.")
+    if model.calibration is None and columns.subjects[0].outcome:
+        warnings.append("This older model gives no probabilities, so its outcomes cannot be checked against them.")
     if question.audited_model.weighted and question.weight is None and not (columns.weight or columns.count):
         which = f"the weights in '{model.weight_column}'" if model.weight_column else "weights that it does not name"
         fix = "The tables of --standard take none." if question.standard else "If this table has any, add --weight COL."

@@ -25,6 +25,11 @@ def why_error_rates_are_void(tallies: Sequence[Tally], recorded: bool) -> str | 
     return None
 
 
+def refused_look_filled_in(tallies: Sequence[Tally]) -> bool:
+    """Of one label."""
+    return _filled_in(total_of(tallies)) is not None
+
+
 def _known_unevenly(tally: Tally, comparisons: int) -> str | None:
     """Weights that make up for the missing outcomes count."""
     sums = _known(tally.weights or tally)

@@ -10,11 +10,13 @@ from trainables.data.labels import candidate_columns, parse_label
 from trainables.data.missing import MissingValues
 from trainables.errors import InputError, listing, unknown_name
 from trainables.files.text import find_column, name_key
-from trainables.limits.kinds import Limit
+from trainables.limits.kinds import LIMIT_FLAGS, Limit
 from trainables.settings import number
 
 if TYPE_CHECKING:
     from trainables.model.trained import Model
+
+LIMIT, DRIFT, OUTCOMES = ALARMS = ("limit", "drift", "outcomes")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +41,7 @@ class Question:
     unit: str | None = None  # likewise
     standard: str | None = None
     limit: Limit | None = None
+    fail_on: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         self._check_decisions()
@@ -54,6 +57,8 @@ class Question:
             object.__setattr__(self, "limit", self.limit or self.model.limit)
         if not self.sensitive:
             raise InputError("Name the groups to compare, with --sensitive COL.")
+        for alarm in self.fail_on:
+            self._check_alarm(alarm)
 
     @property
     def direction(self) -> int:
@@ -69,7 +74,7 @@ class Question:
         names += self.sensitive
         names += filter(None, (self.score, self.within, self.count, self.weight, self.unit))
         if self.model:
-            names += self.model.columns
+            names += [*self.model.columns, *self.model.groups.columns]
             names += [label.block for label in self.model.labels]
             names += filter(None, (self.model.weight_column, self.model.unit_column))
         return names
@@ -85,6 +90,18 @@ class Question:
             raise InputError("--score and --threshold go together: scores of the threshold and better are selected.")
         if self.lower_is_better and self.score is None:
             raise InputError("--lower-is-better applies only to --score COL. Leave it out, or name the score.")
+
+    def _check_alarm(self, alarm: str) -> None:
+        """A scheduled job must not stay silent because it has nothing to look at."""
+        if alarm not in ALARMS:
+            raise unknown_name("value of --fail-on", alarm, ALARMS)
+        if alarm == LIMIT:
+            if not self.limit:
+                raise InputError(f"--fail-on limit needs a limit to judge. Add {LIMIT_FLAGS}, or --select.")
+        elif self.model is None:
+            raise InputError(f"--fail-on {alarm} compares with a model's training. Add --model DIR.")
+        elif not (self.model.profile if alarm == DRIFT else self.model.baseline):
+            raise InputError(f"This older model stores too little for --fail-on {alarm}. Train it again.")
 
     def _check_standard(self) -> None:
         if self.standard is None:
@@ -135,6 +152,7 @@ class Columns:
     audited: tuple[str, ...]  # those that say who is counted where: groups, strata, decisions and outcomes
     missing: MissingValues  # what the user declared, without the model's
     weight_is_the_models: bool = False
+    of_model_groups: tuple[str, ...] = ()  # the columns of a model's own groups, if the table has them all
 
     def yes_values(self, column: str) -> list[str]:
         roles: list[Subject | YesNoColumn] = [*self.subjects, *(each.outcome for each in self.subjects if each.outcome)]
@@ -170,7 +188,10 @@ def find_columns(question: Question, table: Sequence[str]) -> Columns:
 
 
 def _with_columns_of_model(model: "Model", question: Question, columns: Columns, table: Sequence[str]) -> Columns:
-    """Its weights and units, where the table has them and the user has given them no other role."""
+    """Its groups, and its weights and units where the user has given them no other role, if the table has them."""
+    present = {name_key(name): name for name in table}
+    if all(name_key(name) in present for name in model.groups.columns):
+        columns = replace(columns, of_model_groups=tuple(present[name_key(name)] for name in model.groups.columns))
     taken = (*columns.audited, columns.count, columns.weight, columns.unit)
     free = {name_key(name): name for name in table if name not in taken}
     if model.weight_column and question.weight is None and not question.standard:
@@ -248,6 +269,8 @@ def _check_roles(question: Question, columns: Columns) -> None:
     for flag, name in further.items():
         if name is not None and taken.setdefault(name, flag) != flag:
             raise InputError(f"'{name}' is given as both {taken[name]} and {flag}. Name another column for {flag}.")
+    if OUTCOMES in question.fail_on and columns.subjects[0].outcome is None:
+        raise InputError("--fail-on outcomes needs a column of outcomes, even if it is still blank. Add --label COL.")
     limit = question.limit
     has_outcomes = all(subject.outcome for subject in columns.subjects)
     if limit and limit.needs_labels and not has_outcomes and not (question.model and limit == question.model.limit):

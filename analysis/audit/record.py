@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 
-from analysis.audit.drift import Drift
+from analysis.audit.drift import Drift, ScoreDistribution
 from analysis.audit.model import AuditedModel
+from analysis.audit.outcome_checks import Outcomes
+from analysis.audit.question import ALARMS, DRIFT, LIMIT, OUTCOMES
 from analysis.audit.scores import Scores
 from analysis.audit.standards import Standard
-from analysis.audit.strata import Within
+from analysis.audit.strata import Stratum, Within
 from trainables.counts.breakdown import GroupFigures
 from trainables.limits.verdict import MET, MISSED, LimitVerdict
 from trainables.records import Record, key, optional_key
@@ -40,7 +42,14 @@ class AuditRecord(Record):
     scores: Scores | None = optional_key("With --score or --model: each group's scores.")
     standard: Standard | None = optional_key("With --standard: the tables that it asks for.")
     drift: Drift | None = key("With --model: what has moved since training. Null if the model stores no summary.")
+    score_distribution: ScoreDistribution | None = optional_key("With --model: its scores, beside training's.")
+    outcomes: Outcomes | None = optional_key("With --model and ten or more outcomes: whether they are as predicted.")
     warnings: tuple[str, ...] = key("What to check before relying on the figures.")
+
+    @property
+    def whole_and_strata(self) -> "list[tuple[str | None, AuditRecord | Stratum]]":
+        """Each with the stratum's name, or None."""
+        return [(None, self), *((each.name, each) for each in (self.within.strata if self.within else ()))]
 
     @property
     def passes(self) -> bool:
@@ -49,3 +58,14 @@ class AuditRecord(Record):
         if any(stratum.limit and stratum.limit.overall == MISSED for stratum in strata):
             return False
         return self.limit is not None and self.limit.overall == MET
+
+    @property
+    def alarms(self) -> tuple[str, ...]:
+        """What `--fail-on` asks: which of `ALARMS` there is news of, over all rows or in a stratum."""
+        parts = [part for _, part in self.whole_and_strata]
+        raised = {
+            LIMIT: any(part.limit and part.limit.overall == MISSED for part in parts),
+            DRIFT: any(part.drift and part.drift.has_moved for part in parts),
+            OUTCOMES: self.outcomes and self.outcomes.drifted,
+        }
+        return tuple(name for name in ALARMS if raised[name])

@@ -34,7 +34,7 @@ class Audit(AuditRecord):
         ----------
         table
             `"groups"`. Where the audit has them, also `"limits"`, `"strata"`, `"pooled"`, `"scores"`, `"cutoffs"`,
-            `"bands"` and `"standard"`.
+            `"bands"`, `"standard"`, `"outcomes"` and `"drift"`.
         """
         frames = audit_frames(self)
         if table not in frames:

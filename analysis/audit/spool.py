@@ -10,6 +10,8 @@ import numpy as np
 from analysis.audit.counting import WEIGHT, amounts
 from trainables.data.table import Array
 
+PROBABILITY = "probability"  # a model's, of a positive outcome
+
 _IN_MEMORY_BYTES = 2**22
 _LANDMARK_STEP = 256
 
@@ -22,6 +24,11 @@ class ScoredRows:
     cells: Array  # each row's combination of groups, stratum and outcome
     counts: Array  # the people that each row stands for
     weights: Array  # of each of them
+    beside: dict[str, Array]  # further figures of each row
+
+    def take(self, kept: Array) -> "ScoredRows":
+        beside = {name: values[kept] for name, values in self.beside.items()}
+        return ScoredRows(self.scores[kept], self.cells[kept], self.counts[kept], self.weights[kept], beside)
 
     def people_up_to(self, values: Array) -> Array:
         running = np.concatenate([[0], np.cumsum(self.counts)])
@@ -34,14 +41,16 @@ class Spool:
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115 - `close` ends it
         self._landmarks: list[Array] = []  # for each block, some of its scores and its highest
+        self._beside: list[str] = []
         self.people = 0
 
-    def add(self, scores: Array, cells: Array, counts: Array, weights: Array) -> None:
+    def add(self, scores: Array, cells: Array, counts: Array, weights: Array, **beside: Array) -> None:
         """Rows without a score are passed over."""
         order = np.argsort(scores)[: np.count_nonzero(~np.isnan(scores))]
         if not len(order):
             return
-        for values in (scores, cells.astype(np.int32)):
+        self._beside = list(beside)
+        for values in (scores, cells.astype(np.int32), *beside.values()):
             np.save(self._file, values[order])
         for values in (counts, weights):
             np.save(self._file, np.ones(1) if (values == 1).all() else values[order])
@@ -53,9 +62,10 @@ class Spool:
         for _ in self._landmarks:
             scores = np.load(self._file)
             cells = np.load(self._file)
+            beside = {name: np.load(self._file) for name in self._beside}
             counts = np.broadcast_to(np.load(self._file), scores.shape)
             weights = np.broadcast_to(np.load(self._file), scores.shape)
-            yield ScoredRows(scores=scores, cells=cells, counts=counts, weights=weights)
+            yield ScoredRows(scores=scores, cells=cells, counts=counts, weights=weights, beside=beside)
 
     def close(self) -> None:
         self._file.close()

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analysis.audit.drift import Drift, ScoreDistribution
 from analysis.audit.mantel_haenszel import Fourfold
+from analysis.audit.outcome_checks import Outcomes
 from trainables.counts.breakdown import Breakdown, GroupFigures, shortfall
 from trainables.counts.intervals import Interval, Proportion
 from trainables.counts.significance import SIGNIFICANT, adjusted, fisher_p_value
@@ -24,6 +26,9 @@ class Stratum(Record):
     groups: tuple[GroupFigures, ...] = key("The groups that occur in it, against its own reference.")
     without_group: tuple[GroupFigures, ...] = key("The same for its people of unknown group.")
     limit: LimitVerdict | None = key("The verdict on its rows. Null without a limit, or with fewer than two groups.")
+    drift: Drift | None = optional_key("With --model: as for all rows, after allowing for the number of strata.")
+    score_distribution: ScoreDistribution | None = optional_key("Likewise.")
+    outcomes: Outcomes | None = optional_key("Likewise.")
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,13 @@ from analysis.audit.counting import PEOPLE, Cells, Counted, amounts
 from analysis.audit.drift import DriftMeter
 from analysis.audit.question import Columns, Question, Subject
 from analysis.audit.rows import AuditRows, counts_and_weights
-from analysis.audit.spool import Spool
+from analysis.audit.spool import PROBABILITY, Spool
 from analysis.audit.totals import TotalsFilter
 from analysis.audit.units import UnitRows, Units, unit_ids
 from analysis.audit.yes_no import read_decisions, read_outcomes
 from trainables.data.codes import CodeFinder, code_warnings
 from trainables.data.columns import read_numbers
-from trainables.data.groups import read_groups
+from trainables.data.groups import codes_for, read_groups
 from trainables.data.missing import Marker
 from trainables.data.table import UNLABELLED, Array
 from trainables.data.weights import weight_code_warnings
@@ -32,6 +32,7 @@ _FEWEST_CODE_ROWS_OF_COUNTS = 2  # one row of such a table stands for many peopl
 class _Decided:
     decisions: list[pd.Series | None]  # for each subject; None where a score is cut once all are known
     scores: Array | None  # of the first subject, and negated if lower is better
+    beside: dict[str, Array] = field(default_factory=dict)  # what is spooled with them
 
 
 class Stream:
@@ -42,13 +43,14 @@ class Stream:
         self._spool = spool
         self._cells = [Cells() for _ in columns.subjects]
         self._unit_rows: list[list[UnitRows]] = [[] for _ in columns.subjects]
+        self._shared = list(dict.fromkeys(filter(None, [*columns.sensitive, columns.within, *columns.of_model_groups])))
         self._missing = columns.missing
         self._reader = None
         self.drift = None
         if model := question.model:
             self._missing |= model.missing
             self._reader = model.reader(source.columns)
-            self.drift = DriftMeter(model) if model.profile else None
+            self.drift = DriftMeter(model, columns.within) if model.profile else None
         self._score_codes = CodeFinder(_FEWEST_CODE_ROWS_OF_COUNTS if columns.count else _FEWEST_CODE_ROWS)
         self._weight_codes = {name: CodeFinder() for name in (columns.count, columns.weight) if name}
         self._weight_unit = 0.0
@@ -78,7 +80,7 @@ class Stream:
         units = unit_ids(chunk[self._columns.unit]) if self._columns.unit else None
         decided = self._decide(chunk, counts, units)
         row_amounts = amounts(counts, weights)
-        shared = [chunk[name] for name in (*self._columns.sensitive, self._columns.within) if name is not None]
+        shared = [chunk[name] for name in self._shared]
         for place, (subject, decisions) in enumerate(zip(self._columns.subjects, decided.decisions, strict=True)):
             outcomes = chunk[subject.outcome.name] if subject.outcome else None
             own = [column for column in (outcomes, decisions) if column is not None]
@@ -86,7 +88,7 @@ class Stream:
             scores = np.zeros(0)
             if decided.scores is not None and place == 0:
                 scores = decided.scores
-                self._spool.add(scores, row_cells, counts, weights)
+                self._spool.add(scores, row_cells, counts, weights, **decided.beside)
             if units is not None:
                 self._unit_rows[place].append(UnitRows(units, row_cells, counts, weights, scores))
 
@@ -126,14 +128,18 @@ class Stream:
         subjects = self._columns.subjects
         if model and self._reader:
             features, group_codes = self._reader.read(chunk, self._parser)
-            if self.drift:
-                self.drift.add(features, counts, units)
             decided = model.decide(features, group_codes)
+            probabilities = None if model.calibration is None else model.calibrated(decided.plain)[:, 0]
+            if self.drift:
+                strata = chunk[self._columns.within] if self._columns.within else None
+                self.drift.add(features, probabilities, counts, units, strata)
             decisions: list[pd.Series | None] = [
                 pd.Series(values, chunk.index, name=subject.name)
                 for subject, values in zip(subjects, decided.decisions.T, strict=True)
             ]
-            return _Decided(decisions, decided.scores[:, 0])
+            return _Decided(
+                decisions, decided.scores[:, 0], {} if probabilities is None else {PROBABILITY: probabilities}
+            )
         column = chunk[subjects[0].name]
         if self._question.score is None:
             return _Decided([column], None)
@@ -144,9 +150,14 @@ class Stream:
 
     def _understood(self, subject: Subject, cells: Cells, unit_rows: list[UnitRows]) -> Counted:
         columns = iter(cells.columns())  # in the order in which `_add` gave them
-        sensitive = pd.concat([next(columns).reset_index(drop=True) for _ in self._columns.sensitive], axis=1)
+        shared = {name: next(columns).reset_index(drop=True) for name in self._shared}
+        sensitive = pd.concat([shared[name] for name in self._columns.sensitive], axis=1)
         read_groups(sensitive, self._columns.coded)  # it refuses a column that is continuous
-        strata = next(columns) if self._columns.within else None
+        model_groups = None
+        if self._question.model and self._columns.of_model_groups:
+            model_groups = codes_for(
+                self._question.model.groups, [shared[name] for name in self._columns.of_model_groups]
+            )
         targets = np.full(len(sensitive), UNLABELLED, np.int8)
         people = cells.sums[:, PEOPLE]
         if subject.outcome:
@@ -162,7 +173,8 @@ class Stream:
         return Counted(
             label=subject.name,
             sensitive=sensitive,
-            strata=strata,
+            strata=shared[self._columns.within] if self._columns.within else None,
+            model_groups=model_groups,
             targets=targets,
             sums=sums,
             undecided=int(people.sum() - sums[:, :, PEOPLE].sum()),

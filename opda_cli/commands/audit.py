@@ -11,7 +11,7 @@ from opda_cli import console
 from opda_cli import options as opt
 from opda_cli.console import FAILED, note, paragraph, print_table, say, set_verbosity
 from opda_cli.views.rows_done import rows_done
-from trainables.errors import InputError
+from trainables.errors import InputError, listing
 from trainables.files.output import is_stdout
 from trainables.limits.kinds import LIMIT_FLAGS, choose_limit
 
@@ -65,6 +65,9 @@ def audit(
         Path | None, typer.Option(metavar="DIR|FILE", help="Write a page and a workbook, or one .html, .xlsx or .csv.")
     ] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 unless the limit is met.")] = False,
+    fail_on: Annotated[
+        opt.Texts, typer.Option(metavar="limit|drift|outcomes", help="Exit with 1 only on such news. Repeatable.")
+    ] = None,
     limits: opt.Limits,
     file: opt.File,
     as_json: opt.Json = False,
@@ -79,8 +82,9 @@ def audit(
     from analysis.audit.question import Question
 
     given = {name: value for name, value in vars(asked).items() if value is not None}
+    alarms = [word.strip().casefold() for text in fail_on or () for word in text.split(",")]
     opened, audited_model = open_model(model)
-    question = Question(**given, model=opened, audited_model=audited_model, limit=limit)
+    question = Question(**given, model=opened, audited_model=audited_model, limit=limit, fail_on=alarms)
     if strict and not question.limit:
         raise InputError(f"--strict needs a limit to judge. Add {LIMIT_FLAGS}, or --select.")
     if out:
@@ -100,7 +104,9 @@ def audit(
         note(f"Warning: {warning}", "yellow")
     for each in written:
         note(f"Wrote {each}")
-    if strict and not found.passes:
+    if raised := [alarm for alarm in found.alarms if alarm in question.fail_on]:
+        note(f"Failing on {listing(raised)}.", "bold red")
+    if raised or (strict and not found.passes):
         raise typer.Exit(FAILED)
 
 

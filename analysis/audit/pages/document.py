@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from analysis.audit.pages import tables
+from analysis.audit.pages import monitoring, tables
 from analysis.audit.pages.filing import for_filing
-from analysis.audit.pages.findings import by_ratio, findings, people_text, score_text, verdict_table
+from analysis.audit.pages.findings import by_ratio, findings, verdict_table
+from analysis.audit.pages.wording import people_text, score_text
 from analysis.audit.record import AuditRecord
 from analysis.audit.scores import GroupScores, Scores
 from analysis.audit.standards import Standard
@@ -36,6 +37,7 @@ def audit_document(audit: AuditRecord) -> list[Block]:
     if audit.standard:
         blocks += _standard(audit, audit.standard)
     blocks += _rates(audit)
+    blocks += monitoring.section(audit)
     if audit.scores and audit.scores.groups:
         blocks += _scores(audit, audit.scores)
     if audit.within:

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from analysis.audit.drift import ChangedCodes, Drift
+from analysis.audit.pages import monitoring
+from analysis.audit.pages.wording import counted_text, number_text, people_text, score_text
 from analysis.audit.record import AuditRecord
 from analysis.audit.scores import GroupScores, Scores
 from analysis.audit.standards import Standard
@@ -25,6 +26,7 @@ def findings(audit: AuditRecord) -> list[Block]:
     if audit.limit_by_column:
         blocks.append(Paragraph(f"That is over all combinations of {listing(audit.sensitive)}. For each alone:"))
         blocks.append(verdict_table("Column", audit.limit_by_column))
+    blocks += monitoring.findings(audit)
     if audit.comparisons:
         blocks.append(Paragraph(_chance(audit)))
     if audit.within:
@@ -34,8 +36,6 @@ def findings(audit: AuditRecord) -> list[Block]:
     if audit.standard:
         blocks.append(Paragraph(_standard(audit.standard)))
     blocks.append(Paragraph(_basis(audit)))
-    if audit.drift:
-        blocks += map(Paragraph, _drift(audit.drift))
     return blocks
 
 
@@ -48,31 +48,6 @@ def verdict_table(title: str, verdicts: Mapping[str, LimitVerdict]) -> Grid:
     """A row for each bound and quota, with the interval that its verdict was read from."""
     rows = [{title: name} | table_row(part) for name, verdict in verdicts.items() for part in verdict.parts]
     return Grid.of_rows(rows)
-
-
-def number_text(value: float | None, layout: str) -> str:
-    return "n/a" if value is None else format(value, layout)
-
-
-def score_text(value: float | None) -> str:
-    return number_text(value, ",.0f" if abs(value or 0) >= 1e5 else ",.6g")
-
-
-def p_text(p_value: float | None) -> str:
-    if p_value is not None and p_value < 0.001:
-        return "<0.001"
-    return number_text(p_value, ".3f")
-
-
-def people_text(people: float) -> str:
-    return "1 person" if round(people) == 1 else f"{people:,.0f} people"
-
-
-def counted_text(audit: AuditRecord, count: float) -> str:
-    """An audit counts people, but with units their rows."""
-    if not audit.unit:
-        return people_text(count)
-    return "1 row" if round(count) == 1 else f"{count:,.0f} rows"
 
 
 def comparisons_text(made: int, possible: int) -> str:
@@ -265,29 +240,3 @@ def _basis(audit: AuditRecord) -> str:
     if audit.model:
         sentences.append(f"It is {audit.model}.")
     return " ".join(sentences)
-
-
-def _drift(drift: Drift) -> list[str]:
-    sentences = []
-    if features := [f"{each.name} ({each.index:.2f})" for each in drift.features]:
-        sentences.append(
-            f"Features that have moved since training, with their stability index: {listing(features, 20)}."
-        )
-    sentences += map(_changed_codes, drift.codes or ())
-    groups = [
-        f"{each.name or 'no known group'} ({each.training_share:.1%} to {each.share:.1%})" for each in drift.groups
-    ]
-    if groups:
-        sentences.append(f"Groups whose share has moved since training: {listing(groups, 20)}.")
-    return sentences or ["No feature and no group's share has moved since training, beyond what sampling explains."]
-
-
-def _changed_codes(codes: ChangedCodes) -> str:
-    changes = []
-    if codes.gone:
-        changes.append(f"no longer holds {listing(codes.gone)}")
-    if codes.new:
-        changes.append(f"now holds {listing(codes.new)}")
-    return (
-        f"A code may have changed: '{codes.name}' {', and '.join(changes)}. Recode it as in training, or train again."
-    )

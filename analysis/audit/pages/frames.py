@@ -12,7 +12,7 @@ from trainables.limits.verdict import LimitVerdict
 
 Row = dict[str, Any]
 
-_WORDS = {"stratum", "name", "label", "columns", "reference", "measure", "kind", "verdict"}
+_WORDS = {"stratum", "name", "label", "columns", "reference", "measure", "kind", "verdict", "among"}
 
 
 def audit_frames(audit: AuditRecord) -> dict[str, pd.DataFrame]:
@@ -33,6 +33,8 @@ def audit_frames(audit: AuditRecord) -> dict[str, pd.DataFrame]:
         tables["scores"] = [_flat(each) for each in audit.scores.groups]
         tables["cutoffs"] = list(_cutoffs(audit.scores))
         tables["bands"] = list(_bands(audit.scores))
+    tables["outcomes"] = list(_outcomes(audit))
+    tables["drift"] = list(_drift(audit))
     return {name: _frame(rows) for name, rows in tables.items() if rows}
 
 
@@ -48,8 +50,9 @@ def _flat(record: Mapping[str, Any]) -> Row:
     for name, value in record.items():
         if name == "columns":
             row[name] = " & ".join(value)
-        elif name == "interval":
-            row["low"], row["high"] = value or (None, None)
+        elif name.endswith("interval"):
+            of = name.removesuffix("interval")
+            row[f"{of}low"], row[f"{of}high"] = value or (None, None)
         elif name == "intervals":
             for measure, ends in value.items():
                 row[f"{measure}_low"], row[f"{measure}_high"] = ends or (None, None)
@@ -70,6 +73,25 @@ def _verdicts(stratum: str | None, columns: tuple[str, ...], verdict: LimitVerdi
     for part in verdict.parts if verdict else ():
         figures = {name: part[name] for name in ("kind", "limit", "verdict", "gap", "interval")}
         yield _flat({"stratum": stratum, "columns": columns, **figures})
+
+
+def _outcomes(audit: AuditRecord) -> Iterator[Row]:
+    """After the bad rates of all rows or of a stratum, a row holds their AUC."""
+    for stratum, part in audit.whole_and_strata:
+        for check in filter(None, (*part.outcomes.checks, part.outcomes.auc) if part.outcomes else ()):
+            yield _flat({"stratum": stratum, **check})
+
+
+def _drift(audit: AuditRecord) -> Iterator[Row]:
+    """The scores, and whatever else has moved."""
+    for stratum, part in audit.whole_and_strata:
+        if part.drift is None:
+            continue
+        if scores := part.score_distribution:
+            moved = part.drift.score is not None
+            yield {"stratum": stratum, "kind": "score", "name": None, "moved": moved, "index": scores.index}
+        for kind, records in (("feature", part.drift.features), ("group", part.drift.groups)):
+            yield from ({"stratum": stratum, "kind": kind, "moved": True, **each} for each in records)
 
 
 def _categories(standard: Standard) -> Iterator[Row]:
