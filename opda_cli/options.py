@@ -73,6 +73,11 @@ class Own:
         _own("--label", "COL[=YES|YES]", "What to predict; blank or -1 if unknown. Repeatable."),
     ] = None
     sensitive: Annotated[Texts, _own("--sensitive", "COL", "The groups. Several make intersections.")] = None
+    separately: Annotated[bool, _own("--separately", None, "Compare within each sensitive column by itself.")] = False
+    bands: Annotated[Texts, _own("--bands", "COL=EDGE,EDGE", "Groups made of a number, as in age=25,62.")] = None
+    group_chances: Annotated[
+        Texts, _own("--group-chances", "NAME=COL,COL", "Groups known only as probabilities, a column for each.")
+    ] = None
     drop: Annotated[Texts, _own("--drop", "COL", "Not a feature. It may be a sensitive column.")] = None
     categorical: Annotated[Texts, _own("--categorical", "COL", "Its numbers are codes, not quantities.")] = None
     unlabelled: Annotated[Texts, _own("--unlabelled", "VALUE", "A further value that means: no label.")] = None

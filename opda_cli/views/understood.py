@@ -3,9 +3,10 @@
 import numpy as np
 
 from opda_cli.console import err, note, print_table
+from trainables.data.compared import compared_groups, group_sizes
 from trainables.data.group_columns import without_group_columns
 from trainables.data.own import Reading
-from trainables.data.table import NO_GROUP, UNLABELLED, Column, Table
+from trainables.data.table import UNLABELLED, Column, Table
 from trainables.errors import listing
 
 _SHOWN = 40
@@ -27,7 +28,6 @@ def show_understood(reading: Reading, blind: bool = False) -> None:
     _show_labels(table)
     note("")
     _show_groups(table)
-    note("")
 
 
 def _show_list(title: str, items: list[str]) -> None:
@@ -53,12 +53,15 @@ def _show_labels(table: Table) -> None:
 
 
 def _show_groups(table: Table) -> None:
-    names = dict(enumerate(table.groups.names))
-    if (table.group_codes == NO_GROUP).any():
-        names[NO_GROUP] = "(no group: trained on, left out of the gaps)"
-    labelled = table.has_label
-    rows = []
-    for code, name in names.items():
-        members = table.group_codes == code
-        rows.append([name, f"{members.sum():,}", f"{labelled[members].sum():,}"])
-    print_table([" & ".join(table.groups.columns), "Rows", "Labelled"], rows, err)
+    """Each attribute by itself. Groups that are known by their chances have their expected numbers."""
+    compared = compared_groups(table)
+    for attribute, sizes in zip(compared.attributes, group_sizes(table), strict=True):
+        names = list(attribute.groups)
+        if (left := np.array([len(table), table.has_label.sum()]) - sizes.sum(axis=0))[0] >= 0.5:
+            counts_elsewhere = len(compared.attributes) > 1
+            names.append("(unknown)" if counts_elsewhere else "(no group: trained on, left out of the gaps)")
+            sizes = np.vstack([sizes, left.clip(0)])
+        rows = [[name, *(f"{count:,.0f}" for count in counts)] for name, counts in zip(names, sizes, strict=True)]
+        headers = ["Expected rows" if attribute.source.chances else "Rows", "Labelled"]
+        print_table([attribute.source.name, *headers], rows, err)
+        note("")

@@ -11,8 +11,11 @@ from trainables.config import RunConfig
 from trainables.counts.tallies import Tally
 from trainables.data.table import Array, label_blocks
 from trainables.data.weighting import of_rows
-from trainables.limits.confirmation import Confirmation, confirm
+from trainables.limits.chance_record import ChanceReport
+from trainables.limits.chances import CountedChances
+from trainables.limits.confirmation import Confirmation, confirm_beside
 from trainables.limits.constant import why_constant
+from trainables.limits.counted import CountedRows
 from trainables.limits.inversion import find_inversions
 from trainables.limits.judge import Judge
 from trainables.limits.rule import Rule
@@ -21,8 +24,10 @@ from trainables.model.decider import Decided
 from trainables.model.layers import chances_of_each
 from trainables.model.reasons import barely_selected
 from trainables.model.trained import Model
+from trainables.problem.counting import count_rows
 from trainables.problem.cutoffs import plain_cutoffs
 from trainables.problem.prepared import Problem
+from trainables.problem.samples import by_intersections
 from trainables.problem.scoring import Scorer
 from trainables.results.accuracy import estimate_accuracy
 from trainables.results.calibration import check_calibration
@@ -36,6 +41,7 @@ from trainables.training.pack import Pack
 
 _ROWS_AT_THE_CUTOFF = 2000  # are searched for people just above it
 _ROWS_AT_A_CHOSEN_CUTOFF = 20_000  # a quota or a threshold may select few
+_MOST_REPORTED_ROWS = 200_000
 _NO_OVERLAP = (
     "error rates are unknown for the rows that resemble no labelled row, so only their labels could confirm it"
 )
@@ -62,6 +68,20 @@ class Conclusion:
     def tallies(self, predictions: Predictions) -> list[Tally]:
         table = self.problem.table
         return predictions.tallies([label.name for label in table.labels], table.groups.names)
+
+    def chance_reports(self) -> tuple[ChanceReport, ...]:
+        """On the rows that a verdict rests on. Without one, on all rows whose groups the model cannot know by heart."""
+        problem, table = self.problem, self.problem.table
+        if not table.group_chances:
+            return ()
+        if self.pricer and table.parts is None:
+            counted = _drawn_rows_counted(self.pricer)
+        else:
+            unseen = problem.split.validation if self.config.penalises else problem.pool
+            rows = np.union1d(unseen, problem.split.test) if table.parts is None else problem.split.test
+            rows = rows[:: len(rows) // _MOST_REPORTED_ROWS + 1]
+            counted = count_rows(table, rows, self.predictions(rows))
+        return tuple(each.report() for each in counted.attributes if isinstance(each, CountedChances))
 
     def unseen(self, test: Predictions | None = None, pool: bool = True) -> Unseen:
         """The `pool`'s labelled rows, as if their labels had not been seen, and the `test` split's."""
@@ -163,16 +183,26 @@ def _described(problem: Problem, rows: Array, scores: Array, decisions: Array) -
 def _inversions(pricer: Pricer) -> tuple[Inversion, ...]:
     before_penalty = pricer.scorer.before_penalty
     unconstrained = before_penalty.scores(pricer.drawn.rows) if before_penalty else pricer.decided.plain
-    return find_inversions(pricer.drawn.sample, unconstrained, pricer.decided.decisions)
+    return find_inversions(
+        by_intersections(pricer.scorer.problem.table, pricer.drawn), unconstrained, pricer.decided.decisions
+    )
+
+
+def _drawn_rows_counted(pricer: Pricer) -> CountedRows:
+    """A row of a thinned group stands for several."""
+    problem, drawn, decided = pricer.scorer.problem, pricer.drawn, pricer.decided
+    predictions = _described(problem, drawn.rows, decided.scores, decided.decisions)
+    if drawn.sample.attributes:
+        predictions = replace(predictions, weights=drawn.sample.people.weights, label_weights=None)
+    return count_rows(problem.table, drawn.rows, predictions)
 
 
 def _confirmation(pricer: Pricer, diagnosis: Diagnosis) -> Confirmation:
-    problem, limit, sample, decided = pricer.scorer.problem, pricer.limit, pricer.drawn.sample, pricer.decided
-    predictions = _described(problem, pricer.drawn.rows, decided.scores, decided.decisions)
-    constant = why_constant(predictions.tallies(sample.labels, sample.groups), limit)
+    problem, limit, counted = pricer.scorer.problem, pricer.limit, _drawn_rows_counted(pricer)
+    constant = why_constant(counted.tallies, limit)
     lacks_overlap = problem.sampling and problem.sampling.finding.lacks_overlap
     judge = Judge(limit, constant or diagnosis.why_no_limit_counts, _NO_OVERLAP if lacks_overlap else None)
-    return confirm(judge, sample, pricer.sample_decisions, decided.leads)
+    return confirm_beside(counted, judge, pricer.drawn.sample, pricer.sample_decisions, pricer.decided.leads)
 
 
 def _with_reasons_for_all(model: Model, problem: Problem, config: RunConfig) -> Model:

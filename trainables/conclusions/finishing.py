@@ -9,15 +9,16 @@ from trainables.conclusions.conclusion import Conclusion, conclude, failure
 from trainables.conclusions.current import beside_current
 from trainables.conclusions.search import search
 from trainables.config import RunConfig
-from trainables.counts.tallies import Tally
 from trainables.data.table import NO_GROUP, label_blocks
 from trainables.limits.verdict import LimitVerdict
 from trainables.model.storage import model_files
 from trainables.names import DIVERGED, GROUP_AS_INPUT
+from trainables.problem.counting import count_rows
 from trainables.problem.prepared import Problem
 from trainables.results.explanations import frequent_reasons, group_use
 from trainables.results.metrics import constant_predictor, evaluate
 from trainables.results.outcome import Outcome
+from trainables.results.predictions import Predictions
 from trainables.results.result import RESULT_FORMAT, DataSummary, RunResult
 from trainables.results.sentences import calibration_warnings, current_warnings, decision_warnings
 from trainables.training.pack import Pack
@@ -44,7 +45,7 @@ def result_of(conclusion: Conclusion, kept_epoch: int) -> RunResult:
     table, small_group_rows = problem.table, config.data.small_group_rows
     test = conclusion.predictions(problem.split.test)
     tallies = conclusion.tallies(test)
-    verdict = _limit_verdict(conclusion, tallies)
+    verdict, chances = _limit_verdict(conclusion, test), conclusion.chance_reports()
     # A user's own test rows may be another population, and then only they say how the model does there.
     unseen = conclusion.unseen(test, pool=table.parts is None)
     calibration, current = conclusion.calibration(unseen), beside_current(conclusion, unseen, verdict)
@@ -53,6 +54,7 @@ def result_of(conclusion: Conclusion, kept_epoch: int) -> RunResult:
         *decision_warnings(tallies, small_group_rows, "test", config.limit),
         *calibration_warnings(calibration),
         *current_warnings(current),
+        *(text for each in chances for text in each.warnings()),
     ]
     return replace(
         _bare_result(config, problem, conclusion.diagnosis.name, warnings),
@@ -98,13 +100,15 @@ def _outcome(pack: Pack, index: int, conclusion: Conclusion | None) -> Outcome:
     return Outcome(member.history, result_of(conclusion, member.kept_epoch), model_files(model))
 
 
-def _limit_verdict(conclusion: Conclusion, tallies: Sequence[Tally]) -> LimitVerdict | None:
+def _limit_verdict(conclusion: Conclusion, test: Predictions) -> LimitVerdict | None:
     confirmation, small_group_rows = conclusion.confirmation, conclusion.config.data.small_group_rows
     if confirmation is None:
         return None
-    if conclusion.problem.table.parts is not None:
-        return confirmation.on_these_alone(tallies, small_group_rows)
-    return confirmation.beside(tallies, small_group_rows, tested=True)
+    problem = conclusion.problem
+    counted = count_rows(problem.table, problem.split.test, test)
+    if problem.table.parts is not None:
+        return confirmation.on_these_alone(counted, small_group_rows)
+    return confirmation.beside(counted, small_group_rows, tested=True)
 
 
 def _bare_result(config: RunConfig, problem: Problem, diagnosis: str, warnings: Sequence[str]) -> RunResult:

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
+from trainables.data.compared import compared_groups, memberships
 from trainables.data.split import sample_of_each_group, two_parts
-from trainables.data.table import Array
+from trainables.data.table import Array, Table
 from trainables.model.layers import Layered, chances, logit
 from trainables.problem.prepared import Problem
 from trainables.training.device import as_tensor, reproducible_cpu
 from trainables.training.inputs import as_inputs
 from trainables.training.network import MOMENTS, Network, adamw_step
-from trainables.training.penalties import membership
 
 _HIDDEN_UNITS = 32
 _BATCH = 256
@@ -54,33 +54,48 @@ def infer_groups(problem: Problem, seed: int) -> InferredGroups:
 def _is_evident(problem: Problem, layers: list[Array], unseen: Array) -> bool:
     """Whether it knows new people's groups as well, so that there was nothing to learn by heart."""
     table = problem.table
+    if table.group_chances:
+        return False
     rows = sample_of_each_group(table, unseen, _ROWS_TO_TELL, 0)
     codes = table.group_codes[rows]
     inferred = chances(Layered(layers), problem.encoder, table.cells[rows]).round()
-    is_right = (inferred == membership(codes, len(table.groups.names)).T).all(1)
+    is_right = (inferred == memberships(table, rows).T).all(1)
     return bool((np.bincount(codes, is_right) >= _EVIDENT * np.bincount(codes)).all())
 
 
 def _fit(problem: Problem, rows: Array, seed: int) -> list[Array]:
-    """One output for each group. Small groups are drawn more often, and the bias then undoes that."""
+    """One output for each group: a row's expected share in it.
+
+    Small groups are drawn more often, and the bias then undoes that. No bias could where a row is in several groups.
+    """
     table, device, random = problem.table, torch.device("cpu"), np.random.default_rng([seed, 6])
     rows = rows[:: len(rows) // _MOST_TEACHING_ROWS + 1]
-    groups, codes = len(table.groups.names), table.group_codes[rows] + 1
-    sizes = np.bincount(codes, minlength=groups + 1)
-    drawn = np.sqrt(sizes) / np.sqrt(sizes).sum()
+    groups = len(compared_groups(table).names)
+    row_chances, drawn, shares = _drawing(table, rows)
     steps = int(np.clip(_PASSES * len(rows) // _BATCH, _FEWEST_STEPS, _MOST_STEPS))
-    batches = random.choice(rows, (steps, _BATCH), p=drawn[codes] / sizes[codes])
+    batches = random.choice(rows, (steps, _BATCH), p=row_chances)
     network = Network(problem.encoder.width, _HIDDEN_UNITS, groups, device)
     with reproducible_cpu():
-        state = {"parameters": network.initial_parameters(drawn[1:].clip(1e-4, 1 - 1e-4), random)}
+        state = {"parameters": network.initial_parameters(drawn.clip(1e-4, 1 - 1e-4), random)}
         state |= {name: torch.zeros_like(state["parameters"]) for name in MOMENTS}
         for step, batch in enumerate(batches):
             inputs = as_inputs(problem.encoder.entries(table.cells[batch]), device)
             trace = network.forward(state["parameters"], inputs)
-            slope = (trace.logits.sigmoid() - as_tensor(membership(table.group_codes[batch], groups), device)) / _BATCH
+            slope = (trace.logits.sigmoid() - as_tensor(memberships(table, batch), device)) / _BATCH
             gradient = network.backward(trace, slope)
             gradient.addcmul_(state["parameters"], network.matrix_mask, value=_PRIOR / len(rows))
             adamw_step(state, gradient, step + 1, _RATE * (1 - step / steps), 0.0)
     layers = network.arrays(state["parameters"])
-    layers[-1] += (logit(sizes[1:] / sizes.sum(), 1e-6) - logit(drawn[1:], 1e-6))[:, None].astype(np.float32)
+    layers[-1] += (logit(shares, 1e-6) - logit(drawn, 1e-6))[:, None].astype(np.float32)
     return layers
+
+
+def _drawing(table: Table, rows: Array) -> tuple[Array | None, Array, Array]:
+    """Each row's chance of being drawn, and each group's share of the rows that are drawn and of all."""
+    if not compared_groups(table).is_plain:
+        shares = memberships(table, rows).mean(axis=1, dtype=float)
+        return None, shares, shares
+    codes = table.group_codes[rows] + 1
+    sizes = np.bincount(codes, minlength=len(table.groups.names) + 1)
+    drawn = np.sqrt(sizes) / np.sqrt(sizes).sum()
+    return drawn[codes] / sizes[codes], drawn[1:], sizes[1:] / sizes.sum()

@@ -10,6 +10,7 @@ from trainables.config import RunConfig
 from trainables.data.table import UNLABELLED, Array
 from trainables.data.weighting import of_rows
 from trainables.limits.kinds import Limit
+from trainables.limits.rule import Rule
 from trainables.limits.sample import Scored
 from trainables.limits.setting import other_limits, set_rule
 from trainables.model.decider import Decided
@@ -43,7 +44,7 @@ class Pricer:
 
     @cached_property
     def model(self) -> Model:
-        rule = set_rule(self.drawn.sample, self._scored, self.limit, self._plain_cutoffs)
+        rule = self._rule(self.limit, self._plain_cutoffs)
         if scorecard := self._unpriced.scorecard:
             rule = replace(rule, cutoffs=scorecard.clear_of_points(rule.cutoffs))
         group_layers = None if rule.prices is None else self._unpriced.group_layers
@@ -74,12 +75,17 @@ class Pricer:
         for value, limit in other_limits(self.limit).items():
             rule = self.model.rule
             if limit is not self.limit:
-                rule = set_rule(self.drawn.sample, self._scored, limit, self._plain_cutoffs[:1])
+                rule = self._rule(limit, self._plain_cutoffs[:1])
             decisions = rule.selects(*self._scored_checked)[:, :1]
             accuracy = mean_balanced_accuracy(label_sums(decisions, targets, weights))
             if np.isfinite(accuracy):
                 points.append(CostPoint(value, accuracy, rows=int((targets != UNLABELLED).sum())))
         return tuple(points)
+
+    def _rule(self, limit: Limit | None, plain_cutoffs: Array) -> Rule:
+        scores, inferred = self._scored
+        scored = Scored(scores, None if inferred is None else self.drawn.expected_shares(inferred))
+        return self.drawn.on_inferred_groups(set_rule(self.drawn.sample, scored, limit, plain_cutoffs))
 
     def _scored_sample(self) -> Scored:
         people = self._scored_rows(self.drawn.rows)

@@ -26,10 +26,15 @@ def without_group_columns(table: Table) -> Table:
 def spells_out_groups(table: Table) -> bool:
     """Whether the features hold every sensitive column."""
     found = sorted({*_by_name(table), *_copies(table)})
-    if not found:
+    if not found or table.group_chances:
         return False
     rows = _sample(table)
-    values = np.unique(np.nan_to_num(table.cells[rows][:, found], nan=np.inf), axis=0, return_inverse=True)[1]
+    cells = table.cells[rows][:, found]
+    bands = {name_key(each.column): each for each in table.group_options.bands}
+    for place, column in enumerate(table.columns[index] for index in found):
+        if column.kind == "number" and name_key(column.name) in bands:  # a number that no two share determines anything
+            cells[:, place] = bands[name_key(column.name)].positions(cells[:, place])
+    values = np.unique(np.nan_to_num(cells, nan=np.inf), axis=0, return_inverse=True)[1]
     return _determines(values.ravel(), table.group_codes[rows])
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from trainables.data.codes import Code, CodeFinder
 from trainables.data.columns import cells_for
 from trainables.data.encoder import Encoder, Feature
+from trainables.data.group_options import NO_GROUP_OPTIONS, GroupOptions
 from trainables.data.groups import codes_for
 from trainables.data.missing import MissingValues
 from trainables.data.table import NO_GROUP, Array, Column, Groups
@@ -80,10 +81,12 @@ class RowReader:
         found: dict[str, str],
         missing: MissingValues,
         exact: bool = False,
+        group_options: GroupOptions = NO_GROUP_OPTIONS,
     ) -> None:
         self.found = found
         self._exact = exact
         self._groups = groups
+        self._group_options = group_options
         self._missing = missing
         self._surprises = [_Surprises(feature, declared_column(feature)) for feature in encoder.features]
         self._rows_without_group = 0
@@ -91,7 +94,10 @@ class RowReader:
     def read(
         self, frame: pd.DataFrame, parser: ValueParser, groups: Sequence[pd.Series] | None = None
     ) -> tuple[Array, Array | None]:
-        """The rows' cells, and their groups if the thresholds depend on them. `groups` may be given apart."""
+        """The rows' cells, and their groups if the thresholds depend on them. `groups` may be given apart.
+
+        With `--separately` the groups are rows × columns, since training need not have seen a row's intersection.
+        """
         frame = self._missing.blank(frame, parser)
         columns = [each.column for each in self._surprises]
         data = [frame[self.found[column.name]] for column in columns]
@@ -105,14 +111,21 @@ class RowReader:
             sensitive = self._missing.blank(pd.concat(groups, axis=1).set_axis(self._groups.columns, axis=1))
         else:
             sensitive = frame[[self.found[name] for name in self._groups.columns]]
-        codes = codes_for(self._groups, [series for _, series in sensitive.items()])
-        self._rows_without_group += int((codes == NO_GROUP).sum())
+        values = [series for _, series in self._group_options.banded(sensitive, parser).items()]
+        if apart := self._groups.apart:
+            codes = np.column_stack([codes_for(own, [series]) for own, series in zip(apart, values, strict=True)])
+        else:
+            codes = codes_for(self._groups, values)
+        self._rows_without_group += int((codes == NO_GROUP).any(axis=tuple(range(1, codes.ndim))).sum())
         return cells, codes
 
     def notices(self) -> list[str]:
         notices = [text for surprises in self._surprises for text in surprises.notices(reins_in=not self._exact)]
         if self._rows_without_group:
-            notices.append(f"{self._rows_without_group:,} rows have no known group, and got the shared threshold.")
+            what = "have no known group, and got the shared threshold"
+            if self._group_options.separately:
+                what = "have no known group in some sensitive column, and only the others moved their threshold"
+            notices.append(f"{self._rows_without_group:,} rows {what}.")
         return notices
 
     def new_codes(self) -> dict[str, list[Code]]:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from trainables.data.codes import code_warnings, find_codes, held_by_many
+from trainables.data.compared import chances_of_attribute, compared_groups
 from trainables.data.rarity import FEWEST_PEOPLE, people_by_code
 from trainables.data.table import NO_GROUP, Array, Column, Table
 from trainables.data.weighting import of_rows
@@ -19,8 +20,15 @@ def table_notices(table: Table, dropped: dict[str, str]) -> list[str]:
     if dropped:
         reasons = [f"{name} ({why})" for name, why in dropped.items()]
         notices.append(f"Not used as features: {listing(reasons, _MOST_LISTED)}.")
-    if ungrouped := (table.group_codes == NO_GROUP).sum():
-        notices.append(f"{ungrouped:,} rows have no group. They are trained on, and left out of every gap.")
+    attributes = compared_groups(table).attributes
+    for attribute in attributes:
+        lacking = attribute.of_groups[table.group_codes] == NO_GROUP
+        if given := chances_of_attribute(table, attribute):
+            lacking |= (given.known == NO_GROUP) & ~given.chances.any(axis=1)
+        if lacking.any() and len(attributes) > 1:
+            notices.append(f"{lacking.sum():,} rows have no '{attribute.source.name}'. They still count for the rest.")
+        elif lacking.any():
+            notices.append(f"{lacking.sum():,} rows have no group. They are trained on, and left out of every gap.")
     return notices
 
 

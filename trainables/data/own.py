@@ -13,21 +13,22 @@ import pyarrow as pa
 
 from trainables.data.columns import read_features
 from trainables.data.current import read_current
-from trainables.data.groups import read_groups
+from trainables.data.group_options import GroupOptions, as_flag_texts, wanted_columns
 from trainables.data.labels import candidate_columns, parse_label, read_labels, without_rare_classes
 from trainables.data.leaks import leak_warnings
 from trainables.data.missing import Marker, MissingValues
 from trainables.data.noticing import feature_warnings, table_notices
 from trainables.data.role_columns import read_parts, read_teacher_scores, read_training_weights, read_units
 from trainables.data.roles import Roles
-from trainables.data.table import UNLABELLED, Array, Current, Groups, Label, Table, label_blocks
+from trainables.data.sensitive import Sensitive, never_features, read_sensitive
+from trainables.data.table import UNLABELLED, Array, Current, Label, Table, label_blocks
 from trainables.data.units import copies, copies_warning, joined, straddling_warning, without_look_alikes
-from trainables.errors import InputError, listing, python_door, warn
+from trainables.errors import InputError, python_door, warn
 from trainables.files.frames import as_frame, to_pandas
 from trainables.files.leftovers import without_leftovers
 from trainables.files.options import FileOptions, table_name
 from trainables.files.reader import open_table, read_all
-from trainables.files.text import distinct, find_column, value_key
+from trainables.files.text import distinct, find_column, name_key, value_key
 from trainables.files.values import ValueParser
 
 FEWEST_LABELLED_ROWS = 50
@@ -46,6 +47,7 @@ def read_own_data(
 ) -> Reading:
     """`on_progress` hears how many rows have been read."""
     wanted = [*(name for label in roles.labels for name in candidate_columns(label)), *roles.sensitive]
+    wanted += wanted_columns(roles.bands, roles.group_chances)
     file = open_table(path, wanted, options, whole=True)
     _resolve(roles, file.columns)  # refuse a wrong name before the long read
     table, dropped = _read(read_all(file, on_progress), file.parser, roles, file.left_out, file.row_index)
@@ -56,7 +58,7 @@ def read_own_data(
 def make_dataset(
     frame: Any,
     label: str | Sequence[str],
-    sensitive: str | Sequence[str],
+    sensitive: str | Sequence[str] = (),
     *,
     name: str = "data",
     drop: str | Sequence[str] = (),
@@ -67,6 +69,9 @@ def make_dataset(
     teacher_scores: str | Sequence[str] = (),
     missing: str | Sequence[str] = (),
     weight: str | None = None,
+    separately: bool = False,
+    bands: Any = (),
+    group_chances: Any = (),
     current: str | None = None,
     current_threshold: float | None = None,
     current_lower_is_better: bool = False,
@@ -96,6 +101,12 @@ def make_dataset(
         Values that mean: nothing here, each as "COL=VALUE".
     weight : str, optional
         A column of survey or sampling weights.
+    separately : bool
+        Keep and judge a limit within each sensitive column, and not across their intersections.
+    bands : dict, str or list of str
+        Groups made of a number, as {"age": [25, 62]} or "age=25,62". Each edge starts a band.
+    group_chances : dict, str or list of str
+        Columns with each row's probability of each group, as {"race": ["p_white", "p_black"]}. They are no features.
     current, current_threshold, current_lower_is_better
         The column with the scores or decisions of the model in use, its cut-off, and its direction.
 
@@ -117,6 +128,9 @@ def make_dataset(
         split=split,
         missing=as_tuple(missing),
         weight=weight,
+        separately=separately,
+        bands=as_flag_texts(bands),
+        group_chances=as_flag_texts(group_chances),
         current=current,
         current_threshold=current_threshold,
         current_lower_is_better=current_lower_is_better,
@@ -146,7 +160,7 @@ def build_table(
     parser: ValueParser,
     categorical: Collection[str],
     labels: tuple[tuple[Label, ...], Array],
-    groups: tuple[Groups, Array],
+    sensitive: Sensitive,
     said: Sequence[str],
     prune: bool = True,
     **given: Array | Current | MissingValues | str | None,
@@ -154,8 +168,8 @@ def build_table(
     """Every door builds its table here, so all of them give the same notices. `given` holds further fields of it."""
     columns, cells, dropped = read_features(features, parser, categorical, prune)
     label_list, targets = labels
-    group_list, group_codes = groups
-    table = Table("X", columns, cells, label_list, targets, group_list, group_codes, **given)  # type: ignore[arg-type]
+    table = Table("X", columns, cells, label_list, targets, sensitive.groups, sensitive.codes, **given)  # type: ignore[arg-type]
+    table = replace(table, group_options=sensitive.options, group_chances=sensitive.chances)
     if not columns:
         return table, dropped
     copied = copies(table)
@@ -164,22 +178,27 @@ def build_table(
     leaks = leak_warnings(table)
     true_copies = copied if repeats else without_look_alikes(copied, table)
     table = replace(table, units=joined(table.units, copied), persons=joined(table.units, true_copies))
+    said = [*said, *sensitive.warnings]
     warnings = (*said, *parser.notices(), *feature_warnings(table, features, parser), *repeats, *straddling, *leaks)
     return replace(table, notices=tuple(table_notices(table, dropped)), warnings=warnings), dropped
 
 
 def _resolve(roles: Roles, columns: Sequence[str]) -> tuple[Roles, list[tuple[str, str | None]]]:
     """With the table's own spelling of each name; and each label's column and positive value."""
-    if not roles.labels or not roles.sensitive:
+    if not roles.labels or not (roles.sensitive or roles.bands or roles.group_chances):
         raise InputError("Your own table needs at least one --label COL and one --sensitive COL.")
 
     def spelt(names: Sequence[str]) -> tuple[str, ...]:
         return tuple(dict.fromkeys(find_column(name, columns) for name in names))
 
     specs = [parse_label(label, columns) for label in roles.labels]
+    options = _group_options(roles, columns)
+    # A name that only --group-chances knows may be given as sensitive too.
+    only_by_chances = {name_key(each.attribute) for each in options.chances} - set(map(name_key, columns))
+    sensitive = [name for name in roles.sensitive if name_key(name) not in only_by_chances]
     found = replace(
         roles,
-        sensitive=spelt(roles.sensitive),
+        sensitive=spelt([*sensitive, *(each.column for each in options.bands)]),
         drop=spelt(roles.drop),
         categorical=spelt(roles.categorical),
         teacher_scores=spelt(roles.teacher_scores),
@@ -190,9 +209,12 @@ def _resolve(roles: Roles, columns: Sequence[str]) -> tuple[Roles, list[tuple[st
     for role in ("sensitive", "teacher_scores", "unit", "split", "weight"):
         if both := {column for column, _ in specs}.intersection(as_tuple(getattr(found, role))):
             raise InputError(f"'{both.pop()}' cannot be both a label and a {role.replace('_', ' ')} column.")
+    taken = {*(column for column, _ in specs), *found.sensitive, found.unit, found.split, found.weight}
+    for name in {*taken, *found.teacher_scores}.intersection(options.chance_columns):
+        raise InputError(f"'{name}' has another role, and so cannot be among the columns of --group-chances.")
     if current := roles.current_role:
         name = parse_label(current.column, columns)[0]
-        if name in (*(column for column, _ in specs), *found.sensitive, found.unit, found.split, found.weight):
+        if name in {*taken, *options.chance_columns}:
             raise InputError(f"'{name}' has another role, and so cannot be --current. Name the model in use.")
     MissingValues.parse(roles.missing, columns)
     return found, specs
@@ -213,7 +235,8 @@ def _read(
     labels, targets, of_labels = read_labels(frame, specs, roles.unlabelled)
     labels, targets, of_classes = without_rare_classes(labels, targets, units, specs)
     warnings += [*of_labels, *of_classes]
-    groups = _groups(frame, roles)
+    options = _group_options(roles, list(frame.columns))
+    sensitive = read_sensitive(frame, parser, roles.sensitive, options, roles.categorical)
     scores = weights = current = None
     if role := roles.current_role:
         current, of_current = read_current(frame, parser, role, units)
@@ -227,14 +250,16 @@ def _read(
 
     in_use = {*label_columns, *roles.sensitive, *roles.categorical}
     unused = {name: "row index" for name in row_index if name not in in_use} | _unused_columns(roles)
+    unused |= dict.fromkeys(never_features(options, frame.columns.difference(label_columns)), "--group-chances")
+    banded = {each.column for each in options.bands}
     if current:
         unused[current.column.name] = "--current"
     table, dropped = build_table(
         frame.drop(columns=[*label_columns, *unused]),
         parser,
-        [*roles.categorical, *roles.sensitive],
+        [*roles.categorical, *(name for name in roles.sensitive if name not in banded)],
         (labels, targets),
-        groups,
+        sensitive,
         warnings,
         units=units,
         parts=read_parts(frame[roles.split]) if roles.split else None,
@@ -260,12 +285,8 @@ def _unlabelled(labels: pd.DataFrame, values: Sequence[str]) -> MissingValues:
     return MissingValues(tuple(product(labels.columns.unique(), values)))
 
 
-def _groups(frame: pd.DataFrame, roles: Roles) -> tuple[Groups, Array]:
-    groups, codes = read_groups(frame[list(roles.sensitive)], roles.categorical)
-    if len(groups.names) < 2:
-        found = f"only the group '{groups.names[0]}'" if groups.names else "no values"
-        raise InputError(f"'{listing(roles.sensitive)}' has {found}. Fairness needs two groups or more to compare.")
-    return groups, codes
+def _group_options(roles: Roles, columns: Sequence[str]) -> GroupOptions:
+    return GroupOptions.parse(roles.separately, roles.bands, roles.group_chances, columns)
 
 
 def _unused_columns(roles: Roles) -> dict[str, str]:

@@ -39,6 +39,9 @@ class Roles:
     split: str | None = None
     missing: tuple[str, ...] = ()  # each is COL=VALUE
     weight: str | None = None
+    separately: bool = False
+    bands: tuple[str, ...] = ()  # each is COL=EDGE,EDGE
+    group_chances: tuple[str, ...] = ()  # each is NAME=COL,COL
     current: str | None = None
     current_threshold: float | None = None
     current_lower_is_better: bool = False

@@ -2,12 +2,13 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
+from trainables.data.group_options import NO_GROUP_OPTIONS, GroupOptions
 from trainables.data.missing import NO_MISSING_VALUES, MissingValues
 from trainables.files.text import Array as Array
 from trainables.files.text import without_zeros
@@ -51,6 +52,15 @@ class Groups:
     columns: tuple[str, ...]
     keys: tuple[tuple[str, ...], ...]  # each group's normalised value in each column
     names: tuple[str, ...]
+    apart: tuple["Groups", ...] = ()  # with --separately: each column's own. A key may then have blanks.
+
+
+@dataclass(frozen=True, eq=False)
+class RowChances:
+    """One attribute of `--group-chances`."""
+
+    chances: Array  # float32, rows × groups; a row without any is all zero
+    known: Array  # int16: the true group's position, or NO_GROUP
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +100,8 @@ class Table:
     current: Current | None = None  # no feature, but what our model is compared with
     weights: Array | None = None  # how much each row counts, as in a survey; their mean is 1
     missing: MissingValues = NO_MISSING_VALUES  # already applied here; a model applies them to new rows
+    group_options: GroupOptions = NO_GROUP_OPTIONS  # `compared.py` makes a limit's groups of these and of `groups`
+    group_chances: tuple[RowChances, ...] = ()  # for each of the options' chances
     weight_column: str | None = None  # the columns that `weights` and `units` were read from
     unit_column: str | None = None
     notices: tuple[str, ...] = ()  # what the user should know of how it was read
@@ -132,6 +144,10 @@ class Table:
         for name in ("units", "parts", "teacher_scores", "weights"):
             if (array := getattr(self, name)) is not None:
                 digest.update(name.encode() + array.tobytes())
+        if self.group_options:
+            digest.update(json.dumps(asdict(self.group_options), ensure_ascii=False).casefold().encode())
+        for each in self.group_chances:
+            digest.update(each.chances.round(5).tobytes() + each.known.tobytes())
         if current := self.current:
             reading = [current.column.name.casefold(), current.threshold, current.lower_is_better]
             digest.update(json.dumps(reading).encode() + current.values.tobytes())

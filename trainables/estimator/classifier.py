@@ -18,14 +18,16 @@ from trainables.conclusions.current import beside_current
 from trainables.conclusions.search import search
 from trainables.config import RunConfig, flatten, limit_settings
 from trainables.data.roles import CurrentRole
+from trainables.data.sensitive import never_features
 from trainables.data.split import split_without_test
 from trainables.data.table import UNLABELLED, Array
 from trainables.errors import InputError, RunError, python_door, warn
 from trainables.estimator import inputs
 from trainables.estimator.own_teacher import OwnTeacher
 from trainables.estimator.stored_state import as_stored, history_frame, restored
-from trainables.estimator.table import table_for_fit
+from trainables.estimator.table import groups_for_predict, table_for_fit
 from trainables.files.frames import to_pandas
+from trainables.files.text import name_key
 from trainables.limits.kinds import choose_limit
 from trainables.limits.rule import Rule
 from trainables.limits.sentences import describe_limit
@@ -34,6 +36,7 @@ from trainables.model.decider import Decided
 from trainables.model.layers import logit
 from trainables.names import HEALTHY
 from trainables.networks import SCORECARD, scorecard_settings
+from trainables.problem.counting import count_rows
 from trainables.problem.prepared import Problem, prepare
 from trainables.problem.teaching import with_soft_labels
 from trainables.results.comparison_words import good_enough
@@ -76,6 +79,13 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         Standard errors to keep inside the limit. By default 2, which is enough to confirm it.
     group_thresholds : bool
         Meet the limit with one threshold per group. Predictions then need `sensitive_features`.
+    separately : bool
+        Keep and judge the limit within each column of `sensitive_features`, and not across their intersections.
+    bands : dict, optional
+        Groups made of a number, as {"age": [25, 62]}. The column is one of `sensitive_features`, or else of X.
+    group_chances : dict, optional
+        Columns with each row's probability of each group, as {"race": ["p_white", "p_black"]}, found likewise. They
+        are no features. A column "race" in `sensitive_features` gives the true group, where that is known.
     backbone : str or Backbone subclass
         Where pseudo-labels come from.
     teacher : classifier with predict_proba, optional
@@ -116,6 +126,8 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         test rows.
     pool_gap_ : float
         With a limit: the figure that it bounds, on the training rows.
+    group_chances_ : list of dict
+        With `group_chances`: both estimates of each group's rate, as in `opda run --json`.
     alternatives_, choice_
         After a blind search, or a scorecard's: every candidate, and what the choice changed, as in `opda run --json`.
     scorecard_ : dict
@@ -159,6 +171,9 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         current_lower_is_better: bool = False,
         margin: float | None = None,
         group_thresholds: bool = False,
+        separately: bool = False,
+        bands: Any = None,
+        group_chances: Any = None,
         backbone: Any = "blend",
         teacher: Any = None,
         unlabelled: Any = None,
@@ -189,6 +204,9 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         self.current_lower_is_better = current_lower_is_better
         self.margin = margin
         self.group_thresholds = group_thresholds
+        self.separately = separately
+        self.bands = bands
+        self.group_chances = group_chances
         self.backbone = backbone
         self.teacher = teacher
         self.unlabelled = unlabelled
@@ -294,10 +312,12 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         if (config.limit or config.decision.threshold) and targets.task == "multiclass":
             raise InputError("A limit or a threshold is for yes/no decisions. Give y as one 0/1 column for each class.")
         is_blind = config.decision.blind and not config.scorecard
-        if sensitive_features is None and (is_blind or (config.limit and config.limit.bounds)):
+        has_groups = sensitive_features is not None or self.bands or self.group_chances
+        if not has_groups and (is_blind or (config.limit and config.limit.bounds)):
             raise InputError("A limit, like blind=True, needs groups to compare. Pass sensitive_features to fit.")
         current = CurrentRole.of(self.current, self.current_threshold, self.current_lower_is_better)
-        table = table_for_fit(X, frame, targets, sensitive_features, sample_weight, self.missing, current)
+        of_groups = self.separately, self.bands, self.group_chances
+        table = table_for_fit(X, frame, targets, sensitive_features, sample_weight, self.missing, current, of_groups)
         problem = prepare(table, config, split_without_test(table, config.data, config.seed))
         teacher = None if self.teacher is None else OwnTeacher(self.teacher, X, targets, table.weights)
         taught = with_soft_labels(problem, config, teacher)
@@ -310,7 +330,8 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         self._input_names = list(frame.columns)
         given = [*table.columns, *([table.current.column] if table.current else [])]
         removed = {column.name for column in given} - {column.name for column in conclusion.problem.table.columns}
-        self._unused_inputs = tuple(place for place, name in enumerate(frame.columns) if name in removed)
+        removed = set(map(name_key, [*removed, *never_features(table.group_options, frame.columns)]))
+        self._unused_inputs = tuple(place for place, name in enumerate(frame.columns) if name_key(name) in removed)
         self.classes_, self.diagnosis_ = targets.classes, conclusion.diagnosis.name
         return [
             *problem.table.notices,
@@ -386,13 +407,17 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
     def _judge(self, conclusion: Conclusion) -> list[str]:
         """There are no test rows, so the training rows give the counted figures. Returns the warnings."""
         limit, small_group_rows = conclusion.config.limit, conclusion.config.data.small_group_rows
-        tallies = conclusion.tallies(conclusion.predictions(conclusion.problem.split.train))
+        table, rows = conclusion.problem.table, conclusion.problem.split.train
+        counted = count_rows(table, rows, conclusion.predictions(rows))
         warnings = []
-        if conclusion.problem.table.groups.columns:
-            warnings += decision_warnings(tallies, small_group_rows, "training", limit)
+        if table.groups.columns or table.group_chances:
+            warnings += decision_warnings(counted.tallies, small_group_rows, "training", limit)
+        if table.group_chances:
+            self.group_chances_ = list(conclusion.chance_reports())
+            warnings += [text for each in self.group_chances_ for text in each.warnings()]
         if conclusion.confirmation is None:
             return warnings
-        self.limit_ = judged = conclusion.confirmation.beside(tallies, small_group_rows, tested=False)
+        self.limit_ = judged = conclusion.confirmation.beside(counted, small_group_rows, tested=False)
         self.pool_gap_ = judged.gap
         if judged.overall in (MISSED, TRIVIAL) or conclusion.confirmation.largest_excess > 0:
             return [*warnings, " ".join(describe_limit(judged))]
@@ -436,10 +461,8 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         check_is_fitted(self, "diagnosis_")
         frame, groups = self._frame(X), None
         if self._model.reads_groups:
-            if sensitive_features is None:
-                raise InputError("This model has one threshold per group. Pass sensitive_features.")
             inputs.check_rows_agree(X=X, sensitive_features=sensitive_features)
-            groups = [series for _, series in inputs.groups_frame(sensitive_features).items()]
+            groups = groups_for_predict(self._model, frame, sensitive_features)
         cells, group_codes = self._model.read_frame(frame, groups)
         return self._model.decide(cells, group_codes)
 

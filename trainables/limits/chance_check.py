@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from trainables.counts.chances import SQUARED_WEIGHT, WEIGHT, unmixing
 from trainables.data.table import Array
-from trainables.limits.chance_record import GroupCalibration
+from trainables.limits.chance_record import ChanceCalibration
 from trainables.limits.confidence import ALLOWED_RISK
 from trainables.limits.groups import Pairs
 from trainables.limits.rates import Rates
@@ -17,7 +17,7 @@ _TOLERATED_EXCESS = 0.05  # of a difference beyond both estimates, as a share of
 _FEWEST_TRIALS = 10
 
 
-def check_calibration(known: Array, names: Sequence[str]) -> tuple[GroupCalibration, ...]:
+def check_calibration(known: Array, names: Sequence[str]) -> tuple[ChanceCalibration, ...]:
     """`known` holds the `chance_sums` of each true group.
 
     Both estimates need two things of a group's chances: that they sum to its size, and are as sharp as they claim.
@@ -39,7 +39,7 @@ def check_calibration(known: Array, names: Sequence[str]) -> tuple[GroupCalibrat
             error = np.sqrt(max(scatter, 0)) / members
             is_off |= abs(own - expected_own) > max(enough * error, _TOLERATED_ERROR * expected_own)
         shares = float(expected / total), float(members / total)
-        found.append(GroupCalibration(name, *shares, expected_own, own, calibrated=not is_off))
+        found.append(ChanceCalibration(name, *shares, expected_own, own, calibrated=not is_off))
     return tuple(found)
 
 

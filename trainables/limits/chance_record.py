@@ -30,7 +30,7 @@ class GroupByChances(Record):
 
 
 @dataclass(frozen=True)
-class GroupCalibration(Record):
+class ChanceCalibration(Record):
     """One group's chances beside the truth."""
 
     name: str = key("The group's name.")
@@ -48,7 +48,7 @@ class ChanceCheck(Record):
     rows: int = key("How many they are.")
     calibrated: bool = key("Whether no group's chances are clearly off.")
     assumption_holds: bool = key("False if two groups' true difference lies clearly outside both estimates of it.")
-    groups: tuple[GroupCalibration, ...] = key("Each group's calibration.")
+    groups: tuple[ChanceCalibration, ...] = key("Each group's calibration.")
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ class ChanceReport(Record):
         return warnings
 
 
-def _how_far_off(group: GroupCalibration) -> str:
+def _how_far_off(group: ChanceCalibration) -> str:
     text = f"'{group.name}' is {group.share:.1%} of them for an expected {group.expected_share:.1%}"
     if group.own_chance is None or group.expected_own_chance is None:
         return text

@@ -1,19 +1,31 @@
 """Whether a model keeps its limit, from its own decisions on a sample. Test rows can only take "met" away."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from trainables.counts.tallies import Tally
 from trainables.data.table import Array
 from trainables.limits import confidence
-from trainables.limits.counted import judge_limit
+from trainables.limits.counted import CountedRows
+from trainables.limits.groups import attribute_of_groups
 from trainables.limits.judge import Judge, Measurement
-from trainables.limits.kinds import Bound
+from trainables.limits.kinds import EVERYONE, Bound, Whom
 from trainables.limits.quota import tie_caveat
+from trainables.limits.rates import WEIGHTED, Rates
 from trainables.limits.sample import Sample
-from trainables.limits.verdict import MET, MISSED, TRIVIAL, UNDETERMINED, Evidence, LimitVerdict, joined, worst_of
+from trainables.limits.verdict import (
+    MET,
+    MISSED,
+    TRIVIAL,
+    UNDETERMINED,
+    Evidence,
+    Intersection,
+    LimitVerdict,
+    joined,
+    worst_of,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +36,7 @@ class Confirmation:
     parts: tuple[Evidence, ...]  # on each bound between groups, and then on any quota
     risk: float  # see `risk_among_large_groups`
     quota_caveats: tuple[str, ...] = ()
+    intersections: Mapping[str, Intersection | None] = field(default_factory=dict)  # beyond each kind of bound
 
     @property
     def verdict(self) -> str:
@@ -39,25 +52,19 @@ class Confirmation:
         pairs = zip(self.judge.limit.bounds, self.parts, strict=False)
         return max((bound.excess(evidence.gap) for bound, evidence in pairs), default=0.0)
 
-    def beside(self, tallies: Sequence[Tally], small_group_rows: int, tested: bool) -> LimitVerdict:
+    def beside(self, rows: CountedRows | list[Tally], small_group_rows: int, tested: bool) -> LimitVerdict:
         """The verdict, with the figures of the test rows, or where nothing was `tested` of the training rows."""
-        parts = []
-        for counted, evidence in zip(self.on_these_alone(tallies, small_group_rows).parts, self.parts, strict=True):
+        parts, rows = [], CountedRows(rows) if isinstance(rows, list) else rows
+        for counted, evidence in zip(self.on_these_alone(rows, small_group_rows).parts, self.parts, strict=True):
             part = replace(counted, verdict=evidence.verdict, evidence=evidence, withheld_because=None)
             part = replace(part, trivial_because=self.judge.trivial_because)
+            part = replace(part, intersection=self.intersections.get(part.kind) or part.intersection)
             parts.append(checked_by(part, counted) if tested else part)
         return joined(parts)
 
-    def on_these_alone(self, tallies: Sequence[Tally], small_group_rows: int) -> LimitVerdict:
+    def on_these_alone(self, rows: CountedRows, small_group_rows: int) -> LimitVerdict:
         """As for a user's own split, whose test rows may be another population."""
-        judge = self.judge
-        *parts, last = judge_limit(
-            tallies,
-            judge.limit,
-            small_group_rows,
-            error_rates_unknown=judge.error_rates_unknown,
-            trivial_because=judge.trivial_because,
-        ).parts
+        *parts, last = rows.judged(self.judge, small_group_rows).parts
         return joined([*parts, last.with_caveats(self.quota_caveats)])
 
 
@@ -79,6 +86,18 @@ def confirm(judge: Judge, sample: Sample, decisions: Array, leads: Array) -> Con
     parts.append(judge.on_quota(people.shares_selected(decisions[: len(people)]), quota, len(people)))
     ties = filter(None, (tie_caveat(people, of_label, quota) for of_label in leads.T))
     return Confirmation(judge, tuple(parts), risk, tuple(ties))
+
+
+def confirm_beside(counted: CountedRows, judge: Judge, sample: Sample, decisions: Array, leads: Array) -> Confirmation:
+    """`confirm`, with what the same people show once they are `counted`: of the assumption, and of the intersections.
+
+    Their labels taught the model, so they say nothing of error rates.
+    """
+    needs = zip(sample.attributes, counted.attributes, strict=True)
+    attributes = tuple(replace(attribute, estimates=each.estimates(EVERYONE)) for attribute, each in needs)
+    bounds = [bound for bound in judge.limit.bounds if not bound.kind.needs_labels]
+    confirmation = confirm(judge, replace(sample, attributes=attributes), decisions, leads)
+    return replace(confirmation, intersections={bound.kind.name: counted.breach(bound, judge) for bound in bounds})
 
 
 def risk_among_large_groups(judge: Judge, sample: Sample, decisions: Array) -> float:
@@ -103,8 +122,9 @@ def checked_by(judged: LimitVerdict, on_test_rows: LimitVerdict) -> LimitVerdict
 
 
 def _measure(sample: Sample, decisions: Array, bound: Bound) -> Measurement:
-    whom, people, outcomes = bound.kind.whom, sample.people, sample.outcomes
-    rates = {name: sample.counting(whom, label).rates(decisions[:, label]) for label, name in enumerate(sample.labels)}
+    expected = sample.beside.get(WEIGHTED, sample)  # its shares count people
+    whom, people, outcomes = bound.kind.whom, expected.people, expected.outcomes
+    rates = {name: _rates(sample, whom, label, decisions[:, label]) for label, name in enumerate(sample.labels)}
     if outcomes and bound.kind.needs_labels:
         counts = [outcomes.labelled.group_sizes(targets == whom.outcome) for targets in outcomes.targets.T]
         counted, share_of_table = whom.words, outcomes.share_of_labels
@@ -116,8 +136,20 @@ def _measure(sample: Sample, decisions: Array, bound: Bound) -> Measurement:
         groups=sample.groups,
         pairs=sample.pairs,
         rows=len(people),
-        group_rows=people.group_rows,
+        group_rows=people.members.totals(np.ones(len(people.members.rows))),
         counted=counted,
         counts=np.array(counts),
         share_of_table=max(share_of_table, 1e-9),
+        attributes=sample.attributes,
     )
+
+
+def _rates(sample: Sample, whom: Whom, label: int, selected: Array) -> Rates:
+    """An estimate that an attribute does not need is the regression over again, for its groups."""
+    rates, beside = sample.counting(whom, label).rates(selected), {}
+    for name, other in sample.beside.items():
+        is_needed = np.array([name in each.estimates for each in sample.attributes])
+        if is_needed.any():
+            of_groups = is_needed[attribute_of_groups(sample.attributes)]
+            beside[name] = other.counting(whom, label).rates(selected).where(of_groups, rates)
+    return replace(rates, beside=beside)

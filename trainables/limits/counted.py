@@ -13,7 +13,7 @@ from trainables.limits.confidence import ALLOWED_RISK, interval
 from trainables.limits.constant import why_constant
 from trainables.limits.groups import Attribute, Pairs
 from trainables.limits.judge import Judge, Measurement
-from trainables.limits.kinds import KINDS, QUOTA, Bound, Kind, Limit
+from trainables.limits.kinds import KINDS, QUOTA, Bound, Kind, Limit, Whom
 from trainables.limits.rates import Rates, measured
 from trainables.limits.tails import BROKEN, pair_tails
 from trainables.limits.verdict import Evidence, Intersection, LimitVerdict, joined
@@ -28,6 +28,9 @@ class CountedAttribute(Protocol):
     def name(self) -> str: ...
 
     def measure(self, kind: Kind) -> Measurement: ...
+
+    def estimates(self, whom: Whom) -> tuple[str, ...]:
+        """Those that a verdict needs, if the groups are not known for sure."""
 
     def without_group(self) -> tuple[int, float]:
         """How many rows are in none of them, and the share of those that is selected on the first label."""
@@ -44,8 +47,38 @@ class CountedGroups:
         measurement = _measure(self.tallies, kind)
         return replace(measurement, attributes=(Attribute(self.name, len(measurement.groups)),))
 
+    def estimates(self, whom: Whom) -> tuple[str, ...]:
+        return ()
+
     def without_group(self) -> tuple[int, float]:
         return next(((each.rows, each.rate().value) for each in self.tallies if each.group is None), (0, 0.0))
+
+
+@dataclass(frozen=True)
+class CountedRows:
+    """The arguments of `judge_limit` that hold the counts."""
+
+    tallies: Sequence[Tally]
+    columns: Sequence[str] = ()
+    attributes: Sequence[CountedAttribute] = ()
+
+    def judged(self, judge: Judge, small_group_rows: int) -> LimitVerdict:
+        return judge_limit(
+            self.tallies,
+            judge.limit,
+            small_group_rows,
+            verdicts=judge.verdicts,
+            error_rates_unknown=judge.error_rates_unknown,
+            trivial_because=judge.trivial_because,
+            columns=self.columns,
+            attributes=self.attributes,
+        )
+
+    def breach(self, bound: Bound, judge: Judge) -> Intersection | None:
+        """Among the intersections, where the limit was asked of each attribute by itself."""
+        if len(self.attributes) < 2 or len(self.columns) < 2:
+            return None
+        return _clearest_breach(self.tallies, bound, judge)
 
 
 def judge_limit(
@@ -70,9 +103,9 @@ def judge_limit(
     for bound in limit.bounds:
         measurements = [each.measure(bound.kind) for each in attributes] or [_measure(tallies, bound.kind)]
         part = _judge_bound(judge, Measurement.joined(measurements), bound, small_group_rows)
-        if len(attributes) > 1 and len(columns) > 1:
-            part = replace(part, intersection=clearest_breach(tallies, bound, judge))
-        elif len(attributes) <= 1 and len(columns) + len(attributes) > 1:  # a single attribute is one of chances
+        if len(attributes) > 1:
+            part = replace(part, intersection=CountedRows(tallies, columns, attributes).breach(bound, judge))
+        elif len(columns) + len(attributes) > 1:  # a single attribute is one of chances
             part = replace(part, intersected=tuple(columns))
         parts.append(part)
     if parts:
@@ -91,7 +124,7 @@ def estimate(tallies: Sequence[Tally], kind: Kind) -> Estimate:
     return Estimate(measured(labels, pairs, kind), interval(labels, pairs, kind, ALLOWED_RISK))
 
 
-def clearest_breach(tallies: Sequence[Tally], bound: Bound, judge: Judge) -> Intersection | None:
+def _clearest_breach(tallies: Sequence[Tally], bound: Bound, judge: Judge) -> Intersection | None:
     """The pair of groups that breaks the bound most clearly, if any does beyond the luck of all pairs."""
     measurement, kind = _measure(tallies, bound.kind), bound.kind
     pairs = measurement.pairs

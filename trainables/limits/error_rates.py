@@ -49,7 +49,7 @@ def error_counting(people: People, outcomes: Outcomes, label: int, whom: Whom, s
 
     # The features may not show the group, so each group's logits move by one Newton step toward its own labels.
     errors = checked.totals(label_weights * (counted - checked_chances))
-    curvatures = checked.totals(label_weights * checked_chances * (1 - checked_chances))
+    curvatures = checked.square_totals(label_weights * checked_chances * (1 - checked_chances))
     offsets = errors / (curvatures + OFFSET_PRECISION)
     chances = expit(logit(chances) + offsets[everyone.groups])
     residuals = counted - expit(logit(checked_chances) + offsets[checked.groups])
@@ -58,11 +58,12 @@ def error_counting(people: People, outcomes: Outcomes, label: int, whom: Whom, s
     scales = (sizes / checked.totals(label_weights).clip(1e-12))[checked.groups]
     corrections = scales * label_weights * residuals
     # A few residuals may all be small by luck, so each is averaged with the one that we expect in its group.
-    expected_squares = everyone.totals(weights * chances * (1 - chances)) / sizes.clip(1e-12)
+    expected_squares = everyone.square_totals(weights * chances * (1 - chances))
+    expected_squares /= everyone.square_totals(weights).clip(1e-12)
     correction_squares = scales**2 * label_squares * (residuals**2 + expected_squares[checked.groups]) / 2
     if shrunk:
         expected_counts = everyone.totals(weights * chances).clip(1e-12)
-        noise = checked.totals(correction_squares) / (4 * expected_counts**2)
+        noise = checked.square_totals(correction_squares) / (4 * expected_counts**2)
         corrections *= (LIKELY_BIAS**2 / (LIKELY_BIAS**2 + noise))[checked.groups]
 
     predicted = people.counting(weights * chances, people.squares[everyone.rows] * chances**2)

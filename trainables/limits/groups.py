@@ -63,6 +63,7 @@ class Membership:
     groups: Array
     shares: Array
     group_count: int
+    untold: Array | float = 0.0  # for each group: the share of it of which these shares tell nothing
 
     @classmethod
     def of_codes(cls, codes: Array, group_count: int) -> "Membership":
@@ -73,3 +74,7 @@ class Membership:
     def totals(self, of_cells: Array) -> Array:
         """For each group, the sum over its cells, each by its share."""
         return np.bincount(self.groups, self.shares * of_cells, self.group_count)
+
+    def square_totals(self, of_cells: Array) -> Array:
+        """The same by each share's square, as for a variance. A share may be negative."""
+        return np.bincount(self.groups, self.shares**2 * of_cells, self.group_count)

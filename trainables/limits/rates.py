@@ -65,7 +65,7 @@ class Rates:
             return parts[0]
         overlap = None
         if any(each.overlap for each in parts):
-            overlaps = [each.overlap or Overlap(each.values, np.zeros((len(each.values),) * 2)) for each in parts]
+            overlaps = [each._any_overlap for each in parts]
             correlations = block_diag(*(each.correlations for each in overlaps))
             overlap = Overlap(np.concatenate([each.spreads for each in overlaps]), correlations)
         names = dict.fromkeys(name for each in parts for name in each.beside)
@@ -77,11 +77,27 @@ class Rates:
             beside={name: cls.joined([each.estimate(name) for each in parts]) for name in names},
         )
 
+    def where(self, kept: Array, other: "Rates") -> "Rates":
+        """With the other's in place of the attributes that this mask of the groups leaves out."""
+        ours, theirs = self._any_overlap, other._any_overlap
+        return Rates(
+            values=np.where(kept, self.values, other.values),
+            trials=np.where(kept, self.trials, other.trials),
+            amounts=np.where(kept, self.amounts, other.amounts),
+            overlap=Overlap(
+                np.where(kept, ours.spreads, theirs.spreads), np.where(kept, ours.correlations, theirs.correlations)
+            ),
+        )
+
+    @property
+    def _any_overlap(self) -> Overlap:
+        return self.overlap or Overlap(self.values * (1 - self.values), np.zeros((len(self.values),) * 2))
+
     def estimate(self, name: str) -> "Rates":
         """One estimate by itself."""
         return replace(self.beside.get(name, self), beside={})
 
-    def doubting(self, untold: Array) -> "Rates":
+    def doubting(self, untold: Array | float) -> "Rates":
         """`untold` is the share of each group of whose rate nothing is known. It counts as a single trial."""
         return replace(self, trials=self.trials / (1 + self.trials * untold**2))
 

@@ -1,5 +1,6 @@
 """What a limit is given: the people who are counted, and any model's scores for them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from trainables.data.table import Array
 from trainables.limits.error_rates import Outcomes, error_counting
-from trainables.limits.groups import Membership, Pairs
+from trainables.limits.groups import Attribute, Membership, Pairs
 from trainables.limits.kinds import Limit, Whom
 from trainables.limits.people import Counting, People
 
@@ -29,6 +30,10 @@ class Sample:
     pairs: Pairs
     outcomes: Outcomes | None = None  # only error rates need them
     share_of_table: float = 1.0
+    attributes: tuple[Attribute, ...] = ()  # none where all groups are compared, and known for sure
+    # Where groups are known by their chances, `people` have the regression's shares, and these are the other estimates.
+    # A weighted rate is a mean of the regression's, so a rule need only be aimed at those.
+    beside: Mapping[str, "Sample"] = field(default_factory=dict)
     _countings: dict[tuple[object, ...], Counting] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -45,7 +50,9 @@ class Sample:
     def counting(self, whom: Whom, label: int, shrunk: bool = False) -> Counting:
         key = (whom,) if whom.outcome is None else (whom, label, shrunk)
         if key not in self._countings:
-            self._countings[key] = self._counting(whom, label, shrunk)
+            counting, members = self._counting(whom, label, shrunk), self.people.members
+            has_shares = (members.shares != 1).any()
+            self._countings[key] = counting.sharing(self.pairs, members.untold) if has_shares else counting
         return self._countings[key]
 
     def countings(self, limit: Limit, label: int, shrunk: bool) -> tuple[Counting, ...]:

@@ -16,7 +16,7 @@ class Shortlist:
     def __init__(self, pool: Pool, cutoff: float) -> None:
         self._whole = self._short = pool
         self._cutoff = cutoff
-        self._price_reach = _REACH / max(pool.chances.sum(axis=1).max(), 1)
+        self._price_reach = _REACH / max(np.abs(pool.chances).sum(axis=1).max(), 1)
         self._centre = self._latest = np.full(pool.chances.shape[1], np.inf)
 
     def pool_at(self, prices: Array) -> Pool:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from trainables.data.compared import Compared
 from trainables.data.encoder import Encoder
 from trainables.data.group_options import NO_GROUP_OPTIONS, GroupOptions
 from trainables.data.table import Array, Groups, Label
@@ -51,6 +52,11 @@ class Decider:
         return list(dict.fromkeys(names))
 
     @property
+    def compared(self) -> Compared:
+        """The groups that the rule has prices for."""
+        return Compared.of(self.groups, self.group_options)
+
+    @property
     def networks(self) -> list[Network]:
         return [self.network, Layered(self.group_layers)] if self.group_layers else [self.network]
 
@@ -79,7 +85,7 @@ class Decider:
         if not self.reads_groups:
             return None
         groups = len(self.groups.names)
-        return np.broadcast_to(self.rule.bars(np.eye(groups)), (groups, len(self.labels)))
+        return np.broadcast_to(self.rule.bars(self.compared.indicators(np.arange(groups))), (groups, len(self.labels)))
 
     def decide(self, cells: Array, group_codes: Array | None) -> Decided:
         if scorecard := self.scorecard:
@@ -109,7 +115,7 @@ class Decider:
         if not self.reads_groups:
             return None
         codes = np.full(len(outputs[0]), -1) if group_codes is None else group_codes
-        return np.equal.outer(codes, np.arange(len(self.groups.names))).astype(float)
+        return self.compared.indicators(codes)
 
     def calibrated(self, plain: Array) -> Array:
         if self.calibration is None:

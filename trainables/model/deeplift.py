@@ -75,13 +75,15 @@ class Explainer:
         return self._first_layer.share_out(by_label, inputs)
 
     def _add_group_thresholds(self, found: Array, group_codes: Array | None) -> None:
-        """The reference has no group. Several sensitive columns set the threshold together, and share it equally."""
+        """The reference has no group. Sensitive columns that set the threshold together share it equally."""
         model = self._model
         if not model.reads_groups or model.rule.prices is None or group_codes is None:
             return
-        raised_by = np.vstack([model.rule.prices, np.zeros(len(model.labels))])[group_codes]
-        for name in model.groups.columns:
-            found[:, model.columns.index(name)] -= raised_by.T[self._labels] / len(model.groups.columns)
+        indicators = model.compared.indicators(group_codes)
+        for attribute, span in model.compared.spans():
+            raised_by = indicators[:, span] @ model.rule.prices[span]
+            for name in attribute.source.columns:
+                found[:, model.columns.index(name)] -= raised_by.T[self._labels] / len(attribute.source.columns)
 
 
 @dataclass(frozen=True, eq=False)

@@ -139,7 +139,7 @@ def _from_json(description: dict[str, Any], weights: dict[str, Array]) -> Model:
         encoder=Encoder(tuple(map(_feature, description["features"]))),
         network=Scorecard.from_json(scorecard) if scorecard else Layered(_layers_in(weights)),
         labels=tuple(Label(**label) for label in description["labels"]),
-        groups=Groups(tuple(groups["columns"]), tuple(map(tuple, groups["keys"])), tuple(groups["names"])),
+        groups=_groups(groups),
         rule=stored_rule(cutoffs, prices, group_thresholds),
         group_layers=_layers_in(weights, _OF_GROUPS) if infers_groups else None,
         reads_groups=group_thresholds is not None,
@@ -168,6 +168,11 @@ def _check_shapes(model: Model) -> None:
     if any(each.weights[layer_name(0)].shape[1] != model.encoder.width for each in model.networks if each.layers):
         raise ValueError("its columns do not fit its weights")
     model.outputs_for_an_empty_row()
+
+
+def _groups(entry: dict[str, Any]) -> Groups:
+    apart = tuple(map(_groups, entry.get("apart", ())))
+    return Groups(tuple(entry["columns"]), tuple(map(tuple, entry["keys"])), tuple(entry["names"]), apart)
 
 
 def _feature(entry: dict[str, Any]) -> Feature:

@@ -163,7 +163,7 @@ class Model(Decider):
             )
         found = {name: by_key[name_key(name)] for name in self.columns}
         groups = self.groups if self.reads_groups else None
-        return RowReader(self.encoder, groups, found, self.missing, exact=self.scorecard is not None)
+        return RowReader(self.encoder, groups, found, self.missing, self.scorecard is not None, self.group_options)
 
     def read_frame(self, frame: pd.DataFrame, groups: Sequence[pd.Series] | None = None) -> tuple[Array, Array | None]:
         """Python's way in: the same reader as the command's, with its notices as warnings."""

@@ -60,6 +60,13 @@ def prepare(table: Table, config: RunConfig, split: Split | None = None, *, only
     if table.teacher_scores is not None and config.backbone.name in BACKBONES.keys() - {"blend"}:
         raise InputError(f"--teacher-scores needs --backbone blend, as '{config.backbone.name}' makes its own labels.")
     _refuse_unusable_current(table, config)
+    if table.group_chances and config.limit and config.limit.group_thresholds:
+        raise InputError("--group-thresholds reads each row's group, and --group-chances has none. Leave one out.")
+    if table.group_chances and not config.penalty.compares_means:
+        raise InputError(
+            f"The penalty '{config.penalty.name}' needs each row's group, and --group-chances has none. "
+            "Use dp, eop or eod."
+        )
     if config.decision.blind:
         table = without_group_columns(table)
     if config.scorecard:

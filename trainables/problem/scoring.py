@@ -46,6 +46,7 @@ class Scorer:
             network=self.network,
             labels=table.labels,
             groups=table.groups,
+            group_options=table.group_options,
             rule=Rule(problem.prevalence),
             calibration=self.calibration,
             profile=problem.profile,

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from trainables.backbones.interface import Backbone
 from trainables.config import RunConfig
+from trainables.data.compared import compared_groups, memberships
 from trainables.data.encoder import Entries
 from trainables.data.table import UNLABELLED, Array
 from trainables.data.weighting import chances_of, of_rows
@@ -18,7 +19,7 @@ from trainables.problem.prepared import Problem
 from trainables.training.device import as_tensor
 from trainables.training.inputs import DenseInputs, Inputs, as_inputs
 from trainables.training.network import ROW_BLOCK
-from trainables.training.penalties import gated_contrasts, group_contrasts, membership
+from trainables.training.penalties import gated_contrasts, group_contrasts
 
 # Encoding several steps at once saves calls; this bounds the memory that it takes.
 _VALUES_AT_ONCE = 4_000_000
@@ -89,6 +90,7 @@ class Sampler:
         train = problem.split.train[problem.is_trained_on(problem.split.train)]
         source, size = (self.labelled_rows, few) if self.conditions else (train, many)
         running = penalty.estimate == "running" and not penalty.is_gated  # further rows would have passed no gate
+        running &= compared_groups(table).is_plain  # or would skew the other groups that they are in
         self.label_weights = as_tensor(penalty.label_weights or [1.0], device)[:, None]
         self.top_up = TopUp(source, table.group_codes, size, penalty.group_rows if running else 0, table.weights)
         self.population = self._population(source) if running else None
@@ -108,7 +110,7 @@ class Sampler:
         """One batch for each step, and then the probe."""
         random = np.random.default_rng([self.config.seed, 2, epoch])
         table, total = self.problem.table, self.config.training.steps + 1
-        width = self.problem.encoder.width + len(table.groups.names) * len(table.labels)
+        width = self.problem.encoder.width + len(compared_groups(table).names) * len(table.labels)
         at_once = max(_VALUES_AT_ONCE // (width * self.rows), 1)
         for start in range(0, total, at_once):
             yield from self._draw(min(at_once, total - start), random)
@@ -128,8 +130,7 @@ class Sampler:
         taught = as_tensor(self.taught_logits[drawn].transpose(0, 2, 1), self.device) if soft_labels else None
         groups = None
         if self.config.penalty.is_gated:
-            codes = problem.table.group_codes[rows[:, self.compared]]
-            groups = as_tensor(membership(codes, len(problem.table.groups.names)), self.device)
+            groups = as_tensor(memberships(problem.table, rows[:, self.compared]), self.device)
         for step in range(steps):
             yield Batch(
                 inputs=inputs[step],
@@ -178,7 +179,7 @@ class Sampler:
     def _contrasts(self, rows: Array) -> Array:
         """Steps × comparisons × (labels or 1) × rows."""
         table, weights = self.problem.table, self.config.penalty.label_weights
-        groups = membership(table.group_codes[rows], len(table.groups.names))[:, None]
+        groups = memberships(table, rows)[:, None]
         within = [groups * (table.targets[rows] == value).transpose(0, 2, 1)[:, :, None] for value in self.conditions]
         each = [
             group_contrasts(members, None if self.population is None else self.population[at])

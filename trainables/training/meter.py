@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from trainables.backbones.interface import BackboneSettings
 from trainables.backbones.losses import CROSS_ENTROPY, per_member
 from trainables.controllers.interface import SCALAR_SIGNALS, Signals
+from trainables.data.compared import membership
 from trainables.errors import InputError
 from trainables.penalties import PenaltySettings
 from trainables.training import penalties
@@ -16,7 +17,6 @@ from trainables.training.device import as_tensor
 from trainables.training.engine import alignment, gate_signals
 from trainables.training.modules import gradient_of
 from trainables.training.monitor import validation_signals
-from trainables.training.penalties import membership
 
 
 class FairnessMeter:

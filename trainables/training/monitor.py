@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from trainables.backbones.losses import CROSS_ENTROPY
+from trainables.data.compared import memberships
 from trainables.data.split import sample_of_each_group
 from trainables.data.table import UNLABELLED, Array
 from trainables.data.weighting import relative_weights
@@ -16,7 +17,7 @@ from trainables.training.device import as_tensor
 from trainables.training.engine import Engine
 from trainables.training.inputs import as_inputs
 from trainables.training.labeller import State, of_members
-from trainables.training.penalties import differences, group_contrasts, membership, violation
+from trainables.training.penalties import differences, group_contrasts, violation
 
 _WATCHED_ROWS = 1024  # in all, unless that leaves a group too few
 _MOST_OF_A_GROUP = 128
@@ -35,7 +36,7 @@ class Monitor:
             as_tensor(targets == 1, device),
             as_tensor((targets != UNLABELLED) * amounts, device),
         )
-        self.contrasts = as_tensor(group_contrasts(membership(table.group_codes[rows], groups) * amounts), device)
+        self.contrasts = as_tensor(group_contrasts(memberships(table, rows) * amounts), device)
 
         each = int(np.clip(_WATCHED_ROWS // groups, 2 * FEWEST_GROUP_ROWS, _MOST_OF_A_GROUP))
         watched = sample_of_each_group(table, problem.split.train, each, engine.config.seed, FEWEST_GROUP_ROWS)

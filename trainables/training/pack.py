@@ -13,6 +13,7 @@ from torch import Tensor
 
 from trainables.config import METHOD_VERSION, RunConfig
 from trainables.controllers.interface import DecisionSignals
+from trainables.data.compared import compared_groups
 from trainables.errors import InputError
 from trainables.model.layers import Network
 from trainables.problem.prepared import Problem, prepare
@@ -63,7 +64,7 @@ class Pack:
         if self.engine.backbone.teacher == "copy":
             tensors["teacher"] = parameters.clone()
         if penalty.estimate == "running" and penalty.compares_means:
-            comparisons = len(table.groups.names) * max(len(penalty.conditions), 1)
+            comparisons = len(compared_groups(table).names) * max(len(penalty.conditions), 1)
             tensors["running"] = parameters.new_zeros(1, comparisons * len(table.labels))
         if any(member.steers for member in self.members):
             tensors["cutoffs"] = parameters.new_zeros(1, len(table.labels))

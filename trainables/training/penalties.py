@@ -4,6 +4,7 @@ Scores are members × labels × rows. A *comparison* is one group against everyo
 mean(p) − mean(p | group), one number for each label. V is the sum of the differences' norms.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,14 +18,8 @@ from trainables.penalties import PenaltySettings
 from trainables.training.device import as_tensor
 
 
-def membership(group_codes: Array, groups: int) -> Array:
-    """From … × rows codes to … × groups × rows indicators."""
-    indicators: Array = (group_codes[..., None, :] == np.arange(groups)[:, None]).astype(np.float32)
-    return indicators
-
-
 def group_contrasts(membership: Array, population: Array | None = None) -> Array:
-    """From 0/1 membership (… × groups × rows), the row weights that give each group's difference.
+    """From shares of membership (… × groups × rows), the row weights that give each group's difference.
 
     `population` (… × groups × 1) holds the groups' true sizes, for rows that were not drawn in proportion to them.
     An absent group gets zeros, and so does a row with no group.
@@ -101,13 +96,14 @@ class DecisionPenalty:
 
     coefficients: dict[Whom, Tensor]  # by whom the rate counts: labels × groups
     cutoffs: Tensor  # labels × 1, as logits
-    group_codes: Array  # of all the table's rows
+    memberships: Callable[[Array], Array]  # from the table's rows to groups × rows
     width: float  # as a share of the logits' spread
+    unmixing: Tensor | None = None  # for groups that are known by their chances: from those to the regression's shares
 
     def slope(self, logits: Tensor, rows: Array) -> Tensor:
         """By the logits, which are labels × `rows`."""
-        group_count = next(iter(self.coefficients.values())).shape[1]
-        groups = as_tensor(membership(self.group_codes[rows], group_count), logits.device)
+        groups = as_tensor(self.memberships(rows), logits.device)
+        shares = groups if self.unmixing is None else self.unmixing @ groups
         width = (self.width * logits.std(1, keepdim=True)).clamp_min(1e-3)
         # Scaled to be 1 at the cut-off, so that a coefficient acts there like a price, whatever the width.
         nearness = 4 * sigmoid_slope(((logits - self.cutoffs) / width).sigmoid())
@@ -115,7 +111,7 @@ class DecisionPenalty:
         for whom, coefficients in self.coefficients.items():
             counted = whom.chance(logits.sigmoid())  # a row's own score stands in for a label that it lacks
             totals = (counted @ groups.mT).clamp_min(1e-6)
-            pull += (coefficients / totals) @ groups * counted
+            pull += (coefficients / totals) @ shares * counted
         return pull * nearness
 
 

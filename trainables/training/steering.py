@@ -1,7 +1,7 @@
 """Between a controller that steers decisions and the training loop: its signals, and its penalty."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import torch
@@ -9,12 +9,13 @@ from torch import Tensor
 
 from trainables.config import RunConfig
 from trainables.controllers.interface import DecisionSignals
+from trainables.data.compared import compared_groups, memberships
 from trainables.data.table import Array
 from trainables.data.weighting import relative_weights
 from trainables.limits.aims import UNPRICED, Aims, margin_of_each_part, shared_margin
-from trainables.limits.groups import Pairs
 from trainables.limits.kinds import Limit
 from trainables.limits.prices import group_totals
+from trainables.limits.rates import WEIGHTED
 from trainables.limits.sample import Scored
 from trainables.limits.setting import set_rule
 from trainables.model.layers import logit
@@ -22,6 +23,7 @@ from trainables.problem.cutoffs import expected_accuracy, plain_cutoffs
 from trainables.problem.prepared import Problem
 from trainables.problem.samples import MOST_STEERED_ROWS, DrawnRows, draw_rows
 from trainables.problem.scoring import Scorer
+from trainables.problem.shares import Shares
 from trainables.training.device import as_tensor
 from trainables.training.penalties import DecisionPenalty
 
@@ -35,7 +37,8 @@ def steering_aims(config: RunConfig, problem: Problem) -> Aims:
     limit = config.limit if config.limit and config.limit.bounds else _WITHOUT_A_LIMIT
     margin = 0.0
     if limit.margin:  # as a rule, one pair for each further group ends at its aim
-        binding = len(problem.prevalence) * max(len(problem.table.groups.names) - 1, 1)
+        compared = compared_groups(problem.table)
+        binding = len(problem.prevalence) * max(len(compared.names) - len(compared.attributes), 1)
         margin = shared_margin(margin_of_each_part(limit) + _EXTRA_MARGIN, binding)
     return Aims(limit, margin, room_used=getattr(config.controller, "aim", 1.0), near_parity=_NEAR_PARITY)
 
@@ -66,8 +69,8 @@ class Steering:
         return signals, as_tensor(logit(rule.cutoffs), self.device)
 
     def penalty(self, config: RunConfig, multipliers: Sequence[float], cutoffs: Tensor) -> DecisionPenalty:
-        limit, groups = steering_aims(config, self.problem).limit, len(self.problem.table.groups.names)
-        pairs = Pairs.of_all(groups)
+        limit, shares = steering_aims(config, self.problem).limit, self._shares
+        groups, pairs = self._shape(limit)[-1], shares.pairs
         of_labels = (np.reshape(multipliers, self._shape(limit)) * self._pair_scales)[..., pairs.first, pairs.second]
         coefficients = {}
         for index, bound in enumerate(limit.bounds):
@@ -76,12 +79,13 @@ class Steering:
         return DecisionPenalty(
             coefficients,
             cutoffs[:, None].clone(),
-            self.problem.table.group_codes,
+            partial(memberships, self.problem.table),
             getattr(config.controller, "width", 0.5),
+            None if shares.expectation is None else as_tensor(shares.expectation, self.device),
         )
 
     def _shape(self, limit: Limit) -> tuple[int, ...]:
-        groups = len(self.problem.table.groups.names)
+        groups = len(compared_groups(self.problem.table).names)
         return len(self.problem.prevalence), len(limit.bounds), groups, groups
 
     def _rows_for(self, scorer: Scorer, limit: Limit) -> DrawnRows:
@@ -95,10 +99,16 @@ class Steering:
         return self.problem.split.validation if self.problem.held_out is None else self.problem.held_out
 
     @cached_property
-    def _pair_scales(self) -> Array:
-        """A small group's rate answers a multiplier more strongly, and each group is in several pairs."""
+    def _shares(self) -> Shares:
         table, rows = self.problem.table, self._rows
         weights = relative_weights(table.weights, rows)
-        sizes = np.bincount(table.group_codes[rows] + 1, weights, len(table.groups.names) + 1)[1:]
-        inverse_shares = len(rows) / sizes.clip(1e-9)
-        return np.asarray(1 / np.add.outer(inverse_shares, inverse_shares) / max(len(sizes) - 1, 1))
+        return Shares(table, rows, np.ones(len(rows)) if weights is None else weights)
+
+    @cached_property
+    def _pair_scales(self) -> Array:
+        """A small group's rate answers a multiplier more strongly, and each group is in several pairs."""
+        shares = self._shares
+        members = shares.members(shares.rows, WEIGHTED)
+        inverse_shares = len(shares.rows) / members.totals(shares.weights[members.rows]).clip(1e-9)
+        others = np.bincount(shares.pairs.first, minlength=members.group_count).clip(1)
+        return np.asarray(1 / np.add.outer(inverse_shares, inverse_shares) / others)

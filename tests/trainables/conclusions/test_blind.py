@@ -9,6 +9,7 @@ from tests.helpers import train
 from tests.people import NEW, accuracy, config_of, gap, people, run, table_of
 from trainables.candidates import candidates
 from trainables.controllers.interface import DecisionSignals
+from trainables.data.compared import membership
 from trainables.limits.kinds import EVERYONE
 from trainables.training.penalties import DecisionPenalty
 
@@ -91,7 +92,9 @@ def test_the_penalty_is_the_gradient_of_the_smooth_rates():
     smooth = ((logits - cutoffs) / width).sigmoid() * 4 * width
     rates = torch.stack([smooth[:, codes == group].mean(1) for group in range(3)], 1)
     (coefficients * rates).sum().backward()
-    penalty = DecisionPenalty({EVERYONE: coefficients}, cutoffs, codes, 0.5)
+    penalty = DecisionPenalty(
+        {EVERYONE: coefficients}, cutoffs, lambda rows: membership(codes[rows], coefficients.shape[1]), 0.5
+    )
     torch.testing.assert_close(penalty.slope(logits.detach(), np.arange(50)), logits.grad)
 
 

@@ -11,6 +11,7 @@ from torchjd.aggregation import PCGrad
 from tests.helpers import dense, quick
 from trainables.backbones import STUDY_BACKBONES as BACKBONES
 from trainables.controllers.interface import Weights
+from trainables.data.compared import membership
 from trainables.penalties import PenaltySettings
 from trainables.problem.prepared import prepare
 from trainables.training import inputs, penalties
@@ -18,7 +19,6 @@ from trainables.training.engine import Orders, Step
 from trainables.training.fast import UNPENALISED, FastEngine
 from trainables.training.inputs import DenseInputs, SparseInputs
 from trainables.training.member import Member
-from trainables.training.penalties import membership
 
 FEW, MANY = 64, 256
 FIRST = Step(epoch=1, number=1, rate=0)
