@@ -9,7 +9,7 @@ from trainables.conclusions.diagnosing import diagnose_training
 from trainables.conclusions.pricing import Pricer
 from trainables.config import RunConfig
 from trainables.counts.tallies import Tally
-from trainables.data.table import Array, label_blocks
+from trainables.data.table import NO_GROUP, Array, Table, label_blocks
 from trainables.data.weighting import of_rows
 from trainables.limits.chance_record import ChanceReport
 from trainables.limits.chances import CountedChances
@@ -139,8 +139,7 @@ def conclusion_of(
         model = replace(scorer.model(), rule=Rule(plain_cutoffs(config, scorer, problem.prevalence)))
     model = _with_reasons_for_all(model, problem, config)
 
-    validation_rows = _predictions(model, problem, problem.split.validation)
-    validation = evaluate(validation_rows, label_blocks(problem.table.labels), config.data.small_group_rows)
+    validation = metrics_of(_predictions(model, problem, problem.split.validation), problem.table, config)
     warnings = [
         *problem.table.warnings,
         *(problem.sampling.warnings if problem.sampling else ()),
@@ -148,6 +147,13 @@ def conclusion_of(
         *penalty_warnings,
     ]
     return Conclusion(config, model, scorer, diagnosis, validation, warnings, pricer, confirmation)
+
+
+def metrics_of(predictions: Predictions, table: Table, config: RunConfig, floors: bool = False) -> Metrics:
+    """Their gaps are between groups that are known for sure. Where none is, they are left out, and not zero."""
+    if table.group_chances and not table.groups.columns:
+        predictions = replace(predictions, groups=np.full_like(predictions.groups, NO_GROUP))
+    return evaluate(predictions, label_blocks(table.labels), config.data.small_group_rows, floors)
 
 
 def failure(member: Member) -> str:

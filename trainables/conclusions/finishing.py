@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from trainables.candidates import candidates
 from trainables.conclusions.baseline import baseline_of
-from trainables.conclusions.conclusion import Conclusion, conclude, failure
+from trainables.conclusions.conclusion import Conclusion, conclude, failure, metrics_of
 from trainables.conclusions.current import beside_current
 from trainables.conclusions.search import search
 from trainables.config import RunConfig
@@ -16,7 +16,7 @@ from trainables.names import DIVERGED, GROUP_AS_INPUT
 from trainables.problem.counting import count_rows
 from trainables.problem.prepared import Problem
 from trainables.results.explanations import frequent_reasons, group_use
-from trainables.results.metrics import constant_predictor, evaluate
+from trainables.results.metrics import constant_predictor
 from trainables.results.outcome import Outcome
 from trainables.results.predictions import Predictions
 from trainables.results.result import RESULT_FORMAT, DataSummary, RunResult
@@ -66,7 +66,7 @@ def result_of(conclusion: Conclusion, kept_epoch: int) -> RunResult:
         estimate=conclusion.estimate(unseen),
         calibration=calibration,
         current=current,
-        test=evaluate(test, label_blocks(table.labels), small_group_rows, floors=True),
+        test=metrics_of(test, table, config, floors=True),
         validation=conclusion.validation,
         constant_predictor=constant_predictor(test.targets, test.label_weights),
         tallies=tuple(tallies),

@@ -98,6 +98,11 @@ class GroupOptions:
             return [Source(sure, *self.chances)]
         return [*(Source((name,)) for name in sure), *(Source((), each) for each in self.chances)]
 
+    def described(self, sensitive: Sequence[str]) -> str:
+        """The groups that a limit compares, in words."""
+        names = [" × ".join(_in_words(source)) for source in self.sources(sensitive)]
+        return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}, each by itself"
+
     def banded(self, rows: pd.DataFrame, parser: ValueParser) -> pd.DataFrame:
         """With each band's name in place of its numbers. It is for groups alone: a model's features stay numbers."""
         banded = rows.copy(deep=False)
@@ -133,6 +138,10 @@ def as_flag_texts(given: Any) -> tuple[str, ...]:
             entries = [f"{cell_text(group)}:{column}" for group, column in values.items()]
         texts.append(f"{name}={','.join(entries)}")
     return tuple(texts)
+
+
+def _in_words(source: Source) -> list[str]:
+    return [*source.columns, *([f"{source.chances.attribute} (by its chances)"] if source.chances else [])]
 
 
 def _several(given: Any) -> list[Any]:

@@ -101,8 +101,7 @@ def judge_limit(
     judge = Judge(limit, why_constant(tallies, limit) or trivial_because, error_rates_unknown, verdicts)
     parts = []
     for bound in limit.bounds:
-        measurements = [each.measure(bound.kind) for each in attributes] or [_measure(tallies, bound.kind)]
-        part = _judge_bound(judge, Measurement.joined(measurements), bound, small_group_rows)
+        part = _judge_bound(judge, _measure_all(tallies, bound.kind, attributes), bound, small_group_rows)
         if len(attributes) > 1:
             part = replace(part, intersection=CountedRows(tallies, columns, attributes).breach(bound, judge))
         elif len(columns) + len(attributes) > 1:  # a single attribute is one of chances
@@ -117,9 +116,9 @@ def judge_limit(
     return joined(parts)
 
 
-def estimate(tallies: Sequence[Tally], kind: Kind) -> Estimate:
+def estimate(tallies: Sequence[Tally], kind: Kind, attributes: Sequence[CountedAttribute] = ()) -> Estimate:
     """The gap or the ratio, with the interval that a verdict on it would be read from."""
-    measurement = _measure(tallies, kind)
+    measurement = _measure_all(tallies, kind, attributes)
     labels, pairs = measurement.labels, measurement.pairs
     return Estimate(measured(labels, pairs, kind), interval(labels, pairs, kind, ALLOWED_RISK))
 
@@ -145,6 +144,10 @@ def _clearest_breach(tallies: Sequence[Tally], bound: Bound, judge: Judge) -> In
         gap=measured(labels, pair, kind),
         interval=ends,
     )
+
+
+def _measure_all(tallies: Sequence[Tally], kind: Kind, attributes: Sequence[CountedAttribute]) -> Measurement:
+    return Measurement.joined([each.measure(kind) for each in attributes] or [_measure(tallies, kind)])
 
 
 def _measure(tallies: Sequence[Tally], kind: Kind) -> Measurement:
