@@ -111,13 +111,13 @@ def _why(judged: LimitVerdict) -> str:
 
 
 def _notes(part: LimitVerdict, rows: str, alone: bool) -> list[str]:
-    notes = _on_attributes(part)
+    notes = []
     if part.test_verdict == MISSED:
         interval = " to ".join(figures_beside(part.limit, part.interval))
         notes.append(f"The test rows speak against the {part.title}: on them it is {part.gap:.3f} ({interval}).")
     elif part.test_verdict and alone:
         notes.append(f"On the test rows, a separate check, it is {part.gap:.3f}.")
-    notes += _what_is_lacking(part, rows)
+    notes += [*_on_attributes(part), *_what_is_lacking(part, rows)]
     if part.intersected and part.verdict == UNDETERMINED and (part.evidence or part).too_small:
         notes.append(_TRY_SEPARATELY)
     if found := part.intersection:
