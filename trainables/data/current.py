@@ -22,20 +22,27 @@ def read_current(
     """And warnings. A yes/no column, or one that is named with its yes, holds decisions."""
     name, yes = parse_label(role.column, list(frame.columns))
     series = frame[name]
-    if yes is not None or pair_in(series):
-        if role.threshold is not None or role.lower_is_better:
-            raise InputError(
-                f"'{name}' holds decisions, so it takes no --current-threshold or --current-lower-is-better. "
-                f"If another value is its yes, name that, as in --current '{name}=0'."
-            )
+    if holds_decisions(series, parser, role, names_yes=yes is not None):
         current, warnings = Current(Column(name, "number"), _decisions(series, yes), is_score=False), list[str]()
     else:
-        _refuse_words(series, parser)
         scores, codes, warnings = read_scores(series, parser, units)
         column = Column(name, "number", notation=parser.notation(name, "number"))
         current = Current(column, scores, True, role.threshold, role.lower_is_better, codes)
     _refuse_one_answer(current)
     return current, warnings
+
+
+def holds_decisions(series: pd.Series, parser: ValueParser, role: CurrentRole, names_yes: bool) -> bool:
+    """Or else scores. A column that can be neither is refused."""
+    if not (names_yes or pair_in(series)):
+        _refuse_words(series, parser)
+        return False
+    if role.threshold is not None or role.lower_is_better:
+        raise InputError(
+            f"'{series.name}' holds decisions, so it takes no --current-threshold or --current-lower-is-better. "
+            f"If another value is its yes, name that, as in --current '{series.name}=0'."
+        )
+    return True
 
 
 def _decisions(series: pd.Series, yes: str | None) -> Array:
