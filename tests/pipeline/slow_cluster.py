@@ -7,19 +7,18 @@ import re
 import shutil
 import socket
 import subprocess
-import tempfile
 import threading
 from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from pathlib import Path
 
 import psutil
 import pytest
 
+from tests.databases import postgres_server
 from tests.helpers import QUICK_FLAGS, ROOT
 from tests.pipeline.checks import assert_like_an_unbroken_sweep, lambda_sweep, tracked, worker_of
 from tests.pipeline.cluster import altered_copy, ray_cluster
-from tests.processes import Command, free_port, mlflow_server, opda, s3_files, s3_server, s3_uri, start, until
+from tests.processes import free_port, mlflow_server, opda, s3_files, s3_server, s3_uri, start, until
 
 FIRST_RELEASE = "f2c6f38"
 
@@ -32,19 +31,8 @@ def s3():
 
 @pytest.fixture
 def postgres():
-    (programs, *_) = [path.parent for path in Path("/usr/lib/postgresql").glob("*/bin/initdb")] or [Path()]
-    as_user = ["setpriv", "--reuid=postgres", "--regid=postgres", "--clear-groups"] if os.geteuid() == 0 else []
-    with tempfile.TemporaryDirectory() as folder:
-        if as_user:
-            shutil.chown(folder, "postgres")
-        initialise = [*as_user, programs / "initdb", "--no-sync", "-A", "trust", "-U", "opda", "data"]
-        subprocess.run(initialise, cwd=folder, check=True, capture_output=True)
-        serve = [*as_user, programs / "postgres", "-D", "data", "-h", "127.0.0.1", "-p", port := free_port(), "-k", ""]
-        with Command(serve, folder) as server:
-            server.until(lambda: "ready to accept" in server.stderr)
-            yield f"postgresql://opda@127.0.0.1:{port}/postgres"
-            server.process.terminate()
-            server.process.wait()
+    with postgres_server() as uri:
+        yield uri
 
 
 @contextlib.contextmanager
