@@ -37,11 +37,14 @@ def show_verdict(result: RunResult, signals: Mapping[str, History] | None = None
         return
     if signals:
         show_story(signals, result.config["training"]["warmup_epochs"], result.kept_epoch)
-    _show_tables(utility_table(result), fairness_table(result))
-    _show_labels(result.tallies or ())
-    groups = groups_table(result)
-    if groups and len(groups.rows) <= _GROUPS_SHOWN:
-        _show_tables(groups)
+    _show_tables(utility_table(result))
+    if result.has_sure_groups:
+        _show_tables(fairness_table(result))
+        _show_labels(result.tallies or ())
+        groups = groups_table(result)
+        if groups and len(groups.rows) <= _GROUPS_SHOWN:
+            _show_tables(groups)
+    _show_chances(result)
     _show_tables(record_table(result, brief=True))
     _show_sentences(result, advising=signals is None)
 
@@ -61,11 +64,21 @@ def _show_answer(result: RunResult) -> None:
 
 def _show_for_a_committee(result: RunResult) -> None:
     say("")
+    _show_chances(result)
     if result.scorecard:
         _show_tables(*map(brief_table, result.scorecard.cards[:_LABELS_SHOWN]))
     _show_tables(record_table(result, brief=True))
     if result.current and not result.current.predicted:
         paragraph(MAY_HAVE_SEEN, "dim")
+
+
+def _show_chances(result: RunResult) -> None:
+    """A limit between groups states the assumption beside its verdict."""
+    for report in result.group_chances or ():
+        print_table(*report.table())
+        is_stated = result.limit and result.limit.attributes
+        paragraph(report.sentence() if is_stated else f"{report.assumption} {report.sentence()}")
+        say("")
 
 
 def _show_tables(*tables: Grid | None) -> None:

@@ -79,6 +79,7 @@ def _signature(model: Model) -> Any:
 def _made_up_row(model: Model) -> list[Any]:
     """Fixed numbers and dates, and the first of the categories that the model's own file lists."""
     cells: dict[str, Any] = dict(zip(model.groups.columns, next(iter(model.groups.keys), ()), strict=False))
+    cells |= {each.column: each.edges[0] for each in model.group_options.bands}
     for column in (feature.column for feature in model.encoder.features):
         if column.kind in _MADE_UP:
             cells[column.name] = _MADE_UP[column.kind]

@@ -7,17 +7,17 @@ import numpy as np
 
 from trainables.conclusions.conclusion import Conclusion
 from trainables.counts.aucs import Aucs, ScorePairs, compare_aucs
-from trainables.counts.swaps import CURRENT, count_swaps
-from trainables.counts.tallies import Tally
+from trainables.counts.swaps import CURRENT, NEW, count_swaps
 from trainables.data.table import Array, Current
 from trainables.data.weighting import squared_by_unit
 from trainables.limits.aims import margin_of_each_part
-from trainables.limits.confirmation import confirm
+from trainables.limits.confirmation import confirm_beside
 from trainables.limits.constant import why_constant
-from trainables.limits.counted import judge_limit
+from trainables.limits.counted import CountedRows
 from trainables.limits.judge import Judge
 from trainables.limits.quota import quota_cutoff
 from trainables.limits.verdict import LimitVerdict
+from trainables.problem.counting import count_rows
 from trainables.results.accuracy import widening
 from trainables.results.comparison import Compared, compare
 from trainables.results.current import Comparison
@@ -110,6 +110,7 @@ class _Rival:
             rows_left_out=int(np.isnan(self.merits(self.rows)).sum()),
             widening=widening(unseen.cross_fitted_share),
             names=(self.current.column.name, config.run_name()),
+            attributes=[self._counted(self.rows, self.ours, model).attributes for model in (CURRENT, NEW)],
         )
 
     def count(self, rows: Array, ours: Predictions, chances: Array | None = None) -> Array:
@@ -128,22 +129,27 @@ class _Rival:
         problem, limit, sample = conclusion.problem, pricer.limit, pricer.drawn.sample
         small_group_rows = conclusion.config.data.small_group_rows
         error_rates_unknown = error_rates_unknown or conclusion.confirmation.judge.error_rates_unknown
-        tallies = self._tallies(self.rows, self.ours)
+        counted = self._counted(self.rows, self.ours)
         judged_rows = np.concatenate([self.rows, conclusion.scorer.checked.rows]) if sample.outcomes else self.rows
         decisions = self.decisions(judged_rows)[:, None]
         lacks_something = (decisions == _NO_DECISION).any() or (error_rates_unknown and limit.needs_labels)
         if problem.table.parts is not None or lacks_something:
-            return judge_limit(tallies, limit, small_group_rows, error_rates_unknown=error_rates_unknown)
-        judge = Judge(limit, why_constant(tallies, limit), error_rates_unknown)
-        confirmation = confirm(judge, sample, decisions, (self.merits(self.rows) - self.cutoff)[:, None])
+            return counted.judged(Judge(limit, None, error_rates_unknown), small_group_rows)
+        judge = Judge(limit, why_constant(counted.tallies, limit), error_rates_unknown)
+        confirmation = confirm_beside(
+            counted, judge, sample, decisions, (self.merits(self.rows) - self.cutoff)[:, None]
+        )
         test = problem.split.test[self.decisions(problem.split.test) != _NO_DECISION]
         if len(test):
-            tallies = self._tallies(test, conclusion.predictions(test))
-        return confirmation.beside(tallies, small_group_rows, tested=len(test) > 0)
+            counted = self._counted(test, conclusion.predictions(test))
+        return confirmation.beside(counted, small_group_rows, tested=len(test) > 0)
 
-    def _tallies(self, rows: Array, ours: Predictions) -> list[Tally]:
+    def _counted(self, rows: Array, ours: Predictions, model: int = CURRENT) -> CountedRows:
+        """One model's decisions, on those of the rows on which both decide."""
         theirs = self.decisions(rows)
-        return self.conclusion.tallies(replace(ours, decisions=theirs[:, None]).take(theirs != _NO_DECISION))
+        decided = theirs != _NO_DECISION
+        predictions = replace(ours, decisions=theirs[:, None]) if model == CURRENT else ours
+        return count_rows(self.conclusion.problem.table, rows[decided], predictions.take(decided))
 
     def _aucs(self, unseen: Unseen) -> Aucs | None:
         if not self.current.is_score:

@@ -72,6 +72,7 @@ def result_of(conclusion: Conclusion, kept_epoch: int) -> RunResult:
         tallies=tuple(tallies),
         label_sample=problem.sampling.finding if problem.sampling else None,
         limit=verdict,
+        group_chances=chances or None,
         cost_curve=pricer.cost_curve() if pricer and pricer.has_prices else None,
         reasons=frequent_reasons(conclusion.model, table, problem.split.test),
         proxies=problem.proxies,

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from trainables.counts.tallies import Tally
 from trainables.data.table import Array
 from trainables.limits import confidence
 from trainables.limits.counted import CountedRows
@@ -52,9 +51,9 @@ class Confirmation:
         pairs = zip(self.judge.limit.bounds, self.parts, strict=False)
         return max((bound.excess(evidence.gap) for bound, evidence in pairs), default=0.0)
 
-    def beside(self, rows: CountedRows | list[Tally], small_group_rows: int, tested: bool) -> LimitVerdict:
+    def beside(self, rows: CountedRows, small_group_rows: int, tested: bool) -> LimitVerdict:
         """The verdict, with the figures of the test rows, or where nothing was `tested` of the training rows."""
-        parts, rows = [], CountedRows(rows) if isinstance(rows, list) else rows
+        parts = []
         for counted, evidence in zip(self.on_these_alone(rows, small_group_rows).parts, self.parts, strict=True):
             part = replace(counted, verdict=evidence.verdict, evidence=evidence, withheld_because=None)
             part = replace(part, trivial_because=self.judge.trivial_because)

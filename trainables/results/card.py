@@ -57,6 +57,7 @@ def _document(model: Model, result: RunResult, run_id: str) -> list[Block]:
         *record_blocks(result),
         *_calibration(result),
         *evidence_blocks(result.limit),
+        *_by_chances(result),
         *_held_out_results(model, result),
         *cost_blocks(result, model.labels[0].name),
         *_reasons(model, result),
@@ -80,7 +81,7 @@ def _summary(model: Model, result: RunResult) -> list[Block]:
 
 def _scope(model: Model, result: RunResult) -> str:
     if result.limit and result.limit.to_limit().bounds:
-        return f"The limit covers the groups of {' × '.join(model.groups.columns)}, and no others."
+        return f"The limit covers the groups of {model.group_options.described(model.groups.columns)}, and no others."
     return "No limit between groups was asked for."
 
 
@@ -97,6 +98,14 @@ def _calibration(result: RunResult) -> list[Block]:
     )
 
 
+def _by_chances(result: RunResult) -> list[Block]:
+    blocks: list[Block] = []
+    for report in result.group_chances or ():
+        blocks += [Heading(f"Selection rates by the chances of {report.name}"), Grid(*report.table())]
+        blocks.append(Paragraph(f"{report.assumption} {report.sentence()}", "note"))
+    return blocks
+
+
 def _held_out_results(model: Model, result: RunResult) -> list[Block]:
     tallies = by_label(result.tallies or ())
     small_group_rows = result.config["data"]["small_group_rows"]
@@ -105,6 +114,11 @@ def _held_out_results(model: Model, result: RunResult) -> list[Block]:
     measures = dict.fromkeys([SELECTION_RATE, *(bound.kind.rate for bound in bounds)])
 
     blocks: list[Block] = [Heading("Held-out results"), Paragraph(_TEST_ROWS, "note")]
+    if not result.has_sure_groups:
+        rules = [f"{label.name}: {_label_rule(model, index)}" for index, label in enumerate(model.labels)]
+        return [*blocks, utility_table(result), *map(Paragraph, rules)]
+    if model.group_options.separately or model.group_options.chances:
+        blocks.append(Paragraph(f"The groups and gaps here are those of {' × '.join(model.groups.columns)}.", "note"))
     for name in list(rates)[:_LABELS_DRAWN]:
         for measure in measures:
             blocks += rate_picture(name, rates[name], measure)
@@ -136,7 +150,7 @@ def _label_rule(model: Model, index: int) -> str:
     rule = f"Threshold: {model.rule.cutoffs[index]:.4f}."
     if model.rule.prices is None:
         return rule
-    prices = zip(model.groups.names, model.rule.prices[:, index], strict=True)
+    prices = zip(model.compared.names, model.rule.prices[:, index], strict=True)
     named = ", ".join(f"{name} {price:+.3f}" for name, price in prices)
     return f"{rule} Each group's price, times a row's chance of being in that group, is added to it: {named}."
 
@@ -152,7 +166,9 @@ def _reasons(model: Model, result: RunResult) -> list[Block]:
 
     rows = [[each.group, ("no", "yes")[each.decision], each.rows, named(each.columns)] for each in result.reasons]
     proxies = "No single feature reveals the group."
-    if result.proxies:
+    if not result.has_sure_groups:
+        proxies = "Proxies were not looked for, as no group is known for sure."
+    elif result.proxies:
         proxies = (
             "Possible proxies are the features that best predict the group. With the share of the doubt about it that "
             f"each removes, they are: {named(result.proxies)}."
@@ -179,9 +195,9 @@ def _facts(model: Model, result: RunResult, run_id: str) -> Grid:
         ["Validation", f"{data.validation_rows:,} rows, {data.labelled_validation_rows:,} labelled"],
         ["Test", f"{data.test_rows:,} rows, {data.labelled_test_rows:,} labelled"],
         ["Features", ", ".join(features)],
-        ["Sensitive columns", ", ".join(model.groups.columns)],
+        ["Sensitive columns", ", ".join([*model.groups.columns, *model.group_options.chance_columns])],
         ["Sensitive columns that are features", ", ".join(sensitive_features) or "none"],
-        ["Thresholds", _thresholds(model, len(sensitive_features) == len(model.groups.columns))],
+        ["Thresholds", _thresholds(model, sensitive_features)],
     ]
     has_prices = model.rule.prices is not None
     if threshold := result.config.get("decision", {}).get("threshold"):
@@ -191,11 +207,11 @@ def _facts(model: Model, result: RunResult, run_id: str) -> Grid:
     return Grid(["", ""], rows)
 
 
-def _thresholds(model: Model, groups_are_features: bool) -> str:
+def _thresholds(model: Model, sensitive_features: list[str]) -> str:
     if model.group_thresholds is not None:
         return "one per group, which some laws forbid"
     if model.rule.prices is None:
         return "shared by all groups"
-    if groups_are_features:
+    if len(sensitive_features) == len(model.groups.columns) and not model.group_options.chances:
         return "The sensitive columns are features, so prices act like one threshold per group. Some laws forbid that."
     return "The prices act like thresholds on a group that is inferred from the features. Some laws forbid that."

@@ -25,7 +25,7 @@ from trainables.counts.swaps import (
 )
 from trainables.counts.tallies import Tally, balanced_accuracy, total_of
 from trainables.data.table import Array
-from trainables.limits.counted import estimate
+from trainables.limits.counted import CountedAttribute, estimate
 from trainables.limits.kinds import KINDS
 from trainables.limits.verdict import MET, LimitVerdict
 from trainables.results.current import (
@@ -56,6 +56,7 @@ class Compared:
     widening: float = 1.0  # of the intervals that rest on the new model's decisions on labelled rows
     names: tuple[str, str] = ("current", "new")
     limits: tuple[LimitVerdict | None, LimitVerdict | None] = (None, None)
+    attributes: Sequence[Sequence[CountedAttribute]] = ((), ())  # of each model, as `judge_limit` takes them
 
     @property
     def outcomes(self) -> Array:
@@ -173,8 +174,8 @@ def _standing(compared: Compared, model: int, figures: _Figures) -> dict[str, An
     groups = compared.tallies(model)
     total = total_of(groups).rate()
     figures.add("selection_rate", paired.rate(total))
-    figures.add("gap", estimate(groups, KINDS["max-dp"]))
-    figures.add("ratio", estimate(groups, KINDS["min-ratio"]) if total.hits else None)
+    figures.add("gap", estimate(groups, KINDS["max-dp"], compared.attributes[model]))
+    figures.add("ratio", estimate(groups, KINDS["min-ratio"], compared.attributes[model]) if total.hits else None)
     return {"name": compared.names[model], "ratio": None, "limit": compared.limits[model], **figures.fields}
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from trainables.counts.intervals import Interval
 from trainables.counts.tallies import Tally, with_interval
+from trainables.limits.chance_record import ChanceReport
 from trainables.limits.verdict import Inversion, LimitVerdict
 from trainables.names import DIVERGED
 from trainables.records import Record, key, optional_key
@@ -158,6 +159,7 @@ class RunResult(Record):
     tallies: tuple[Tally, ...] | None = optional_key("The test rows' counts, for each label and group.")
     label_sample: LabelSample | None = optional_key("Where some rows lack labels: whether those that have are random.")
     limit: LimitVerdict | None = optional_key("The verdict on a limit.")
+    group_chances: tuple[ChanceReport, ...] | None = optional_key("Both estimates for each of --group-chances.")
     cost_curve: tuple[CostPoint, ...] | None = optional_key("What other limits would have cost.")
     alternatives: tuple[Alternative, ...] | None = optional_key(
         "With --blind or --scorecard, and a limit: every candidate."
@@ -168,6 +170,11 @@ class RunResult(Record):
     scorecard: ScorecardFigures | None = optional_key("With --scorecard: its points, and what the limit changed.")
     reasons: tuple[FrequentReasons, ...] | None = optional_key("The commonest reasons in each group.")
     proxies: dict[str, float] | None = optional_key("The share of the groups' entropy that each column removes.")
+
+    @property
+    def has_sure_groups(self) -> bool:
+        """With --group-chances alone, the tallies are of everyone, and have no gap."""
+        return not self.group_chances or len({each.group for each in self.tallies or ()} - {None}) > 1
 
     @property
     def diverged(self) -> bool:
