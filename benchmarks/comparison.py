@@ -1,9 +1,12 @@
 """How often the intervals of a comparison with the current model cover the truth, on the mortgages."""
 
 import argparse
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
+from itertools import chain
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +17,7 @@ from sklearn.preprocessing import QuantileTransformer
 
 from benchmarks.public_tables import mortgages
 from benchmarks.results_page import Rows, add_update_option, publish
+from opda_cli import FairSSLClassifier
 from trainables.counts.aucs import ScorePairs, compare_aucs
 from trainables.counts.swaps import count_swaps
 from trainables.data.table import UNLABELLED, Array
@@ -25,7 +29,9 @@ COLUMNS = ["loan_amount", "loan_to_value", "property_value", "income", "debt_to_
 THRESHOLD = 0.88
 _EARLIER_LOANS = 20_000
 _ROWS = 5000
-_FIGURES = {ACCURACY: "Accuracy", AUC: "AUC", BAD_RATE: "Bad rate", GAIN: "Gain"}
+_FIGURES = {ACCURACY: "Accuracy", AUC: "AUC", BAD_RATE: "Bad rate", GAIN: "Gain"}  # as paired differences
+_COLUMNS = [*_FIGURES.values(), "Each model's own", "Ratio and gap", "Swap sets"]
+_EPOCHS = 25
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,10 @@ CASES = [
     Case("Weights", 300, weighted=True),
     Case("Three rows a person", 600, rows_of_a_unit=3),
 ]
+MODELS: dict[str, dict[str, Any]] = {
+    "A network": {},
+    "An adjusted score": {"scorecard": True, "min_ratio": 0.6},
+}
 
 
 @cache
@@ -90,7 +100,7 @@ def covered(found: Comparison, truth: Comparison) -> Iterator[tuple[str, str, bo
     for side, (own, true) in enumerate([(found, truth), (found.new, truth.new)]):
         for name, (low, high) in own.intervals.items():
             column = "Ratio and gap" if name in ("ratio", "gap") else "Each model's own"
-            yield column, f"{side} {name}", low <= true[name] <= high
+            yield column, f"{side} {name}", low <= true.get(name, true[ACCURACY]) <= high  # without test rows too
     for name in ("gained", "lost", "kept"):
         if interval := found.everyone[name].interval:
             yield "Swap sets", name, interval[0] <= truth.everyone[name].bad_rate <= interval[1]
@@ -109,24 +119,53 @@ def _draws(case: Case, seeds: range, draws: int) -> Iterator[tuple[str, str, boo
             yield from covered(_compare(case, drawn, targets, units), truth)
 
 
-def coverage(seeds: range, draws: int) -> Rows:
-    """The first four figures are paired differences. A column of several intervals shows its worst."""
-    columns = [*_FIGURES.values(), "Each model's own", "Ratio and gap", "Swap sets"]
-    yield ["Case", *columns]
+def of_fixed_models(seeds: range, draws: int) -> Rows:
+    yield ["Case", *_COLUMNS]
     for case in CASES:
-        found = pd.DataFrame(_draws(case, seeds, draws), columns=["column", "interval", "covered"])
-        worst = found.groupby(["column", "interval"])["covered"].mean().groupby("column").min()
-        yield [case.name, *(f"{worst[column]:.1%}" for column in columns)]
+        yield [case.name, *_shares(_draws(case, seeds, draws))]
+
+
+def _fit(loans: pd.DataFrame, labels: int, options: dict[str, Any], seed: int) -> Iterator[tuple[str, str, bool]]:
+    """The truth is what the shipped model does on the loans that are left over."""
+    loans = loans.sample(frac=1, random_state=np.random.default_rng([seed, labels]))
+    drawn, others = loans.iloc[:_ROWS], loans.iloc[_ROWS:]
+    model = FairSSLClassifier(
+        current="score", current_threshold=THRESHOLD, threshold=THRESHOLD, epochs=_EPOCHS, random_state=seed, **options
+    )
+    inputs = [*COLUMNS, "score"]
+    with warnings.catch_warnings(action="ignore"):
+        model.fit(drawn[inputs], drawn["good"].where(np.arange(_ROWS) < labels), drawn["race"])
+        leads = model.decision_function(others[inputs])
+    case = Case("", labels, rival="leads", rival_threshold=0)
+    yield from covered(model.current_, _compare(case, others.assign(leads=leads), others["good"].to_numpy()))
+
+
+def _shares(found: Iterable[tuple[str, str, bool]]) -> list[str]:
+    """A column of several intervals shows its worst."""
+    frame = pd.DataFrame(found, columns=["column", "interval", "covered"])
+    worst = frame.groupby(["column", "interval"])["covered"].mean().groupby("column").min()
+    return [f"{worst[column]:.1%}" for column in _COLUMNS]
+
+
+def of_fits(seeds: range, repeats: int) -> Rows:
+    """Here the labels that judge our model also taught it."""
+    yield ["Model", *_COLUMNS]
+    fits = [10 * seed + turn for seed in seeds for turn in range(repeats)]
+    for name, options in MODELS.items():
+        draws = (_fit(scored_loans(), labels, options, seed) for seed in fits for labels in (200, 1000))
+        yield [name, *_shares(chain.from_iterable(draws))]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--draws", type=int, default=100, help="for each of ten seeds")
+    parser.add_argument("--fits", type=int, default=3, help="for each seed, model and number of labels")
     add_update_option(parser)
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + 10)
-    publish("comparison", coverage(seeds, arguments.draws), arguments.update)
+    publish("comparison", of_fixed_models(seeds, arguments.draws), arguments.update)
+    publish("comparison of fits", of_fits(seeds, arguments.fits), arguments.update)
 
 
 if __name__ == "__main__":
