@@ -59,7 +59,8 @@ CASES = [
 ]
 MODELS: dict[str, dict[str, Any]] = {
     "A network": {},
-    "An adjusted score": {"scorecard": True, "min_ratio": 0.6},
+    "Their score, adjusted": {"scorecard": True},
+    "The same, with a limit": {"scorecard": True, "min_ratio": 0.6},
 }
 
 
@@ -102,8 +103,9 @@ def covered(found: Comparison, truth: Comparison) -> Iterator[tuple[str, str, bo
             column = "Ratio and gap" if name in ("ratio", "gap") else "Each model's own"
             yield column, f"{side} {name}", low <= true.get(name, true[ACCURACY]) <= high  # without test rows too
     for name in ("gained", "lost", "kept"):
-        if interval := found.everyone[name].interval:
-            yield "Swap sets", name, interval[0] <= truth.everyone[name].bad_rate <= interval[1]
+        interval, bad_rate = found.everyone[name].interval, truth.everyone[name].bad_rate
+        if interval and bad_rate is not None:
+            yield "Swap sets", name, interval[0] <= bad_rate <= interval[1]
 
 
 def _draws(case: Case, seeds: range, draws: int) -> Iterator[tuple[str, str, bool]]:

@@ -112,7 +112,10 @@ def _auc(value: float, spreads: Array, sizes: Array) -> Estimate:
 
 
 def _difference(value: float, spreads: Array, sizes: Array) -> Estimate:
-    """A few people of a rare outcome may show none whom the scores rank far apart, so room is left for one."""
-    jump = np.sqrt(spreads.max()) / sizes.min()
+    """A few people of a rare outcome may show none whom the scores rank far apart, so room is left for one.
+
+    Where both rank these people alike, that room is one pair's.
+    """
+    jump = max(np.sqrt(spreads.max()), 1 / sizes.max()) / sizes.min()
     half_width = reach(float((spreads / sizes).sum()), float(jump))
     return Estimate(value, (max(value - half_width, -1.0), min(value + half_width, 1.0)))

@@ -49,6 +49,8 @@ def good_enough(comparison: Comparison) -> str | None:
 
 def comparison_sentences(comparison: Comparison) -> list[str]:
     """Differences alone, so that a summary holds one accuracy."""
+    if not (comparison.everyone.gained.rows or comparison.everyone.lost.rows):
+        return ["The new model makes the same decisions as the current one."]
     sentences = [_who_changes(comparison), _what_changes(comparison), _gain(comparison), _lacking(comparison)]
     return list(filter(None, sentences))
 
@@ -86,8 +88,6 @@ def comparison_blocks(comparison: Comparison, caveats: tuple[str, ...] = ()) -> 
 
 def _who_changes(comparison: Comparison) -> str:
     gained, lost = comparison.everyone.gained, comparison.everyone.lost
-    if not (gained.rows or lost.rows):
-        return "The new model makes the same decisions as the current one."
     moves = f"{gained.share:.1%} of people move from no to yes, and {lost.share:.1%} from yes to no"
     sentence = f"Against the current model, {moves}."
     if comparison.ratio is None or comparison.new.ratio is None:

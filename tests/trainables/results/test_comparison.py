@@ -100,6 +100,12 @@ def test_intervals_cover_the_truth_with_few_labels_or_few_swaps(labels, noises):
     assert np.mean(hits, axis=0).min() >= 0.93
 
 
+def test_scores_that_rank_a_sample_alike_may_still_differ():
+    current, _, good, _ = people(100)
+    value, (low, high) = compare_aucs([ScorePairs(current, current**2, good)]).difference
+    assert low < value == 0 < high < 0.01
+
+
 def test_chunks_counts_and_copies_of_a_unit_change_nothing():
     current, new, good, codes = rows = people(600)
     whole = compared(*rows)
