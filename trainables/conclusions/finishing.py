@@ -12,6 +12,7 @@ from trainables.config import RunConfig
 from trainables.data.table import NO_GROUP, label_blocks
 from trainables.limits.verdict import LimitVerdict
 from trainables.model.storage import model_files
+from trainables.model.trained import Model
 from trainables.names import DIVERGED, GROUP_AS_INPUT
 from trainables.problem.counting import count_rows
 from trainables.problem.prepared import Problem
@@ -79,6 +80,10 @@ def result_of(conclusion: Conclusion, kept_epoch: int) -> RunResult:
     )
 
 
+def shipped(conclusion: Conclusion) -> Model:
+    return replace(conclusion.model, baseline=baseline_of(conclusion))
+
+
 def _finish_search(pack: Pack, indices: Sequence[int]) -> list[Outcome]:
     conclusions = [conclude(pack, index) if pack.members[index].has_model else None for index in indices]
     found = search([pack.members[index].config for index in indices], conclusions)
@@ -97,8 +102,7 @@ def _outcome(pack: Pack, index: int, conclusion: Conclusion | None) -> Outcome:
     if conclusion is None:
         failed = _bare_result(member.config, pack.problem, DIVERGED, [failure(member)])
         return Outcome(member.history, replace(failed, failure=member.failure))
-    model = replace(conclusion.model, baseline=baseline_of(conclusion))
-    return Outcome(member.history, result_of(conclusion, member.kept_epoch), model_files(model))
+    return Outcome(member.history, result_of(conclusion, member.kept_epoch), model_files(shipped(conclusion)))
 
 
 def _limit_verdict(conclusion: Conclusion, test: Predictions) -> LimitVerdict | None:

@@ -37,18 +37,23 @@ class InferredGroups:
 
 def infer_groups(problem: Problem, seed: int) -> InferredGroups:
     """A network is surer of the groups that it was taught, so prices that suit those rows would suit no new ones."""
-    table = problem.table
-    if problem.held_out is None:
-        share = float(np.clip(_FEWEST_TEACHING_ROWS / len(problem.pool), _TEACHING_SHARE, 0.5))
-        taught, unseen = two_parts(table, problem.pool, seed, share)
-    else:
-        taught, unseen = np.setdiff1d(problem.pool, problem.held_out), problem.held_out
-    if min(len(taught), len(unseen)) == 0:  # one unit holds every row, and no verdict can come of it
-        return InferredGroups(_fit(problem, problem.pool, seed), problem.unseen)
+    taught, unseen = teaching_and_judging(problem, seed)
     layers = _fit(problem, taught, seed)
     if problem.spells_out_groups or _is_evident(problem, layers, unseen):
         unseen = problem.unseen
     return InferredGroups(layers, unseen)
+
+
+def teaching_and_judging(problem: Problem, seed: int) -> tuple[Array, Array]:
+    """The pool's rows whose groups may be learnt from, and the others."""
+    if problem.held_out is None:
+        share = float(np.clip(_FEWEST_TEACHING_ROWS / len(problem.pool), _TEACHING_SHARE, 0.5))
+        taught, unseen = two_parts(problem.table, problem.pool, seed, share)
+    else:
+        taught, unseen = np.setdiff1d(problem.pool, problem.held_out), problem.held_out
+    if min(len(taught), len(unseen)) == 0:  # one unit holds every row, and no verdict can come of it
+        return problem.pool, problem.unseen
+    return taught, unseen
 
 
 def _is_evident(problem: Problem, layers: list[Array], unseen: Array) -> bool:

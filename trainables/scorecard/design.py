@@ -15,6 +15,7 @@ from trainables.model.points import SLOPE_DECIMALS, Bins, Card, Characteristic, 
 
 _STEP_BOUNDS = {"rising": (0, np.inf), "falling": (-np.inf, 0)}
 _LEAST_SLOPE = 0.1  # of a given score's own; it stays in the model
+_RIDGE_ROWS = 30.0  # a bin is believed halfway once it has so many
 _PRIOR_PRECISION = 1.0  # draws a bin with hardly any rows toward its column's mean
 
 
@@ -49,12 +50,13 @@ class Design:
         shares = self.of_each_column(self._shares)
         blocks = [_coding(shape.bins, of_bins) for shape, of_bins in zip(shapes, shares, strict=True)]
         self._coding = csr_array(sparse_block_diag([np.ones((1, 1)), *blocks, *[np.ones((1, 1))] * bool(slope)]))
+        self._decoding = self._coding.T.tocsr()
 
     def logits(self, parameters: Array) -> Array:
         return np.asarray(self._bins_of_rows @ (self._coding @ parameters))
 
     def gradient(self, by_logits: Array) -> Array:
-        return np.asarray((self._rows_of_bins @ by_logits) @ self._coding)
+        return np.asarray(self._decoding @ (self._rows_of_bins @ by_logits))
 
     def bin_logits(self, parameters: Array) -> list[Array]:
         return self.of_each_column(self._coding @ parameters)
@@ -64,6 +66,15 @@ class Design:
 
     def of_each_column(self, of_bins: Array) -> list[Array]:
         return np.split(of_bins, self._starts)[1:-1]
+
+    def expected(self, cells: Array, values: Array, weights: Array | None) -> Array:
+        """For the taught rows: the `values` (rows × anything) of other rows with such bins, by ridge regression."""
+        known = self._one_hot(cells)
+        weighted = known.T if weights is None else known.T * weights
+        precisions = np.full(known.shape[1], _RIDGE_ROWS)
+        precisions[0] = 1e-9
+        products = (weighted @ known).toarray() + np.diag(precisions)
+        return np.asarray(self._bins_of_rows @ np.linalg.solve(products, weighted @ values))
 
     def spreads(self, parameters: Array) -> Array:
         """For each column, the standard deviation of what it adds to the rows' logits."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trainables.conclusions.conclusion import Conclusion
-from trainables.conclusions.finishing import result_of
+from trainables.conclusions.finishing import result_of, shipped
 from trainables.conclusions.search import Search
 from trainables.config import RunConfig
 from trainables.model.storage import model_files
@@ -64,4 +64,4 @@ def _outcome(made: Made, changed_by_seed: float) -> Outcome:
     result = replace(result, scorecard=replace(made.figures, changed_by_seed=changed_by_seed))
     if made.search:
         result = replace(result, alternatives=made.search.alternatives, choice=made.search.choice)
-    return Outcome(made.history, result, model_files(made.conclusion.model))
+    return Outcome(made.history, result, model_files(shipped(made.conclusion)))

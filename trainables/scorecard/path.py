@@ -14,9 +14,10 @@ from trainables.scorecard.drafting import strongest
 from trainables.scorecard.drafts import Drafts, make_drafts
 from trainables.scorecard.steering import Fitted, Steerer
 
-_NEAR_PARITY = 0.25  # standard errors; whole points cannot hit parity exactly
+_NEAR_PARITY = 1.0  # standard errors; whole points cannot hit parity exactly
 _MORE_MARGIN = 0.1  # standard errors
 _TIGHTENINGS = 2
+_AS_NEAR = 0.01
 _USEFUL = 0.25  # of the unconstrained card's lead over chance
 
 
@@ -51,7 +52,9 @@ def walk(problem: Problem, config: RunConfig, beyond_the_limit: bool = True) -> 
         if steerer.excesses(_aims(other), fitted.scorer).max() <= 0 and other is not limit:
             continue
         before = fitted
-        fitted = _confirmed(steerer, config, fitted) if other is limit else steerer.toward(_aims(other), fitted)
+        fitted = (
+            _confirmed(steerer, config, fitted) if other is limit else steerer.toward(_aims(other), fitted, rough=True)
+        )
         if fitted.scorer.network != before.scorer.network:
             steps.append(Step(_flags(other), _candidate(config, fitted, aims)))
     return _chosen(steerer, config, steps)
@@ -93,15 +96,22 @@ def _confirmed(steerer: Steerer, config: RunConfig, start: Fitted) -> Fitted:
 
 
 def _chosen(steerer: Steerer, config: RunConfig, steps: list[Step]) -> Path:
-    """Of the cards that keep the limit, the one nearest the start."""
     candidates = [step.candidate for step in steps]
-    chosen = min(range(len(steps)), key=lambda at: candidates[at].rank)
-    if candidates[chosen].keeps_its_aims:
-        chosen = [each.rank[0] for each in candidates].index(candidates[chosen].rank[0])
+    best = min(candidates, key=lambda each: each.rank)
+    chosen = next(at for at, each in enumerate(candidates) if _is_as_good(each, best))
     search = record_of([config] * len(steps), [step.name for step in steps], dict(enumerate(candidates)), chosen)
     conclusion = candidates[chosen].conclusion
     warnings = [*conclusion.warnings, *_usefulness_warnings(steps, chosen)]
     return Path(steerer.drafts, steerer.unconstrained, replace(conclusion, warnings=warnings), search)
+
+
+def _is_as_good(candidate: Candidate, best: Candidate) -> bool:
+    """Of such cards, the one nearest the start is returned: a stricter one would change more for little."""
+    if candidate.rank[0] != best.rank[0]:
+        return False
+    if best.confirmation.bounds_are_met and not best.keeps_its_aims:
+        return candidate is best
+    return best.keeps_its_aims or candidate.excess <= best.excess + _AS_NEAR
 
 
 def _usefulness_warnings(steps: list[Step], chosen: int) -> list[str]:

@@ -12,11 +12,13 @@ from trainables.data.table import Array
 from trainables.limits.groups import Pairs
 from trainables.limits.kinds import Bound
 from trainables.limits.prices import group_totals
+from trainables.model.layers import sigmoid
 from trainables.scorecard.design import Taught
 
 _ACCURACY = 3.0  # how much smooth accuracy counts beside cross-entropy
 _WIDTH = 0.25  # of the sigmoid around the cut-off, as a share of the unconstrained logits' spread
 _STIFFNESS = 100.0  # the force on a pair, per unit of excess
+_ANCHOR = 0.0
 _DECAY = 0.6  # of a pair's step, each time that it crosses its aim
 _GROWTH = 1.2
 
@@ -30,12 +32,14 @@ class SmoothRates:
 
     @classmethod
     def of(
-        cls, taught: Taught, groups: Array, pairs: Pairs, bounds: tuple[Bound, ...], logits: Array, break_even: float
+        cls, taught: Taught, groups: Array, pairs: Pairs, bounds: tuple[Bound, ...], logits: Array, cutoff: float
     ) -> "SmoothRates":
-        """`groups` is rows × groups. Selecting someone pays from the chance `break_even` up."""
+        """`groups` is rows × groups. Selecting someone pays from the logit `cutoff` up."""
+        break_even = sigmoid(np.asarray(cutoff))
         amounts = [groups.T * taught.weights * bound.kind.whom.chance(taught.chances) for bound in bounds]
         counted = np.vstack([*amounts, taught.weights])
-        counted /= counted.sum(axis=1, keepdims=True).clip(1e-12)
+        totals = counted.sum(axis=1, keepdims=True)
+        counted /= np.where(totals > 0, totals, np.inf)
         possible = counted[-1] @ (taught.chances * (1 - break_even) + (1 - taught.chances) * break_even)
         worth = _ACCURACY * counted[-1] * (taught.chances - break_even) / possible
         return cls(pairs, counted, worth, _WIDTH * max(float(logits.std()), 1e-3))
@@ -58,16 +62,27 @@ class Pull:
     smooth: SmoothRates
     bounds: tuple[Bound, ...]
     cutoff: float  # as a logit
-    share: float | None  # to be held: under a quota or a threshold, selecting more or fewer is no way out
+    share: float  # of everyone, which the card is drawn to select
+    holds_share: bool  # under a quota or a threshold, selecting more or fewer is no way out
     targets: Array  # of the smooth gaps
     multipliers: Array
     excesses: Array  # the true ones, when the round began
     steps: Array  # the share of an excess that a round is to make up
 
     @classmethod
-    def idle(cls, smooth: SmoothRates, bounds: tuple[Bound, ...], holds_share: bool) -> "Pull":
+    def idle(cls, smooth: SmoothRates, bounds: tuple[Bound, ...], leads: Array, holds_share: bool) -> "Pull":
         nothing = np.zeros((len(bounds), len(smooth.pairs)))
-        return cls(smooth, bounds, 0.0, 0.0 if holds_share else None, nothing, nothing, nothing, nothing + 1)
+        return cls(
+            smooth,
+            bounds,
+            0.0,
+            smooth.gaps(smooth.selected(leads), bounds)[1],
+            holds_share,
+            nothing,
+            nothing,
+            nothing,
+            nothing + 1,
+        )
 
     def toward(self, bounds: tuple[Bound, ...]) -> "Pull":
         """For another limit of the same kind. The multipliers carry on."""
@@ -77,7 +92,7 @@ class Pull:
         """Before a round. True rates may outrun smooth ones, so a pair that overshoots takes shorter steps."""
         steps = (self.steps * np.where(excesses * self.excesses < 0, _DECAY, _GROWTH)).clip(max=1)
         gaps, share = self.smooth.gaps(self.smooth.selected(logits - cutoff), self.bounds)
-        held = None if self.share is None else share
+        held = share if self.holds_share else self.share
         return replace(self, cutoff=cutoff, share=held, targets=gaps - steps * excesses, excesses=excesses, steps=steps)
 
     def settled(self, logits: Array) -> "Pull":
@@ -91,8 +106,9 @@ class Pull:
         selected = smooth.selected(logits - self.cutoff)
         gaps, share = smooth.gaps(selected, self.bounds)
         forces = self._forces(gaps)
-        on_share = 0.0 if self.share is None else _STIFFNESS * (share - self.share)
-        loss = (np.square(forces).sum() + on_share**2) / (2 * _STIFFNESS) - smooth.worth @ selected
+        on_share = (_STIFFNESS if self.holds_share else _ANCHOR) * (share - self.share)
+        loss = np.square(forces).sum() / (2 * _STIFFNESS) + on_share * (share - self.share) / 2
+        loss -= smooth.worth @ selected
 
         groups = (len(smooth.counted) - 1) // len(self.bounds)
         by_rates = [

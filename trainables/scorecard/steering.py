@@ -5,16 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from trainables.conclusions.group_network import infer_groups
+from trainables.conclusions.group_network import teaching_and_judging
 from trainables.config import RunConfig
+from trainables.data.compared import memberships
 from trainables.data.table import Array
+from trainables.data.weighting import relative_weights
 from trainables.limits.aims import Aims
 from trainables.limits.confirmation import risk_among_large_groups
 from trainables.limits.judge import Judge
 from trainables.limits.sample import Scored
 from trainables.limits.setting import set_rule
 from trainables.model.calibration import UNCHANGED
-from trainables.model.layers import Layered, chances, logit, sigmoid
+from trainables.model.layers import logit, sigmoid
 from trainables.model.points import Scorecard
 from trainables.problem.cutoffs import expected_accuracy
 from trainables.problem.samples import MOST_PRICED_ROWS, DrawnRows, draw_rows
@@ -23,6 +25,8 @@ from trainables.scorecard.drafts import Drafts
 from trainables.scorecard.fitting import calibration_of, fit
 from trainables.scorecard.pulling import Pull, SmoothRates
 
+_MOST_GROUP_TEACHERS = 50_000
+_ROUGH_ROUNDS = 3  # for a card that is only on the way
 _ROUNDS = 12
 _STEPS_OF_A_ROUND = 25
 _INSIDE = 0.001  # a pair is pulled this far past its aim, since whole points move rates in jumps
@@ -43,10 +47,10 @@ class Steerer:
     def __init__(self, drafts: Drafts, config: RunConfig) -> None:
         self.drafts, self._config, self._designs = drafts, config, drafts.designs()
         self.problem = drafts.problem
-        self._group_layers: list[Array] = []
+        self._group_teachers = np.zeros(0, int)
         if config.limit and config.limit.bounds:
-            inferred = infer_groups(self.problem, config.seed)
-            self.problem, self._group_layers = replace(self.problem, held_out=inferred.unseen), inferred.layers
+            self._group_teachers, unseen = teaching_and_judging(self.problem, config.seed)
+            self.problem = replace(self.problem, held_out=unseen)
 
     @cached_property
     def unconstrained(self) -> Fitted:
@@ -71,13 +75,13 @@ class Steerer:
         cutoffs = scorecard.cutoffs_at(scorecard.points(self.problem.encoder, on_the_cutoff[None])[0])
         return replace(fitted, scorer=replace(fitted.scorer, cutoffs=cutoffs))
 
-    def toward(self, aims: Aims, start: Fitted) -> Fitted:
+    def toward(self, aims: Aims, start: Fitted, rough: bool = False) -> Fitted:
         """For each label, the most accurate card of the rounds that keeps every aim, or else the nearest."""
         fitted = replace(start, pulls=start.pulls or self._first_pulls(aims))
         fitted = replace(fitted, pulls=tuple(pull.toward(aims.limit.bounds) for pull in fitted.pulls))
         excesses = self.excesses(aims, fitted.scorer)
         rounds = [(self._ranks(fitted, excesses), fitted)]
-        for _ in range(_ROUNDS):
+        for _ in range(_ROUGH_ROUNDS if rough else _ROUNDS):
             fitted = self._round(fitted, excesses + _INSIDE)
             excesses = self.excesses(aims, fitted.scorer)
             rounds.append((self._ranks(fitted, excesses), fitted))
@@ -128,14 +132,15 @@ class Steerer:
         return set_rule(self._drawn.sample, Scored(self._drawn.scores(scorer)), self._config.limit, by_default).cutoffs
 
     def _first_pulls(self, aims: Aims) -> tuple[Pull, ...]:
-        start, problem = self.unconstrained, self.problem
-        groups = chances(Layered(self._group_layers), problem.encoder, problem.table.cells[self.drafts.rows])
+        start, table, bounds = self.unconstrained, self.problem.table, aims.limit.bounds
+        rows = self._group_teachers[:: len(self._group_teachers) // _MOST_GROUP_TEACHERS + 1]
+        weights = relative_weights(table.weights, rows)
         pulls = []
         for design, parameters, centre in zip(self._designs, start.parameters, start.centres, strict=True):
-            logits, break_even = design.logits(parameters), float(sigmoid(np.asarray(centre)))
-            pairs = self._drawn.sample.pairs
-            smooth = SmoothRates.of(design.taught, groups, pairs, aims.limit.bounds, logits, break_even)
-            pulls.append(Pull.idle(smooth, aims.limit.bounds, holds_share=self._cutoff_is_given))
+            inferred = design.expected(table.cells[rows], memberships(table, rows).T, weights)
+            groups, logits = self._drawn.expected_shares(inferred), design.logits(parameters)
+            smooth = SmoothRates.of(design.taught, groups, self._drawn.sample.pairs, bounds, logits, centre)
+            pulls.append(Pull.idle(smooth, bounds, logits - centre, holds_share=self._cutoff_is_given))
         return tuple(pulls)
 
     def _ranks(self, fitted: Fitted, excesses: Array) -> list[tuple[bool, float, float]]:
