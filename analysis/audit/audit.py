@@ -13,11 +13,12 @@ from analysis.audit.comparing import (
     compare,
     compare_within,
     count_comparisons,
+    require_two_groups,
     standard_tables,
-    verdict_on,
     why_void,
 )
-from analysis.audit.model import open_model
+from analysis.audit.counting import Counted
+from analysis.audit.model import open_models
 from analysis.audit.monitoring import Monitored, monitor
 from analysis.audit.pages.wording import score_text
 from analysis.audit.question import Columns, Question, find_columns
@@ -27,14 +28,15 @@ from analysis.audit.rows import AuditRows, file_source, frame_source
 from analysis.audit.score_report import report_scores
 from analysis.audit.spool import Spool
 from analysis.audit.stream import Stream
+from trainables.data.group_options import as_flag_texts
 from trainables.errors import InputError, listing, python_door, warn
 from trainables.files.options import FileOptions
 from trainables.files.text import cell_text
 from trainables.limits.kinds import choose_limit
-from trainables.limits.verdict import LimitVerdict
 
 if TYPE_CHECKING:
     from trainables.model.trained import Model
+    from trainables.results import current
 
 Pairs = str | Sequence[str] | Mapping[str, Any]
 
@@ -46,9 +48,15 @@ def audit(
     score: str | None = None,
     threshold: float | None = None,
     lower_is_better: bool = False,
-    model: "str | Path | Model | None" = None,
+    model: "str | Path | Model | Sequence[str | Path | Model] | None" = None,
+    current: Pairs | None = None,
+    current_threshold: float | None = None,
+    current_lower_is_better: bool = False,
     label: Pairs | None = None,
     sensitive: str | Sequence[str] = (),
+    separately: bool = False,
+    bands: Pairs = (),
+    group_chances: Pairs = (),
     reference: Pairs = (),
     within: str | None = None,
     missing: Pairs = (),
@@ -81,10 +89,22 @@ def audit(
         For a risk score: those of `threshold` and below are selected.
     model
         Or an exported model or its folder. It brings its groups, limit, labels, missing values, weights and units.
+        Of a list of two, the first is the model in use, and the second is audited beside it.
+    current
+        The column with the scores or decisions of the model in use, to compare with. Name a yes as for `decision`.
+    current_threshold, current_lower_is_better
+        For its scores: their cut-off, by default the quota, and their direction.
     label
         The column of true outcomes, named as `decision` is. It may be partly blank.
     sensitive
         The columns that make the groups. Several add their intersections.
+    separately
+        Judge the limit within each sensitive column by itself, and not over their intersections.
+    bands
+        Groups made of a number, as `{"age": [25, 62]}` or `"age=25,62"`.
+    group_chances
+        Groups known only as probabilities, as `{"race": ["p_white", "p_black", "p_other"]}`. A sensitive column of
+        that name holds the true group of some rows.
     reference
         The group to compare with, as `{"sex": "male"}` or `"sex=male"`. By default it is the most selected group
         that is not small.
@@ -126,16 +146,21 @@ def audit(
     1    M             0.5           1.0      NaN        NaN
     """
     with python_door():
-        opened, audited_model = open_model(model)
+        models = model if isinstance(model, list | tuple) else [model]
         question = Question(
             decision=_yes_values("--decision", decision),
             score=_name("--score", score),
             threshold=threshold,
             lower_is_better=lower_is_better,
-            model=opened,
-            audited_model=audited_model,
+            **open_models([each for each in models if each is not None]),
+            current=_one_column(_yes_values("--current", current)),
+            current_threshold=current_threshold,
+            current_lower_is_better=current_lower_is_better,
             label=_yes_values("--label", label),
             sensitive=_names("--sensitive", sensitive),
+            separately=separately,
+            bands=as_flag_texts(bands),
+            group_chances=as_flag_texts(group_chances),
             reference=_pairs(reference),
             within=_name("--within", within),
             missing=_pairs(missing),
@@ -160,28 +185,32 @@ def audit_file(path: Path, question: Question, options: FileOptions, on_progress
 
 def _audit(source: AuditRows, question: Question) -> Audit:
     columns = find_columns(question, source.columns)
-    with closing(Spool()) as spool:
-        stream = Stream(question, columns, source, spool)
+    with closing(Spool()) as spool, closing(Stream(question, columns, source, spool)) as stream:
         stream.read(source.chunks)
         labels = stream.counted()
         whole = compare(labels, columns)
+        require_two_groups(whole)
+        current, on_current = _beside_current(question, columns, labels[0], stream)
         scores = report_scores(question, spool, whole.of_first_label()) if spool.people else None
         standard = standard_tables(question, whole, spool) if question.standard else None
         decisions = _what_a_yes_is(question, columns, spool)
         on_threshold = notices.threshold_warnings(question, columns, stream.threshold, spool)
-        void = why_void(whole, question)
+        void = why_void(whole, recorded=bool(question.decision))
         within = compare_within(whole, columns.within, question, void) if columns.within else None
         monitored = Monitored()
         if question.model:
             monitored, within = monitor(question.model, stream.drift, whole, within, spool)
     first = labels[0]
+    chances = whole.chance_reports()
     rates = whole.rates(whole.possible_comparisons)
     return Audit(
         format=AUDIT_FORMAT,
         source=source.name,
         decisions=decisions,
         model=question.audited_model,
+        champion=question.audited_champion,
         sensitive=columns.sensitive,
+        separately=columns.options.separately or None,
         weight=columns.weight,
         unit=columns.unit,
         units=first.units.people if first.units else None,
@@ -190,28 +219,40 @@ def _audit(source: AuditRows, question: Question) -> Audit:
         rows_without_group=sum(tally.rows for tally in whole.finest[0].tallies if tally.group is None),
         groups=tuple(each for each in rates if each.name is not None),
         without_group=tuple(each for each in rates if each.name is None),
+        group_chances=chances,
         comparisons=count_comparisons(rates),
         possible_comparisons=whole.possible_comparisons,
         error_rates_unknown=void,
-        limit=verdict_on(whole.finest, question.limit, void),
-        limit_by_column=_verdicts_by_column(question, columns, whole, void),
+        limit=whole.verdict(question.limit, void),
+        limit_by_column=whole.verdicts_by_column(question.limit, void),
+        current=current,
         within=within,
         scores=scores,
         standard=standard,
         drift=monitored.drift,
         score_distribution=monitored.score_distribution,
         outcomes=monitored.outcomes,
-        warnings=(*on_threshold, *notices.void_warnings(void), *_warnings(question, columns, source, stream, whole)),
+        warnings=(
+            *on_threshold,
+            *on_current,
+            *notices.void_warnings(void),
+            *notices.chance_warnings(chances),
+            *_warnings(question, columns, source, stream, whole),
+        ),
     )
 
 
-def _verdicts_by_column(
-    question: Question, columns: Columns, whole: Comparison, void: str | None
-) -> dict[str, LimitVerdict]:
-    if len(columns.sensitive) == 1:
-        return {}
-    verdicts = {name: verdict_on(whole.by((name,)), question.limit, void) for name in columns.sensitive}
-    return {name: verdict for name, verdict in verdicts.items() if verdict}
+def _beside_current(
+    question: Question, columns: Columns, counted: Counted, stream: Stream
+) -> "tuple[current.Comparison | None, list[str]]":
+    """And warnings."""
+    if stream.rival is None:
+        return None, []
+    from analysis.audit.swap_set import beside_current  # most audits start sooner without it
+
+    rival = stream.rival.understood(counted.tape)
+    found = beside_current(question, columns, counted, rival)
+    return found, [*rival.warnings, *notices.current_warnings(question, found)]
 
 
 def _what_a_yes_is(question: Question, columns: Columns, spool: Spool) -> str:
@@ -266,6 +307,16 @@ def _yes_values(flag: str, given: Any) -> list[str]:
     if is_texts or isinstance(given, Mapping):
         return _pairs(given)
     return _several(_name(flag, given) or None)
+
+
+def _one_column(texts: list[str]) -> str | None:
+    """`COL=A` and `COL=B` as `COL=A|B`."""
+    if len(texts) < 2:
+        return texts[0] if texts else None
+    names, _, values = zip(*(text.rpartition("=") for text in texts), strict=True)
+    if len(set(names)) > 1 or not names[0]:
+        raise InputError("--current takes one column. Name the model in use.")
+    return f"{names[0]}={'|'.join(values)}"
 
 
 def _names(flag: str, given: Any) -> list[str]:

@@ -1,11 +1,12 @@
 """From counted cells to comparisons: of the whole table, of each stratum, and as a standard lays them out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
+from analysis.audit.attributes import count_chances, divided
 from analysis.audit.counting import MOST_STRATA, Counted, Grouping
 from analysis.audit.order import in_order
 from analysis.audit.outcomes import why_error_rates_are_void
@@ -14,14 +15,19 @@ from analysis.audit.spool import Spool
 from analysis.audit.standards import CITATION, SCORING_RATE, Standard, standard_table
 from analysis.audit.strata import Pooled, Stratum, Within, across_strata
 from trainables.counts.breakdown import Breakdown, GroupFigures
+from trainables.counts.chances import ChanceCells
 from trainables.counts.measures import SELECTION_RATE
 from trainables.counts.tallies import Tally
+from trainables.data.chances import ChanceColumns
+from trainables.data.group_options import Source
 from trainables.data.settings import DataSettings
 from trainables.data.table import Array, Groups
 from trainables.errors import InputError, listing, unknown_name
 from trainables.files.text import distinct, match_keys, value_key
-from trainables.limits.counted import judge_limit
-from trainables.limits.kinds import Limit
+from trainables.limits.chance_record import ChanceReport
+from trainables.limits.chances import CountedChances
+from trainables.limits.counted import CountedAttribute, CountedGroups, judge_limit
+from trainables.limits.kinds import KINDS, Limit
 from trainables.limits.verdict import LimitVerdict
 
 _SMALL_GROUP_ROWS = DataSettings().small_group_rows
@@ -30,10 +36,21 @@ _EVERY_INTERSECTION_UP_TO = 3  # sensitive columns
 
 @dataclass(frozen=True)
 class Comparison:
-    """Some rows, broken down for every label by each sensitive column, and last by all of them together."""
+    """Some rows, broken down for every label by each sure column, and last by all of them together."""
 
     groupings: Sequence[Grouping]
     breakdowns: Sequence[Breakdown]
+    sources: Sequence[Source]  # of the attributes that a limit is judged in
+    chances: Mapping[Source, CountedChances]  # each attribute of --group-chances alone, and as `sources` have it
+
+    @property
+    def attributes(self) -> list[CountedAttribute]:
+        """As the judge takes them: none if the groups are simply the intersections."""
+        if len(self.sources) == 1 and not self.chances:
+            return []
+        return [
+            self.chances.get(each) or CountedGroups(each.name, _tallies(self.by(each.columns))) for each in self.sources
+        ]
 
     @property
     def finest(self) -> list[Breakdown]:
@@ -53,14 +70,32 @@ class Comparison:
         pairs = zip(self.groupings, self.breakdowns, strict=True)
         return [(grouping, each) for grouping, each in pairs if grouping.counted is self.groupings[0].counted]
 
+    def verdict(self, limit: Limit | None, void: str | None, verdicts: int = 1) -> LimitVerdict | None:
+        """`void` says why error rates are, and `verdicts` how many stand beside it."""
+        return _verdict(self.finest, self.attributes, limit, void, verdicts)
+
+    def verdicts_by_column(self, limit: Limit | None, void: str | None) -> dict[str, LimitVerdict]:
+        """Of each sure column and each attribute of chances, if they are several."""
+        columns = self.finest[0].columns
+        alone = [each for source, each in self.chances.items() if not source.columns]
+        if len(columns) + len(alone) < 2:
+            return {}
+        verdicts = {name: _verdict(self.by((name,)), [], limit, void) for name in columns}
+        verdicts |= {each.name: _verdict(self.finest, [each], limit, void, columns=()) for each in alone}
+        return {name: verdict for name, verdict in verdicts.items() if verdict}
+
+    def has_two_groups(self) -> bool:
+        if self.attributes:
+            return any(len(each.measure(KINDS["max-dp"]).pairs) for each in self.attributes)
+        return len(self.finest[0].groups) > 1
+
+    def chance_reports(self) -> tuple[ChanceReport, ...] | None:
+        return tuple(each.report() for each in self.chances.values()) or None
+
 
 def compare(labels: Sequence[Counted], columns: Columns) -> Comparison:
-    groupings = [counted.grouping(view) for view in _views(columns.sensitive) for counted in labels]
-    if len(groupings[-1].groups.names) < 2:
-        raise InputError(
-            f"Rows with a decision hold fewer than two groups of '{listing(columns.sensitive)}'. "
-            "There is nothing to compare."
-        )
+    options = columns.options
+    groupings = [counted.grouping(view, options) for view in _views(columns.sensitive) for counted in labels]
     reference = {name: _reference_key(labels[0], name, value) for name, value in columns.reference.items()}
     breakdowns = [
         Breakdown(
@@ -71,22 +106,20 @@ def compare(labels: Sequence[Counted], columns: Columns) -> Comparison:
         )
         for each in groupings
     ]
-    return Comparison(groupings, breakdowns)
+    sources = options.sources(columns.sensitive)
+    counts = {each: [count_chances(counted, each) for counted in labels] for each in options.chances}
+    return Comparison(groupings, breakdowns, sources, _divided(sources, groupings[-len(labels) :], counts))
 
 
-def verdict_on(
-    breakdowns: Sequence[Breakdown], limit: Limit | None, void: str | None, verdicts: int = 1
-) -> LimitVerdict | None:
-    """`breakdowns` has one for each label. `void` says why error rates are, and `verdicts` how many stand beside it."""
-    if limit is None:
-        return None
-    why = f"the error rates are void, as {void}" if void else None
-    return judge_limit(_tallies(breakdowns), limit, _SMALL_GROUP_ROWS, verdicts=verdicts, error_rates_unknown=why)
+def require_two_groups(whole: Comparison) -> None:
+    if not whole.has_two_groups():
+        names = listing(name for each in whole.sources for name in each.name.split(" & "))
+        raise InputError(f"Rows with a decision hold fewer than two groups of '{names}'. There is nothing to compare.")
 
 
-def why_void(whole: Comparison, question: Question) -> str | None:
-    """Why the error rates of these rows mean nothing, if they do."""
-    return why_error_rates_are_void(_tallies(whole.finest), recorded=bool(question.decision))
+def why_void(whole: Comparison, recorded: bool) -> str | None:
+    """Why the error rates of these rows mean nothing, if they do. `recorded` decisions came before the outcomes."""
+    return why_error_rates_are_void(_tallies(whole.finest), recorded)
 
 
 def count_comparisons(rates: Sequence[GroupFigures]) -> int:
@@ -99,10 +132,10 @@ def compare_within(whole: Comparison, column: str, question: Question, void: str
     # One person's rows in several strata are one piece of evidence when those are pooled.
     parts_to_pool = _strata(whole, column, alone=False) if first.units else parts
     possible = sum(part.possible_comparisons for part in parts.values())
-    judged = [name for name, part in parts.items() if question.limit and len(part.finest[0].groups) > 1]
+    judged = {name: part for name, part in parts.items() if question.limit and part.has_two_groups()}
     verdicts = {
-        name: verdict_on(parts[name].finest, question.limit, void or why_void(parts[name], question), len(judged))
-        for name in judged
+        name: part.verdict(question.limit, void or why_void(part, bool(question.decision)), len(judged))
+        for name, part in judged.items()
     }
     strata = []
     for name, part in parts.items():
@@ -114,6 +147,7 @@ def compare_within(whole: Comparison, column: str, question: Question, void: str
                 groups=tuple(each for each in rates if each.name is not None),
                 without_group=tuple(each for each in rates if each.name is None),
                 limit=verdicts.get(name),
+                group_chances=part.chance_reports(),
             )
         )
     pooled: list[Pooled] = []
@@ -145,6 +179,39 @@ def standard_tables(question: Question, whole: Comparison, spool: Spool) -> Stan
     return Standard(
         name=str(question.standard), citation=CITATION, median=median, unknown=tables[-1].unknown, tables=tuple(tables)
     )
+
+
+def _verdict(
+    breakdowns: Sequence[Breakdown],
+    attributes: Sequence[CountedAttribute],
+    limit: Limit | None,
+    void: str | None,
+    verdicts: int = 1,
+    columns: Sequence[str] | None = None,
+) -> LimitVerdict | None:
+    """`breakdowns` has one for each label. `columns` are by default theirs."""
+    if limit is None:
+        return None
+    return judge_limit(
+        _tallies(breakdowns),
+        limit,
+        _SMALL_GROUP_ROWS,
+        verdicts=verdicts,
+        error_rates_unknown=f"the error rates are void, as {void}" if void else None,
+        columns=breakdowns[0].columns if columns is None else columns,
+        attributes=attributes,
+    )
+
+
+def _divided(
+    sources: Sequence[Source],
+    finest: Sequence[Grouping],
+    counts: Mapping[ChanceColumns, Sequence[ChanceCells]],
+    kept: Sequence[Array] | None = None,
+) -> dict[Source, CountedChances]:
+    alone = [Source((), chances) for chances in counts]
+    wanted = dict.fromkeys([*alone, *sources])
+    return {source: divided(source, finest, counts[source.chances], kept) for source in wanted if source.chances}
 
 
 def _tallies(breakdowns: Sequence[Breakdown]) -> list[Tally]:
@@ -195,11 +262,20 @@ def _strata(whole: Comparison, column: str, alone: bool) -> dict[str, Comparison
             f"--within '{column}' has {len(occurring):,} values among the rows with a decision, and takes 1 to "
             f"{MOST_STRATA:,}. Name a column of jobs, offices or products."
         )
+    labels = len(whole.finest)
+    finest = list(zip(whole.groupings[-labels:], codes[-labels:], strict=True))
+    counts = {
+        source.chances: [count_chances(each.counted, source.chances, of_cells) for each, of_cells in finest]
+        for source in whole.sources
+        if source.chances and alone
+    }
     strata = {}
     for code in [occurring[place] for place in in_order([names[code] for code in occurring])]:
         breakdowns = [
             replace(breakdown, tallies=each.tallies(each.counted.sums, squares[each.counted], of_cells == code))
             for each, breakdown, of_cells in zip(whole.groupings, whole.breakdowns, codes, strict=True)
         ]
-        strata[names[code]] = Comparison(whole.groupings, breakdowns)
+        kept = [of_cells == code for _, of_cells in finest]
+        chances = _divided(whole.sources, whole.groupings[-labels:], counts, kept) if counts else {}
+        strata[names[code]] = Comparison(whole.groupings, breakdowns, whole.sources, chances)
     return strata

@@ -1,28 +1,37 @@
 """Counting a stream of rows. Memory holds a *cell* for each distinct combination of values, never the rows."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from analysis.audit.tape import Block, Tape
 from analysis.audit.units import Squares, Units
+from trainables.counts.chances import chance_sums
 from trainables.counts.tallies import Tally, from_counts
+from trainables.data.group_options import GroupOptions
 from trainables.data.groups import read_groups
-from trainables.data.table import Array, Groups
+from trainables.data.table import UNLABELLED, Array, Groups
 from trainables.errors import InputError, listing
 
 # Along the last axis of all sums. Scores add the last two.
 PEOPLE, WEIGHT, SQUARED_WEIGHT, SCORE, SQUARED_SCORE = range(5)
 MOST_STRATA = 2_000
 _MOST_CELLS = 200_000
+_EVERYONE = Groups((), ((),), ("all",))
 
 
 def amounts(counts: Array, weights: Array) -> list[Array]:
     """What each row adds to the sums of people, of weights and of squared weights."""
     weighted = counts * weights
     return [counts, weighted, weighted * weights]
+
+
+def cut(scores: Array, cutoff: float) -> Array:
+    """The decisions, with none where there is no score."""
+    return np.where(np.isnan(scores), UNLABELLED, scores >= cutoff)
 
 
 class Cells:
@@ -32,13 +41,13 @@ class Cells:
         self._first_rows = pd.DataFrame()
         self._names: list[str] = []
         self.sums = np.zeros((0, 3))
+        self.chance_sums: dict[str, Array] = {}
 
     def add(self, columns: Sequence[pd.Series], row_amounts: Sequence[Array]) -> Array:
         """Returns each row's cell. A cell keeps its number from chunk to chunk."""
         self._names = [str(column.name) for column in columns]
-        chunk = pd.DataFrame(
-            {place: column.array for place, column in enumerate(columns)}, columns[0].index, copy=False
-        )
+        index = columns[0].index if columns else pd.RangeIndex(len(row_amounts[0]))
+        chunk = pd.DataFrame({place: column.array for place, column in enumerate(columns)}, index, copy=False)
         first_rows, cells = distinct_rows(chunk)
         if known := len(self._first_rows):
             first_rows, renumbered = distinct_rows(pd.concat([self._first_rows, first_rows]))
@@ -54,6 +63,13 @@ class Cells:
         self.sums = sums
         return cells
 
+    def add_chances(self, attribute: str, cells: Array, chances: Array, row_amounts: Sequence[Array]) -> None:
+        """Of the rows that were added last."""
+        sums = chance_sums(cells, len(self.sums), chances, row_amounts)
+        if (earlier := self.chance_sums.get(attribute)) is not None:
+            sums[: len(earlier)] += earlier
+        self.chance_sums[attribute] = sums
+
     def columns(self) -> list[pd.Series]:
         """Those that were added, with one row for each cell."""
         return [self._first_rows[place].rename(name) for place, name in enumerate(self._names)]
@@ -65,6 +81,7 @@ class Counted:
 
     label: str
     sensitive: pd.DataFrame  # a row for each cell
+    true_groups: dict[str, Array]  # by attribute of --group-chances: each cell's position among its groups, or -1
     strata: pd.Series | None
     model_groups: Array | None  # each cell's code among a model's own groups, if the table has their columns
     targets: Array  # each cell's outcome: 0, 1 or UNLABELLED
@@ -72,6 +89,9 @@ class Counted:
     undecided: int  # people who are in no sum
     weighted: bool
     units: Units | None
+    chance_sums: dict[str, Array]  # by attribute, for each cell; empty if they must be counted from the tape
+    tape: Tape  # its rows, if any figure needs them again
+    decide: Callable[[Block], Array]  # their decisions: 0, 1, or negative for none
 
     @cached_property
     def squares(self) -> Squares | None:
@@ -83,13 +103,36 @@ class Counted:
         """Those with a decision, in each cell."""
         return np.asarray(self.sums[:, :, PEOPLE].sum(axis=1))
 
-    def grouping(self, columns: Sequence[str]) -> "Grouping":
-        """A group in which nobody has a decision is none."""
+    def grouping(self, columns: Sequence[str], options: GroupOptions) -> "Grouping":
+        """A group in which nobody has a decision is none. Without columns, all people are one group."""
         decided = self.people > 0
-        groups, codes = read_groups(self.sensitive.loc[decided, list(columns)], columns)
-        places = np.full(len(decided), len(groups.names))
-        places[decided] = codes.astype(np.intp) % (len(groups.names) + 1)
+        if not columns:
+            return Grouping(self, _EVERYONE, np.where(decided, 0, 1))
+        groups, codes = read_groups(self.sensitive.loc[decided, list(columns)], columns, options.separately)
+        order = _with_bands_rising(groups, options)
+        groups = Groups(groups.columns, tuple(groups.keys[at] for at in order), tuple(groups.names[at] for at in order))
+        places = np.full(len(decided), len(order))
+        places[decided] = np.append(np.argsort(order), len(order))[codes]
         return Grouping(self, groups, places)
+
+    def recounted(self, decide: Callable[[Block], Array]) -> "Counted":
+        """The same rows under other decisions."""
+        size = 2 * len(self.targets)
+        sums = np.zeros((size, 3))
+        of_rows = []
+        for block in self.tape:
+            decisions = decide(block)
+            row_amounts = amounts(block.counts * (decisions >= 0), block.weights)
+            sums += np.column_stack(
+                [np.bincount(2 * block.cells + (decisions == 1), each, size) for each in row_amounts]
+            )
+            if self.units:
+                of_rows.append(decisions)
+        units = replace(self.units, decisions=np.concatenate(of_rows)) if self.units else None
+        undecided = self.undecided + round(self.people.sum() - sums[:, PEOPLE].sum())
+        return replace(
+            self, sums=sums.reshape(-1, 2, 3), undecided=undecided, units=units, chance_sums={}, decide=decide
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +164,17 @@ class Grouping:
         squares = self.add_up(by_unit.of_outcomes, cells)
         squares[:, 0] = self.add_up(by_unit.of_rows, cells).sum(axis=1) - squares[:, 1:].sum(axis=1)
         return squares
+
+
+def _with_bands_rising(groups: Groups, options: GroupOptions) -> list[int]:
+    """The groups' positions, in the order in which they are listed."""
+    bands = {each.column: each.names for each in options.bands}
+
+    def rank(place: int) -> list[int | str]:
+        values = zip(groups.columns, groups.keys[place], strict=True)
+        return [bands[column].index(value) if column in bands else value for column, value in values]
+
+    return sorted(range(len(groups.keys)), key=rank)
 
 
 def distinct_rows(frame: pd.DataFrame) -> tuple[pd.DataFrame, Array]:

@@ -2,13 +2,14 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from trainables.errors import InputError
 from trainables.names import RESULT_FILE
-from trainables.records import Record, key
+from trainables.records import Record, key, optional_key
 
 if TYPE_CHECKING:
     from trainables.model.trained import Model
@@ -22,6 +23,7 @@ class AuditedModel(Record):
     run: str | None = key("The name of the run that trained it.", default=None)
     weights_sha256: str = key("The SHA-256 of its weights.safetensors.")
     weighted: bool = key("Whether it is known to have been trained with --weight.")
+    threshold: float | None = optional_key("The --threshold that it is known to have been trained with.")
 
     def __str__(self) -> str:
         folder = f" in '{self.folder}'" if self.folder else ""
@@ -29,9 +31,17 @@ class AuditedModel(Record):
         return f"the model{folder}{run} whose weights' SHA-256 begins with {self.weights_sha256[:16]}"
 
 
-def open_model(given: Any) -> "tuple[Model, AuditedModel] | tuple[None, None]":
-    if given is None:
-        return None, None
+def open_models(given: Sequence[Any]) -> dict[str, Any]:
+    """As fields of a `Question`. Of two, the first is the champion, and the second is audited."""
+    if len(given) > 2:
+        raise InputError(f"--model takes one model, or two: the one in use, and then its challenger. Not {len(given)}.")
+    fields: dict[str, Any] = {}
+    for name, each in zip(("model", "champion"), reversed(given), strict=False):
+        fields[name], fields[f"audited_{name}"] = _open_model(each)
+    return fields
+
+
+def _open_model(given: Any) -> "tuple[Model, AuditedModel]":
     # Most audits have no model, and start sooner without these.
     from trainables.model.storage import WEIGHTS_FILE, Export, model_files
     from trainables.model.trained import Model
@@ -53,4 +63,5 @@ def open_model(given: Any) -> "tuple[Model, AuditedModel] | tuple[None, None]":
         run=result.get("name"),
         weights_sha256=hashlib.sha256(files[WEIGHTS_FILE]).hexdigest(),
         weighted=model.weight_column is not None or bool(result.get("data", {}).get("weighted")),
+        threshold=result.get("config", {}).get("decision", {}).get("threshold") or None,
     )

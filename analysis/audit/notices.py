@@ -3,10 +3,12 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
+from analysis.audit.attributes import alone
 from analysis.audit.counting import Counted
 from analysis.audit.question import Columns, Question
 from analysis.audit.rows import AuditRows
@@ -21,6 +23,8 @@ from trainables.data.weights import Flag, could_be_weights, weight_like_names
 from trainables.errors import listing
 from trainables.files.text import distinct, name_key
 from trainables.files.values import plain_numbers
+from trainables.limits.chance_record import ChanceReport
+from trainables.results.current import ACCURACY, AUC, Comparison
 
 _UNKNOWN_GROUP = re.compile(
     r"\b(unknown|undisclosed|unspecified|unreported|unstated|undeclared|unavailable|missing|refused?|declined?|"
@@ -50,6 +54,8 @@ def unknown_group_warnings(counted: Counted) -> list[str]:
 
 
 def reference_warnings(breakdown: Breakdown) -> list[str]:
+    if not (breakdown.columns and breakdown.groups):
+        return []
     reference = breakdown.reference()
     title = " & ".join(breakdown.columns)
     if reference is None:
@@ -137,6 +143,27 @@ def threshold_warnings(question: Question, columns: Columns, threshold: float | 
     return [text]
 
 
+def current_warnings(question: Question, current: Comparison) -> list[str]:
+    """A model that is read the wrong way round, or cut on another scale, would lose any comparison."""
+    if question.current is None:
+        return []
+    if current.selection_rate in (0, 1):
+        who = "everyone" if current.selection_rate else "nobody"
+        return [f"--current '{current.name}' selects {who}. Check its yes, or the scale of --current-threshold."]
+    highest = [current.intervals[name][1] for name in (AUC, ACCURACY) if name in current.intervals]
+    if min(highest, default=1) >= 0.5:
+        return []
+    fix = "leave --current-lower-is-better out" if question.current_lower_is_better else "add --current-lower-is-better"
+    return [
+        f"--current '{current.name}' does worse than chance, so it may point the wrong way. If it is a score, {fix}. "
+        f"If it holds decisions, name their yes, as in --current '{current.name}=VALUE'. Or check the label's yes."
+    ]
+
+
+def chance_warnings(reports: Sequence[ChanceReport] | None) -> list[str]:
+    return [text for report in alone(reports) for text in report.warnings()]
+
+
 def void_warnings(why: str | None) -> list[str]:
     if why is None:
         return []
@@ -179,7 +206,8 @@ def count_warnings(
     unread = [name for name in source.columns if name_key(name) not in read]
     by_name = {name: flag for name, flag in weight_like_names(source.columns).items() if name in unread}
     # In a full table of counts, every group has the same rows with the same decisions.
-    all_alike = len({(group.rows, group.selected) for group in breakdown.groups}) == 1 and breakdown.groups[0].selected
+    groups = breakdown.groups
+    all_alike = len(groups) > 1 and len({(group.rows, group.selected) for group in groups}) == 1 and groups[0].selected
     if not unread or (rows > _MOST_ROWS_OF_COUNTS and not by_name and not all_alike):
         return []
     head = source.head()

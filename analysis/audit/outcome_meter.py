@@ -1,4 +1,4 @@
-"""From the spooled probabilities and the counted outcomes to the `Outcomes` of all rows, or of one stratum."""
+"""From the kept probabilities and the counted outcomes to the `Outcomes` of all rows, or of one stratum."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
@@ -19,7 +19,8 @@ from analysis.audit.outcome_checks import (
     check_auc,
     judged,
 )
-from analysis.audit.spool import PROBABILITY, Spool
+from analysis.audit.spool import Spool
+from analysis.audit.tape import PROBABILITY, SCORE
 from trainables.counts.intervals import Proportion, wilson
 from trainables.counts.tallies import effective_rate
 from trainables.data.rarity import FEWEST_PEOPLE
@@ -133,7 +134,7 @@ class OutcomeMeter:
         for grouping in self._groupings:
             groups = grouping.groups
             is_the_models = set(map(name_key, groups.columns)) <= self._model_columns
-            for place, name in enumerate(groups.names):
+            for place, name in enumerate(groups.names if groups.columns else ()):
                 members = grouping.places[parts.cells] == place
                 yield _People(GROUP, members, name, groups.columns, members & (has_no_terms | (not is_the_models)))
         for band, name in enumerate(band_names(self._edges) if self._edges else ()):
@@ -173,13 +174,13 @@ def _add_up(spool: Spool, counted: Counted, counts: Array, edges: tuple[float, .
     if counted.squares:
         by_unit = counted.squares.of_outcomes.sum(axis=1) / counted.sums[:, :, SQUARED_WEIGHT].sum(axis=1)
     by_band = by_range = _Parts(np.zeros(0, int), np.zeros(0, int), np.zeros((0, _PREDICTED + 1)))
-    for block in spool:
-        rows = block.take(counts[block.cells])
-        people, weights, squares = amounts(rows.counts, rows.weights)
-        probabilities = rows.beside[PROBABILITY]
-        sums = np.column_stack([people, weights, squares * by_unit[rows.cells], weights * probabilities])
-        by_band = by_band.plus(_Parts(rows.cells, bands_of(probabilities, edges), sums))
-        by_range = by_range.plus(_Parts(rows.cells, np.searchsorted(cutoffs, rows.scores, side="right"), sums))
+    for block in counted.tape:
+        people, weights, squares = amounts(block.counts, block.weights)
+        probabilities = block.figures[PROBABILITY]
+        sums = np.column_stack([people, weights, squares * by_unit[block.cells], weights * probabilities])
+        ranges = np.searchsorted(cutoffs, block.figures[SCORE], side="right")
+        by_band = by_band.plus(_Parts(block.cells, bands_of(probabilities, edges), sums).take(counts[block.cells]))
+        by_range = by_range.plus(_Parts(block.cells, ranges, sums).take(counts[block.cells]))
     return by_band, by_range
 
 

@@ -6,8 +6,11 @@ from typing import TYPE_CHECKING
 
 from analysis.audit.model import AuditedModel
 from analysis.audit.standards import STANDARDS
+from trainables.data.chances import ChanceColumns
+from trainables.data.group_options import GroupOptions, wanted_columns
 from trainables.data.labels import candidate_columns, parse_label
 from trainables.data.missing import MissingValues
+from trainables.data.roles import CurrentRole
 from trainables.errors import InputError, listing, unknown_name
 from trainables.files.text import find_column, name_key
 from trainables.limits.kinds import LIMIT_FLAGS, Limit
@@ -17,6 +20,7 @@ if TYPE_CHECKING:
     from trainables.model.trained import Model
 
 LIMIT, DRIFT, OUTCOMES = ALARMS = ("limit", "drift", "outcomes")
+_NO_GROUPS = "Name the groups to compare, with --sensitive COL."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,8 +33,16 @@ class Question:
     lower_is_better: bool = False
     model: "Model | None" = None
     audited_model: AuditedModel | None = None
+    champion: "Model | None" = None  # the first of two models
+    audited_champion: AuditedModel | None = None
+    current: str | None = None
+    current_threshold: float | None = None
+    current_lower_is_better: bool = False
     label: Sequence[str] = ()
     sensitive: Sequence[str] = ()
+    separately: bool = False
+    bands: Sequence[str] = ()
+    group_chances: Sequence[str] = ()
     reference: Sequence[str] = ()
     within: str | None = None
     missing: Sequence[str] = ()
@@ -53,10 +65,11 @@ class Question:
         if self.model:
             if self.label and len(self.model.labels) > 1:
                 raise InputError("This model has several labels. Leave --label out, and their own columns are used.")
-            object.__setattr__(self, "sensitive", self.sensitive or self.model.groups.columns)
             object.__setattr__(self, "limit", self.limit or self.model.limit)
-        if not self.sensitive:
-            raise InputError("Name the groups to compare, with --sensitive COL.")
+        if not (self.sensitive or self.bands or self.group_chances or self.model):
+            raise InputError(_NO_GROUPS)
+        if self.current_role and self.champion:
+            raise InputError("The first of two --model is the model in use. Leave --current out, or that model.")
         for alarm in self.fail_on:
             self._check_alarm(alarm)
 
@@ -66,17 +79,26 @@ class Question:
         return -1 if self.lower_is_better else 1
 
     @property
+    def current_role(self) -> CurrentRole | None:
+        return CurrentRole.of(self.current, self.current_threshold, self.current_lower_is_better)
+
+    @property
     def wanted(self) -> list[str]:
         """The columns to read. `COL=VALUE` may be split at any equals sign."""
         names = []
-        for text in (*self.decision, *self.label):
+        for text in filter(None, (*self.decision, *self.label, self.current)):
             names += candidate_columns(text)
-        names += self.sensitive
+        names += [*self.sensitive, *wanted_columns(self.bands, self.group_chances)]
+        names += [text.partition("=")[0].strip() for text in self.group_chances]
         names += filter(None, (self.score, self.within, self.count, self.weight, self.unit))
         if self.model:
             names += [*self.model.columns, *self.model.groups.columns]
             names += [label.block for label in self.model.labels]
             names += filter(None, (self.model.weight_column, self.model.unit_column))
+            options = self.model.group_options
+            names += [*options.chance_columns, *(each.attribute for each in options.chances)]
+        if self.champion:
+            names += self.champion.columns
         return names
 
     def _check_decisions(self) -> None:
@@ -141,7 +163,10 @@ class Columns:
     """A question's names, as the table spells them."""
 
     subjects: tuple[Subject, ...]
-    sensitive: tuple[str, ...]
+    current: YesNoColumn | None  # or one of scores
+    sensitive: tuple[str, ...]  # those whose groups are known for sure
+    options: GroupOptions
+    true_groups: dict[ChanceColumns, str]  # the column that holds the true group of some rows, where there is one
     coded: tuple[str, ...]  # sensitive columns whose many numbers are known to be codes
     reference: dict[str, str]  # a sensitive column, and its value in the reference group
     within: str | None
@@ -163,16 +188,30 @@ def find_columns(question: Question, table: Sequence[str]) -> Columns:
     def optional(name: str | None) -> str | None:
         return None if name is None else find_column(name, table)
 
-    sensitive = tuple(dict.fromkeys(find_column(name, table) for name in question.sensitive))
+    named, options = _groups(question, table)
+    sensitive = options.sure_columns(named)
+    true_groups = {each: name for each in options.chances if (name := options.true_column(each, named))}
+    current = None
+    if role := question.current_role:
+        current = YesNoColumn(*_yes_values("--current", [role.column], table))
     coded = [*question.categorical, *(question.model.groups.columns if question.model else ())]
     missing = MissingValues.parse(question.missing, table)
     subjects = _subjects(question, table, missing)
     within = optional(question.within)
-    audited = [*sensitive, within, None if question.model else subjects[0].name]
+    audited = [
+        *sensitive,
+        *true_groups.values(),
+        within,
+        current.name if current else None,
+        None if question.model else subjects[0].name,
+    ]
     audited += [subject.outcome.name for subject in subjects if subject.outcome]
     columns = Columns(
         subjects=subjects,
+        current=current,
         sensitive=sensitive,
+        options=options,
+        true_groups=true_groups,
         coded=tuple(name for name in sensitive if name_key(name) in map(name_key, coded)),
         reference=_reference(question.reference, sensitive),
         within=within,
@@ -185,6 +224,37 @@ def find_columns(question: Question, table: Sequence[str]) -> Columns:
     )
     _check_roles(question, columns)
     return _with_columns_of_model(question.model, question, columns, table) if question.model else columns
+
+
+def _groups(question: Question, table: Sequence[str]) -> tuple[tuple[str, ...], GroupOptions]:
+    """The sensitive columns, and how they make groups. A model fills in what the user has left open."""
+    options = GroupOptions.parse(question.separately, question.bands, question.group_chances, table)
+    names = list(question.sensitive)
+    if model := question.model:
+        present = set(map(name_key, table))
+        own = model.group_options
+        estimated = {name_key(each.attribute) for each in (*options.chances, *own.chances)}
+        names = names or [*model.groups.columns, *(each.attribute for each in own.chances)]
+        asked = set(map(name_key, names)) - {name_key(each.column) for each in options.bands}
+        asked -= {name_key(each.attribute) for each in options.chances}
+        # True groups need no chances, and the tables of a standard take none.
+        recorded = [each for each in own.chances if name_key(each.attribute) in present]
+        spared = [each for each in recorded if question.standard or not present >= set(map(name_key, each.columns))]
+        brought = GroupOptions(
+            separately=own.separately,
+            bands=tuple(each for each in own.bands if name_key(each.column) in asked),
+            chances=tuple(each for each in own.chances if name_key(each.attribute) in asked and each not in spared),
+        ).in_columns(table)
+        separately = options.separately or own.separately
+        options = GroupOptions(separately, options.bands + brought.bands, options.chances + brought.chances)
+        names = [name for name in names if name_key(name) in present or name_key(name) not in estimated]
+    if not (names or options.bands or options.chances):
+        raise InputError(_NO_GROUPS)
+    if question.standard and options.chances:
+        raise InputError(
+            "The tables of --standard count people of known category. Use --sensitive COL, and no --group-chances."
+        )
+    return tuple(dict.fromkeys(find_column(name, table) for name in names)), options
 
 
 def _with_columns_of_model(model: "Model", question: Question, columns: Columns, table: Sequence[str]) -> Columns:
@@ -261,12 +331,19 @@ def _reference(texts: Sequence[str], sensitive: Sequence[str]) -> dict[str, str]
 
 def _check_roles(question: Question, columns: Columns) -> None:
     """A column in two of these roles would give figures that look sound and mean nothing."""
-    roles = [("--sensitive", name) for name in columns.sensitive]
+    roles = [("--sensitive", name) for name in (*columns.sensitive, *columns.true_groups.values())]
     if question.model is None:
         roles.append(("--decision" if question.decision else "--score", columns.subjects[0].name))
     taken = {name: flag for flag, name in roles}
     further = {"--within": columns.within, "--count": columns.count, "--weight": columns.weight, "--unit": columns.unit}
-    for flag, name in further.items():
+    checked = [*further.items(), *(("--group-chances", name) for name in columns.options.chance_columns)]
+    outcome = columns.subjects[0].outcome
+    # Two cut-offs of one score may be compared.
+    if columns.current and (question.model or columns.current.name != columns.subjects[0].name):
+        checked.append(("--current", columns.current.name))
+        if outcome and outcome.name == columns.current.name:
+            taken[outcome.name] = "--label"
+    for flag, name in checked:
         if name is not None and taken.setdefault(name, flag) != flag:
             raise InputError(f"'{name}' is given as both {taken[name]} and {flag}. Name another column for {flag}.")
     if OUTCOMES in question.fail_on and columns.subjects[0].outcome is None:

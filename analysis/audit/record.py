@@ -10,8 +10,10 @@ from analysis.audit.scores import Scores
 from analysis.audit.standards import Standard
 from analysis.audit.strata import Stratum, Within
 from trainables.counts.breakdown import GroupFigures
+from trainables.limits.chance_record import ChanceReport
 from trainables.limits.verdict import MET, MISSED, LimitVerdict
 from trainables.records import Record, key, optional_key
+from trainables.results.current import Comparison
 
 AUDIT_FORMAT = 1
 
@@ -22,7 +24,9 @@ class AuditRecord(Record):
     source: str = key("The file's name, or 'data frame'.")
     decisions: str = key("What counts as a yes, in words.")
     model: AuditedModel | None = optional_key("With --model: which one it was.")
-    sensitive: tuple[str, ...] = key("The sensitive columns.")
+    champion: AuditedModel | None = optional_key("With two --model: the first, which `current` describes.")
+    sensitive: tuple[str, ...] = key("The sensitive columns whose groups are known for sure.")
+    separately: bool | None = optional_key("True with --separately.")
     weight: str | None = optional_key("The column of --weight, or the model's.")
     unit: str | None = optional_key("The column of --unit, or the model's. All other counts are then of rows.")
     units: int | None = optional_key("Beside `unit`: how many different people have a decision.")
@@ -31,13 +35,15 @@ class AuditRecord(Record):
     rows_without_group: int = key("Those with a decision for whom a sensitive column is unknown.")
     groups: tuple[GroupFigures, ...] = key("Each group of each sensitive column, and of their intersections.")
     without_group: tuple[GroupFigures, ...] = key("The people of unknown group. They set no reference and no verdict.")
+    group_chances: tuple[ChanceReport, ...] | None = optional_key("With --group-chances: each alone, then crossed.")
     comparisons: int = key("The p-values in `groups`.")
     possible_comparisons: int = key("The number that those are adjusted for: all pairs with a possible reference.")
     error_rates_unknown: str | None = optional_key("Why the true- and false-positive rates are void, if they are.")
     limit: LimitVerdict | None = key(
-        "The verdict over the intersection of all sensitive columns. Null without a limit."
+        "The verdict over the intersections of all sensitive columns, or --separately within each. Null if no limit."
     )
     limit_by_column: dict[str, LimitVerdict] = key("With a limit and several sensitive columns: the verdict on each.")
+    current: Comparison | None = optional_key("With --current or two --model: the model in use, and the swap set.")
     within: Within | None = optional_key("With --within: each stratum, and the groups pooled over them.")
     scores: Scores | None = optional_key("With --score or --model: each group's scores.")
     standard: Standard | None = optional_key("With --standard: the tables that it asks for.")

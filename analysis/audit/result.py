@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from analysis.audit.attributes import alone
 from analysis.audit.pages.document import audit_document, short_form
 from analysis.audit.pages.files import write_audit
 from analysis.audit.pages.findings import findings_text
@@ -34,7 +35,7 @@ class Audit(AuditRecord):
         ----------
         table
             `"groups"`. Where the audit has them, also `"limits"`, `"strata"`, `"pooled"`, `"scores"`, `"cutoffs"`,
-            `"bands"`, `"standard"`, `"outcomes"` and `"drift"`.
+            `"bands"`, `"standard"`, `"chances"`, `"current"`, `"swaps"`, `"outcomes"` and `"drift"`.
         """
         frames = audit_frames(self)
         if table not in frames:
@@ -57,7 +58,9 @@ class Audit(AuditRecord):
             return write_audit(self, Path(path))
 
     def __repr__(self) -> str:
-        return f"<Audit of {self.rows:,} people by {', '.join(self.sensitive)}: {len(self.groups)} groups>"
+        names = [*self.sensitive, *(each.name for each in alone(self.group_chances))]
+        groups = len(self.groups) * bool(self.sensitive) + sum(len(each.groups) for each in self.group_chances or ())
+        return f"<Audit of {self.rows:,} people by {', '.join(names)}: {groups} groups>"
 
     def __str__(self) -> str:
         return findings_text(self)

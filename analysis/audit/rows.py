@@ -17,6 +17,7 @@ from trainables.files.frames import as_frame
 from trainables.files.leftovers import without_leftovers
 from trainables.files.options import FileOptions
 from trainables.files.reader import open_table
+from trainables.files.text import as_doubles
 from trainables.files.values import ValueParser
 
 _CHUNK_ROWS = 100_000
@@ -75,6 +76,14 @@ def counts_and_weights(rows: pd.DataFrame, columns: Columns, parser: ValueParser
             raise
         raise InputError(f"{error} The model names these weights. To audit without them, add --weight ''.") from None
     return counts, weights
+
+
+def as_scores_are_read(threshold: float | None, scores: pd.Series) -> float | None:
+    """A single-precision score is read as the decimal that it shows. So is a threshold taken from such a column."""
+    if threshold is None or scores.dtype.kind != "f" or scores.dtype.itemsize != 4:
+        return threshold
+    narrow = pd.Series([threshold], dtype=np.float32)
+    return float(as_doubles(narrow)[0]) if float(narrow[0]) == threshold else threshold
 
 
 def in_chunks(rows: pd.DataFrame) -> Iterator[pd.DataFrame]:

@@ -1,6 +1,5 @@
 """Scores kept on disk, so that exact ranks and sums between any cut-offs need little memory."""
 
-import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,11 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from analysis.audit.counting import WEIGHT, amounts
+from analysis.audit.tape import SCORE, Tape
 from trainables.data.table import Array
 
-PROBABILITY = "probability"  # a model's, of a positive outcome
-
-_IN_MEMORY_BYTES = 2**22
 _LANDMARK_STEP = 256
 
 
@@ -24,11 +21,6 @@ class ScoredRows:
     cells: Array  # each row's combination of groups, stratum and outcome
     counts: Array  # the people that each row stands for
     weights: Array  # of each of them
-    beside: dict[str, Array]  # further figures of each row
-
-    def take(self, kept: Array) -> "ScoredRows":
-        beside = {name: values[kept] for name, values in self.beside.items()}
-        return ScoredRows(self.scores[kept], self.cells[kept], self.counts[kept], self.weights[kept], beside)
 
     def people_up_to(self, values: Array) -> Array:
         running = np.concatenate([[0], np.cumsum(self.counts)])
@@ -36,39 +28,25 @@ class ScoredRows:
 
 
 class Spool:
-    """Its file has no name, and so cannot outlive the process."""
-
     def __init__(self) -> None:
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115 - `close` ends it
+        self._tape = Tape()
         self._landmarks: list[Array] = []  # for each block, some of its scores and its highest
-        self._beside: list[str] = []
         self.people = 0
 
-    def add(self, scores: Array, cells: Array, counts: Array, weights: Array, **beside: Array) -> None:
+    def add(self, scores: Array, cells: Array, counts: Array, weights: Array) -> None:
         """Rows without a score are passed over."""
         order = np.argsort(scores)[: np.count_nonzero(~np.isnan(scores))]
         if not len(order):
             return
-        self._beside = list(beside)
-        for values in (scores, cells.astype(np.int32), *beside.values()):
-            np.save(self._file, values[order])
-        for values in (counts, weights):
-            np.save(self._file, np.ones(1) if (values == 1).all() else values[order])
+        self._tape.add(cells[order], counts[order], weights[order], {SCORE: scores[order]})
         self._landmarks.append(scores[order[::-_LANDMARK_STEP]])
         self.people += int(counts[order].sum())
 
     def __iter__(self) -> Iterator[ScoredRows]:
-        self._file.seek(0)
-        for _ in self._landmarks:
-            scores = np.load(self._file)
-            cells = np.load(self._file)
-            beside = {name: np.load(self._file) for name in self._beside}
-            counts = np.broadcast_to(np.load(self._file), scores.shape)
-            weights = np.broadcast_to(np.load(self._file), scores.shape)
-            yield ScoredRows(scores=scores, cells=cells, counts=counts, weights=weights, beside=beside)
+        return (ScoredRows(block.figures[SCORE], block.cells, block.counts, block.weights) for block in self._tape)
 
     def close(self) -> None:
-        self._file.close()
+        self._tape.close()
 
     @cached_property
     def median(self) -> float:

@@ -13,6 +13,7 @@ from trainables.counts.breakdown import Breakdown, GroupFigures, shortfall
 from trainables.counts.intervals import Interval, Proportion
 from trainables.counts.significance import SIGNIFICANT, adjusted, fisher_p_value
 from trainables.counts.tallies import Sums, Tally
+from trainables.limits.chance_record import ChanceReport
 from trainables.limits.verdict import LimitVerdict
 from trainables.records import Record, key, optional_key
 
@@ -26,6 +27,7 @@ class Stratum(Record):
     groups: tuple[GroupFigures, ...] = key("The groups that occur in it, against its own reference.")
     without_group: tuple[GroupFigures, ...] = key("The same for its people of unknown group.")
     limit: LimitVerdict | None = key("The verdict on its rows. Null without a limit, or with fewer than two groups.")
+    group_chances: tuple[ChanceReport, ...] | None = optional_key("With --group-chances: both estimates in it.")
     drift: Drift | None = optional_key("With --model: as for all rows, after allowing for the number of strata.")
     score_distribution: ScoreDistribution | None = optional_key("Likewise.")
     outcomes: Outcomes | None = optional_key("Likewise.")

@@ -2,16 +2,18 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from analysis.audit.counting import PEOPLE, Cells, Counted, amounts
+from analysis.audit.counting import PEOPLE, Cells, Counted, amounts, cut
+from analysis.audit.current import rival_of
 from analysis.audit.drift import DriftMeter
 from analysis.audit.question import Columns, Question, Subject
-from analysis.audit.rows import AuditRows, counts_and_weights
-from analysis.audit.spool import PROBABILITY, Spool
+from analysis.audit.rows import AuditRows, as_scores_are_read, counts_and_weights
+from analysis.audit.spool import Spool
+from analysis.audit.tape import PROBABILITY, SCORE, Block, Tape, chances_key
 from analysis.audit.totals import TotalsFilter
 from analysis.audit.units import UnitRows, Units, unit_ids
 from analysis.audit.yes_no import read_decisions, read_outcomes
@@ -22,7 +24,6 @@ from trainables.data.missing import Marker
 from trainables.data.table import UNLABELLED, Array
 from trainables.data.weights import weight_code_warnings
 from trainables.errors import InputError
-from trainables.files.text import as_doubles
 
 _FEWEST_CODE_ROWS = 3
 _FEWEST_CODE_ROWS_OF_COUNTS = 2  # one row of such a table stands for many people
@@ -31,8 +32,7 @@ _FEWEST_CODE_ROWS_OF_COUNTS = 2  # one row of such a table stands for many peopl
 @dataclass(frozen=True, eq=False)
 class _Decided:
     decisions: list[pd.Series | None]  # for each subject; None where a score is cut once all are known
-    scores: Array | None  # of the first subject, and negated if lower is better
-    beside: dict[str, Array] = field(default_factory=dict)  # what is spooled with them
+    figures: dict[str, Array]  # the first subject's score and probability, if it has them
 
 
 class Stream:
@@ -42,15 +42,18 @@ class Stream:
         self._parser = source.parser
         self._spool = spool
         self._cells = [Cells() for _ in columns.subjects]
+        self._tapes = [Tape() for _ in columns.subjects]
         self._unit_rows: list[list[UnitRows]] = [[] for _ in columns.subjects]
-        self._shared = list(dict.fromkeys(filter(None, [*columns.sensitive, columns.within, *columns.of_model_groups])))
-        self._missing = columns.missing
         self._reader = None
         self.drift = None
         if model := question.model:
-            self._missing |= model.missing
             self._reader = model.reader(source.columns)
             self.drift = DriftMeter(model, columns.within) if model.profile else None
+        self.rival = rival_of(question, columns, source)
+        # Else a row's decision or its squared weight is known only at the end.
+        self._sums_chances_at_once = not (question.score or columns.unit or self.rival)
+        keeps_chances = columns.options.chances and not self._sums_chances_at_once
+        self._keeps_rows = bool(self.rival or keeps_chances or (model and columns.subjects[0].outcome))
         self._score_codes = CodeFinder(_FEWEST_CODE_ROWS_OF_COUNTS if columns.count else _FEWEST_CODE_ROWS)
         self._weight_codes = {name: CodeFinder() for name in (columns.count, columns.weight) if name}
         self._weight_unit = 0.0
@@ -64,40 +67,67 @@ class Stream:
         for chunk in self.totals.people(chunks):
             self._add(chunk)
         for rows in self.totals.left_out:  # so that a total that --missing names is not called misspelt
-            self._missing.blank(rows, self._parser, self.blanked)
+            self._columns.missing.blank(rows, self._parser, self.blanked)
 
-    def _add(self, chunk: pd.DataFrame) -> None:
-        self.rows += len(chunk)
-        chunk = self._missing.blank(chunk, self._parser, self.blanked)
+    def close(self) -> None:
+        for tape in self._tapes:
+            tape.close()
+
+    def _add(self, rows: pd.DataFrame) -> None:
+        self.rows += len(rows)
+        chunk = rows = self._columns.missing.blank(rows, self._parser, self.blanked)
+        if model := self._question.model:  # a champion reads `rows`, as it has missing values of its own
+            chunk = model.missing.blank(rows, self._parser)
         counts, weights = self._counts_and_weights(chunk)
         counting = (counts > 0) & (weights > 0)
         if not counting.any():
             return
         if not counting.all():
-            chunk = chunk[counting]
-            counts = counts[counting]
-            weights = weights[counting]
+            rows, chunk = rows[counting], chunk[counting]
+            counts, weights = counts[counting], weights[counting]
         units = unit_ids(chunk[self._columns.unit]) if self._columns.unit else None
         decided = self._decide(chunk, counts, units)
+        chances = {each.attribute: each.read(chunk, self._parser) for each in self._columns.options.chances}
+        of_first = decided.figures | (self.rival.read(rows, counts, weights) if self.rival else {})
         row_amounts = amounts(counts, weights)
-        shared = [chunk[name] for name in self._shared]
+        shared = self._shared_columns(chunk)
         for place, (subject, decisions) in enumerate(zip(self._columns.subjects, decided.decisions, strict=True)):
             outcomes = chunk[subject.outcome.name] if subject.outcome else None
             own = [column for column in (outcomes, decisions) if column is not None]
             row_cells = self._cells[place].add([*shared, *own], row_amounts)
-            scores = np.zeros(0)
-            if decided.scores is not None and place == 0:
-                scores = decided.scores
-                self._spool.add(scores, row_cells, counts, weights, **decided.beside)
+            figures = {} if place else dict(of_first)
+            for attribute, values in chances.items():
+                if self._sums_chances_at_once:
+                    self._cells[place].add_chances(attribute, row_cells, values, row_amounts)
+                else:
+                    figures[chances_key(attribute)] = values
+            if SCORE in figures:
+                self._spool.add(figures[SCORE], row_cells, counts, weights)
+            if figures and self._keeps_rows:
+                self._tapes[place].add(row_cells, counts, weights, figures)
             if units is not None:
-                self._unit_rows[place].append(UnitRows(units, row_cells, counts, weights, scores))
+                self._unit_rows[place].append(
+                    UnitRows(units, row_cells, counts, weights, figures.get(SCORE, np.zeros(0)))
+                )
+
+    def _shared_columns(self, chunk: pd.DataFrame) -> list[pd.Series]:
+        """What every label's cells are made of."""
+        columns, model = self._columns, self._question.model
+        banded = columns.options.banded(chunk, self._parser)
+        shared = [banded[name] for name in columns.sensitive]
+        shared += [chunk[name] for name in (*columns.true_groups.values(), columns.within) if name]
+        if model and columns.of_model_groups:
+            banded = model.group_options.banded(chunk, self._parser)
+            codes = codes_for(model.groups, [banded[name] for name in columns.of_model_groups])
+            shared.append(pd.Series(codes, chunk.index, name="the model's groups"))
+        return shared
 
     def counted(self) -> list[Counted]:
         """After the last chunk."""
         if not len(self._cells[0].sums):
             named = " or ".join(map(repr, self._weight_codes))
             raise InputError(f"Every row has 0 in {named}, so no row counts. Name another column.")
-        return list(map(self._understood, self._columns.subjects, self._cells, self._unit_rows))
+        return list(map(self._understood, self._columns.subjects, self._cells, self._tapes, self._unit_rows))
 
     def warnings(self, first: Counted) -> list[str]:
         """After `counted`."""
@@ -137,27 +167,25 @@ class Stream:
                 pd.Series(values, chunk.index, name=subject.name)
                 for subject, values in zip(subjects, decided.decisions.T, strict=True)
             ]
-            return _Decided(
-                decisions, decided.scores[:, 0], {} if probabilities is None else {PROBABILITY: probabilities}
-            )
+            figures = {SCORE: decided.scores[:, 0]}
+            return _Decided(decisions, figures if probabilities is None else figures | {PROBABILITY: probabilities})
         column = chunk[subjects[0].name]
         if self._question.score is None:
-            return _Decided([column], None)
+            return _Decided([column], {})
         scores = read_numbers(column, self._parser)
         self._score_codes.add(scores)
-        self.threshold = _as_scores_are_read(self._question.threshold, column)
-        return _Decided([None], self._question.direction * scores)
+        self.threshold = as_scores_are_read(self._question.threshold, column)
+        return _Decided([None], {SCORE: self._question.direction * scores})
 
-    def _understood(self, subject: Subject, cells: Cells, unit_rows: list[UnitRows]) -> Counted:
+    def _understood(self, subject: Subject, cells: Cells, tape: Tape, unit_rows: list[UnitRows]) -> Counted:
         columns = iter(cells.columns())  # in the order in which `_add` gave them
-        shared = {name: next(columns).reset_index(drop=True) for name in self._shared}
-        sensitive = pd.concat([shared[name] for name in self._columns.sensitive], axis=1)
-        read_groups(sensitive, self._columns.coded)  # it refuses a column that is continuous
-        model_groups = None
-        if self._question.model and self._columns.of_model_groups:
-            model_groups = codes_for(
-                self._question.model.groups, [shared[name] for name in self._columns.of_model_groups]
-            )
+        sure = {name: next(columns).reset_index(drop=True) for name in self._columns.sensitive}
+        sensitive = pd.DataFrame(sure, pd.RangeIndex(len(cells.sums)))
+        if sure:  # it refuses a column that is continuous
+            read_groups(sensitive, self._columns.coded, self._columns.options.separately)
+        true_groups = {each.attribute: each.known(next(columns)) for each in self._columns.true_groups}
+        strata = next(columns) if self._columns.within else None
+        model_groups = next(columns).to_numpy() if self._columns.of_model_groups else None
         targets = np.full(len(sensitive), UNLABELLED, np.int8)
         people = cells.sums[:, PEOPLE]
         if subject.outcome:
@@ -170,16 +198,24 @@ class Stream:
             sums = np.stack([cells.sums * (decisions == answer)[:, None] for answer in (0, 1)], axis=1)
         else:
             sums = self._spool.sums_between(np.array([self._cutoff()]), len(sensitive))
+
+        def decide(block: Block) -> Array:
+            return cut(block.figures[SCORE], self._cutoff()) if decisions is None else decisions[block.cells]
+
         return Counted(
             label=subject.name,
             sensitive=sensitive,
-            strata=shared[self._columns.within] if self._columns.within else None,
+            true_groups=true_groups,
+            strata=strata,
             model_groups=model_groups,
             targets=targets,
             sums=sums,
             undecided=int(people.sum() - sums[:, :, PEOPLE].sum()),
             weighted=self._columns.weight is not None,
             units=self._units(UnitRows.joined(unit_rows), decisions, targets) if unit_rows else None,
+            chance_sums=cells.chance_sums,
+            tape=tape,
+            decide=decide,
         )
 
     def _cutoff(self) -> float:
@@ -189,16 +225,5 @@ class Stream:
         return self._question.direction * self.threshold
 
     def _units(self, rows: UnitRows, decisions_of_cells: Array | None, targets: Array) -> Units:
-        if decisions_of_cells is None:
-            decisions = np.where(np.isnan(rows.scores), UNLABELLED, rows.scores >= self._cutoff())
-        else:
-            decisions = decisions_of_cells[rows.cells]
+        decisions = cut(rows.scores, self._cutoff()) if decisions_of_cells is None else decisions_of_cells[rows.cells]
         return Units(rows, decisions, labelled=targets != UNLABELLED)
-
-
-def _as_scores_are_read(threshold: float | None, scores: pd.Series) -> float | None:
-    """A single-precision score is read as the decimal that it shows. So is a threshold taken from such a column."""
-    if threshold is None or scores.dtype.kind != "f" or scores.dtype.itemsize != 4:
-        return threshold
-    narrow = pd.Series([threshold], dtype=np.float32)
-    return float(as_doubles(narrow)[0]) if float(narrow[0]) == threshold else threshold

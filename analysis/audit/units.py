@@ -76,18 +76,22 @@ class Units:
 
     def squares(self, strata: Array | None = None) -> Squares:
         """With each cell's stratum, a person counts once in each stratum, as in an audit of that stratum alone."""
+        return Squares(*(self._sums(each, self.decisions, 2) for each in self.row_squares(strata)))
+
+    def row_squares(self, strata: Array | None = None) -> tuple[Array, Array]:
+        """Each row's part in the two sums of `squares`."""
         parts = np.zeros_like(self.labelled, int) if strata is None else strata + 1
-        of_rows = self._sums(parts, self.decisions, 2)
-        return Squares(of_rows, self._sums(2 * parts + self.labelled, self.decisions, 2))
+        return self._row_squares(parts), self._row_squares(2 * parts + self.labelled)
 
     def squares_between(self, cutoffs: Array) -> Array:
         """Cells × ranges of the scores, for figures on outcomes."""
         ranges = np.searchsorted(cutoffs, self.rows.scores, side="right")
-        return self._sums(self.labelled.astype(int), ranges, len(cutoffs) + 1)
+        return self._sums(self._row_squares(self.labelled.astype(int)), ranges, len(cutoffs) + 1)
 
-    def _sums(self, parts_of_cells: Array, columns: Array, width: int) -> Array:
+    def _row_squares(self, parts_of_cells: Array) -> Array:
+        return self.rows.squares(2 * parts_of_cells[self.rows.cells] + (self.decisions >= 0))
+
+    def _sums(self, squares: Array, columns: Array, width: int) -> Array:
         decided = self.decisions >= 0
-        cells = self.rows.cells
-        squares = self.rows.squares(2 * parts_of_cells[cells] + decided)
-        places = cells[decided] * width + columns[decided]
+        places = self.rows.cells[decided] * width + columns[decided]
         return np.bincount(places, squares[decided], len(self.labelled) * width).reshape(-1, width)

@@ -17,17 +17,19 @@ _STILL_OPEN = re.compile(
     r"undecided|no decision|no show|unknown|unk|not known|not available|missing|tbd|todo|undefined|blank)\b"
     r"|^(open|current|none|nil|x|u|\?+|-?9+|255)$"
 )
-_FLAGS = {"decision": "--decision", "outcome": "--label"}
+_NOUNS = {"--decision": "decision", "--current": "decision", "--label": "outcome"}
 
 
-def read_decisions(series: pd.Series, positives: tuple[str, ...], people: Array) -> tuple[Array, list[str]]:
+def read_decisions(
+    series: pd.Series, positives: tuple[str, ...], people: Array, flag: str = "--decision"
+) -> tuple[Array, list[str]]:
     """With warnings. Any value may be a real "no", so a doubtful one is not refused."""
     column = YesNoColumn(str(series.name), positives)
-    return _yes_no(series, _values(series, column, refuse_doubtful=False), column, "decision", people)
+    return _yes_no(series, _values(series, column, refuse_doubtful=False), column, flag, people)
 
 
 def read_outcomes(series: pd.Series, column: YesNoColumn, people: Array) -> tuple[Array, list[str]]:
-    return _yes_no(series, _values(series, column, refuse_doubtful=True), column, "outcome", people)
+    return _yes_no(series, _values(series, column, refuse_doubtful=True), column, "--label", people)
 
 
 def _values(series: pd.Series, column: YesNoColumn, refuse_doubtful: bool) -> LabelValues:
@@ -35,11 +37,11 @@ def _values(series: pd.Series, column: YesNoColumn, refuse_doubtful: bool) -> La
 
 
 def _yes_no(
-    series: pd.Series, values: LabelValues, column: YesNoColumn, noun: str, people: Array
+    series: pd.Series, values: LabelValues, column: YesNoColumn, flag: str, people: Array
 ) -> tuple[Array, list[str]]:
     """`people` says how many each row of the series stands for."""
     named = [value for text in column.positives for value in named_values(text, values.keys)]
-    is_yes = _named(values, named, column) if named else _unnamed(series, values, noun)
+    is_yes = _named(values, named, column) if named else _unnamed(series, values, _NOUNS[flag])
     warnings = list(values.warnings)
     if len(named) > 1 and not column.from_model:
         absent = [value for value in named if value_key(value) not in values.keys]
@@ -47,17 +49,19 @@ def _yes_no(
     others = [place for place, yes in enumerate(is_yes) if not yes]
     if len(others) > 1 and "" not in column.unlabelled:
         for place in others:
-            warnings += _doubts(series, values, place, noun, people)
+            warnings += _doubts(series, values, place, flag, people)
     return np.array([*is_yes, UNLABELLED], np.int8)[values.codes], warnings
 
 
-def _doubts(series: pd.Series, values: LabelValues, place: int, noun: str, people: Array) -> list[str]:
+def _doubts(series: pd.Series, values: LabelValues, place: int, flag: str, people: Array) -> list[str]:
     """On one of several values that count as a no."""
     words = values.keys[place].replace("_", " ")
     value = values.shown[place]
     held = f"'{value}'"
     if TRUTH.get(words) == 1:
-        fix = f"If it is a yes too, add {_FLAGS[noun]} '{series.name}={value}'."
+        fix = f"If it is a yes too, add {flag} '{series.name}={value}'."
+        if flag == "--current":
+            fix = f"If it is a yes too, name both, as in --current '{series.name}=YES|{value}'."
         return [f"'{series.name}' holds {held}, which counts as a no. {fix}"]
     if not _STILL_OPEN.search(words):
         return []
@@ -65,7 +69,7 @@ def _doubts(series: pd.Series, values: LabelValues, place: int, noun: str, peopl
     if not _STILL_OPEN.fullmatch(words) and people[rows].sum() < FEWEST_PEOPLE:  # it may be a note on one person
         value = "VALUE"
         held = f"a rare value in row {series.index[rows.argmax()]}"
-    fix = f"If it means that there is no {noun}, add --missing '{series.name}={value}'."
+    fix = f"If it means that there is no {_NOUNS[flag]}, add --missing '{series.name}={value}'."
     return [f"'{series.name}' holds {held}, which counts as a no. {fix}"]
 
 

@@ -26,6 +26,7 @@ def _in_panel(panel: str) -> Any:
 
 
 _decisions, _groups, _rows = map(_in_panel, ("The decisions", "Who is compared with whom", "What a row means"))
+_current = _in_panel("The model in use")
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,11 @@ class _Asked:
     )
     label: Annotated[opt.Texts, _decisions("--label", "COL[=POSITIVE]", "The true outcomes, where known.")] = None
     sensitive: Annotated[opt.Texts, _groups("--sensitive", "COL", "The groups. Several add intersections.")] = None
+    separately: Annotated[bool, _groups("--separately", None, "Judge within each sensitive column by itself.")] = False
+    bands: Annotated[opt.Texts, _groups("--bands", "COL=EDGE,EDGE", "Groups made of a number, as in age=25,62.")] = None
+    group_chances: Annotated[
+        opt.Texts, _groups("--group-chances", "NAME=COL,COL", "Groups known only as probabilities, a column for each.")
+    ] = None
     reference: Annotated[opt.Texts, _groups("--reference", "COL=VALUE", "Default: the most selected large group.")] = (
         None
     )
@@ -53,6 +59,11 @@ class _Asked:
     count: Annotated[opt.Text, _rows("--count", "COL", "Each row stands for this many people.")] = None
     weight: Annotated[opt.Text, _rows("--weight", "COL", "Survey or sampling weights.")] = None
     unit: Annotated[opt.Text, _rows("--unit", "COL", "Identifies a person, whose rows count as one.")] = None
+    current: Annotated[opt.Text, _current("--current", "COL[=YES]", "Its score or decision, to compare with.")] = None
+    current_threshold: Annotated[
+        opt.Number, _current("--current-threshold", "SCORE", "Its cut-off. Default: the quota of --select.")
+    ] = None
+    current_lower_is_better: Annotated[bool, _current("--current-lower-is-better", None, "It is a risk score.")] = False
 
 
 @opt.with_groups
@@ -60,7 +71,10 @@ def audit(
     *,
     path: Annotated[Path, typer.Argument(metavar="FILE", help="The people: CSV, TSV, Parquet or Excel.")],
     asked: _Asked,
-    model: Annotated[Path | None, _decisions("--model", "DIR", "Decide by an exported model, with its limit.")] = None,
+    model: Annotated[
+        list[Path] | None,
+        _decisions("--model", "DIR", "Decide by an export, with its limit. Two: the one in use first."),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR|FILE", help="Write a page and a workbook, or one .html, .xlsx or .csv.")
     ] = None,
@@ -77,14 +91,13 @@ def audit(
     limit = choose_limit(**vars(limits))
     options = file.options()
     from analysis.audit.audit import audit_file
-    from analysis.audit.model import open_model
+    from analysis.audit.model import open_models
     from analysis.audit.pages.files import audit_paths, write_audit
     from analysis.audit.question import Question
 
     given = {name: value for name, value in vars(asked).items() if value is not None}
     alarms = [word.strip().casefold() for text in fail_on or () for word in text.split(",")]
-    opened, audited_model = open_model(model)
-    question = Question(**given, model=opened, audited_model=audited_model, limit=limit, fail_on=alarms)
+    question = Question(**given, **open_models(model or []), limit=limit, fail_on=alarms)
     if strict and not question.limit:
         raise InputError(f"--strict needs a limit to judge. Add {LIMIT_FLAGS}, or --select.")
     if out:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from analysis.audit.attributes import alone
 from analysis.audit.pages import monitoring, tables
 from analysis.audit.pages.filing import for_filing
 from analysis.audit.pages.findings import by_ratio, findings, verdict_table
@@ -13,9 +14,11 @@ from analysis.audit.strata import Pooled, Within
 from trainables.counts.breakdown import GroupFigures
 from trainables.counts.measures import SELECTION_RATE
 from trainables.data.rarity import FEWEST_PEOPLE
-from trainables.documents.blocks import Block, Bullets, Heading, Paragraph
+from trainables.documents.blocks import Block, Bullets, Grid, Heading, Paragraph
 from trainables.documents.plots import Guide, Plot, Point, Series
 from trainables.documents.sections import CAVEATS, HOW_TO_READ, rate_picture
+from trainables.limits.chance_record import ChanceReport
+from trainables.results.comparison_words import comparison_blocks, comparison_table
 
 TITLE = "Audit of decisions: "
 
@@ -36,9 +39,13 @@ def audit_document(audit: AuditRecord) -> list[Block]:
     blocks += [Paragraph(f"Warning: {text}") for text in audit.warnings]
     if audit.standard:
         blocks += _standard(audit, audit.standard)
+    if audit.current:
+        blocks += comparison_blocks(audit.current)
+    if audit.group_chances:
+        blocks += _chances(audit.group_chances)
     blocks += _rates(audit)
     blocks += monitoring.section(audit)
-    if audit.scores and audit.scores.groups:
+    if audit.scores and audit.scores.groups and audit.sensitive:
         blocks += _scores(audit, audit.scores)
     if audit.within:
         blocks += _within(audit, audit.within)
@@ -51,13 +58,31 @@ def short_form(audit: AuditRecord) -> list[Block]:
         return [*_standard_tables(audit, audit.standard), *findings(audit)]
     blocks: list[Block] = []
     for title, rates in tables.views(audit).items():
+        if not rates[0].columns or (audit.separately and len(rates[0].columns) > 1):
+            continue
         shown = rates
         if len(rates[0].columns) > 1 and len(rates) > _MOST_IN_SHORT_FORM and by_ratio(rates):
             lowest = by_ratio([each for each in rates if not each.is_reference])[:_SHOWN_IN_SHORT_FORM]
             shown = lowest + [each for each in rates if each.is_reference]
             title += f": the lowest {len(lowest)} of {sum(each.name is not None for each in rates)}"
         blocks.append(tables.brief_table(audit, title, shown))
+    blocks += [Grid(*each.table()) for each in alone(audit.group_chances)]
+    if audit.current:
+        blocks.append(comparison_table(audit.current, brief=True))
     return blocks + findings(audit)
+
+
+def _chances(reports: Sequence[ChanceReport]) -> list[Block]:
+    note = (
+        "Weighting each row by its chance of being in a group draws the groups' rates together. The regression of the "
+        "decisions on the chances undoes that, and may overshoot. A row whose true group is known counts for that "
+        "group alone. Brackets are 95% intervals. The sections below use only groups that are known for sure."
+    )
+    return [
+        Heading("Groups known by their chances"),
+        Paragraph(note, "note"),
+        *(Grid(*each.table()) for each in reports),
+    ]
 
 
 def _rates(audit: AuditRecord) -> list[Block]:
@@ -69,8 +94,10 @@ def _rates(audit: AuditRecord) -> list[Block]:
     for title, rates in views.items():
         for measure in measures:
             blocks += rate_picture(title, rates, measure)
-    blocks += [HOW_TO_READ, Heading("Is it chance, and does it matter?"), Paragraph(_how_compared(audit), "note")]
-    blocks += [tables.comparison_table(audit, title, rates) for title, rates in views.items()]
+    blocks.append(HOW_TO_READ)
+    if audit.sensitive:
+        blocks += [Heading("Is it chance, and does it matter?"), Paragraph(_how_compared(audit), "note")]
+        blocks += [tables.comparison_table(audit, title, rates) for title, rates in views.items()]
     if errors := [table for title, rates in views.items() if (table := tables.error_table(audit, title, rates))]:
         blocks += [Heading("Errors by group"), *errors]
     return blocks
@@ -216,11 +243,28 @@ def _left_out(groups: int) -> str:
 
 
 def _within(audit: AuditRecord, within: Within) -> list[Block]:
+    blocks: list[Block] = [Heading(f"Within each {within.column}")]
+    if audit.sensitive:
+        blocks += _pooled(audit, within)
+    if verdicts := {stratum.name: stratum.limit for stratum in within.strata if stratum.limit}:
+        blocks.append(Heading("The limit in each stratum", 3))
+        blocks += [Paragraph(_HOW_STRATA_ARE_JUDGED, "note"), verdict_table(within.column, verdicts)]
+    for title, rates in tables.views(audit).items():
+        if len(rates[0].columns) == 1:
+            blocks += _stratum_rates(title, within, rates)
+    for place, report in enumerate(alone(audit.group_chances)):
+        of_strata = {each.name: alone(each.group_chances)[place].table()[1] for each in within.strata}
+        rows = [[name, *row] for name, of_stratum in of_strata.items() for row in of_stratum]
+        blocks.append(Heading(f"Selection rates in each stratum: {report.name}", 3))
+        blocks.append(Grid([within.column, *report.table()[0]], rows))
+    return blocks
+
+
+def _pooled(audit: AuditRecord, within: Within) -> list[Block]:
     pooled: dict[str, list[Pooled]] = {}
     for each in within.pooled:
         pooled.setdefault(tables.view_title(audit, each.columns, each.label), []).append(each)
-    blocks: list[Block] = [
-        Heading(f"Within each {within.column}"),
+    return [
         Paragraph(
             "A pooled odds ratio compares only people of the same stratum, by Mantel and Haenszel's method. Below 1, "
             "the group's odds of a yes are lower than the reference's. It cannot show whether people were fairly "
@@ -236,13 +280,6 @@ def _within(audit: AuditRecord, within: Within) -> list[Block]:
         ),
         tables.strata_table(audit, within),
     ]
-    if verdicts := {stratum.name: stratum.limit for stratum in within.strata if stratum.limit}:
-        blocks.append(Heading("The limit in each stratum", 3))
-        blocks += [Paragraph(_HOW_STRATA_ARE_JUDGED, "note"), verdict_table(within.column, verdicts)]
-    for title, rates in tables.views(audit).items():
-        if len(rates[0].columns) == 1:
-            blocks += _stratum_rates(title, within, rates)
-    return blocks
 
 
 def _stratum_rates(title: str, within: Within, rates: Sequence[GroupFigures]) -> list[Block]:

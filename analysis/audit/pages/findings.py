@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from analysis.audit.attributes import alone
 from analysis.audit.pages import monitoring
 from analysis.audit.pages.wording import counted_text, number_text, people_text, score_text
 from analysis.audit.record import AuditRecord
@@ -13,8 +14,10 @@ from trainables.counts.significance import SIGNIFICANT
 from trainables.documents.blocks import Block, Bullets, Grid, Paragraph, to_text
 from trainables.documents.sections import limit_blocks
 from trainables.errors import listing
+from trainables.limits.chance_record import ChanceReport
 from trainables.limits.sentences import table_row
 from trainables.limits.verdict import MISSED, LimitVerdict
+from trainables.results.comparison_words import comparison_sentences, good_enough
 
 _MOST_NAMED = 3
 _NARROW = 0.5  # of the reference's standard deviation
@@ -22,10 +25,17 @@ _NARROW = 0.5  # of the reference's standard deviation
 
 def findings(audit: AuditRecord) -> list[Block]:
     """The verdict first, and then what qualifies it."""
-    blocks: list[Block] = limit_blocks(audit.limit, "") if audit.limit else [Paragraph(_spread(audit), "unsure")]
-    if audit.limit_by_column:
-        blocks.append(Paragraph(f"That is over all combinations of {listing(audit.sensitive)}. For each alone:"))
+    blocks: list[Block] = []
+    if audit.current and (suffices := good_enough(audit.current)):
+        blocks.append(Paragraph(suffices, "good"))
+    blocks += limit_blocks(audit.limit, "") if audit.limit else [Paragraph(_spread(audit), "unsure")]
+    if audit.group_chances:
+        blocks.append(Paragraph(_on_chances(audit)))
+    if audit.limit_by_column and not audit.separately:
+        blocks.append(Paragraph(f"That is over all combinations of {listing(audit.limit_by_column)}. For each alone:"))
         blocks.append(verdict_table("Column", audit.limit_by_column))
+    if audit.current:
+        blocks.append(Paragraph(" ".join(comparison_sentences(audit.current))))
     blocks += monitoring.findings(audit)
     if audit.comparisons:
         blocks.append(Paragraph(_chance(audit)))
@@ -76,14 +86,43 @@ def _name(audit: AuditRecord, group: GroupFigures | Pooled) -> str:
 
 
 def _spread(audit: AuditRecord) -> str:
-    finest = [each for each in audit.groups if each.columns == audit.sensitive and each.label == audit.groups[0].label]
-    large = [each for each in finest if not each.small]
-    shown = sorted(large if len(large) > 1 else finest, key=lambda each: each.selection_rate or 0)
-    aside = ", small groups aside" if len(shown) < len(finest) else ""
+    views = [(name,) for name in audit.sensitive] if audit.separately else [audit.sensitive]
+    of_first_label = [each for each in audit.groups if each.label == audit.groups[0].label]
+    spreads = [_range([each for each in of_first_label if each.columns == view]) for view in views if view]
+    spreads += map(_estimated_range, alone(audit.group_chances))
+    return f"Selection rates run {'; and '.join(filter(None, spreads))}. No limit was given to judge that by."
+
+
+def _range(groups: Sequence[GroupFigures]) -> str | None:
+    large = [each for each in groups if not each.small]
+    shown = sorted(large if len(large) > 1 else groups, key=lambda each: each.selection_rate or 0)
+    if not shown:
+        return None
+    aside = ", small groups aside" if len(shown) < len(groups) else ""
     return (
-        f"Selection rates run from {shown[0].selection_rate:.1%} ({shown[0].name}) to {shown[-1].selection_rate:.1%} "
-        f"({shown[-1].name}){aside}. No limit was given to judge that by."
+        f"from {shown[0].selection_rate:.1%} ({shown[0].name}) to {shown[-1].selection_rate:.1%} "
+        f"({shown[-1].name}){aside}"
     )
+
+
+def _estimated_range(report: ChanceReport) -> str | None:
+    groups = [each for each in report.groups if each.label == report.groups[0].label]
+    if not groups:
+        return None
+
+    def by(estimate: str) -> str:
+        rates = sorted((each[estimate].rate, each.name) for each in groups)
+        return "from {:.1%} ({}) to {:.1%} ({})".format(*rates[0], *rates[-1])
+
+    return f"{by('weighted')} weighted by the chances of '{report.name}', or {by('regression')} by regression on them"
+
+
+def _on_chances(audit: AuditRecord) -> str:
+    """A verdict on rates states the assumption itself."""
+    reports = alone(audit.group_chances)
+    is_stated = audit.limit and any(part.attributes and not part.withheld_because for part in audit.limit.parts)
+    assumption = [] if is_stated else [f"Read the two estimates as a range. {reports[0].assumption}"]
+    return " ".join([*assumption, *(each.sentence() for each in reports)])
 
 
 def _chance(audit: AuditRecord) -> str:
@@ -126,7 +165,9 @@ def _within(audit: AuditRecord, within: Within) -> list[Block]:
         named = "; ".join(turned[:_MOST_NAMED])
         more = f" So it is for {len(turned) - _MOST_NAMED} more." if len(turned) > _MOST_NAMED else ""
         blocks.append(Paragraph(f"Pooling by '{within.column}' reverses the overall picture. {named}.{more}", "unsure"))
-    sentences = [_pooled(audit, within)]
+    sentences = [_pooled(audit, within)] if audit.sensitive else []
+    if audit.group_chances:
+        sentences.append("Groups known by their chances are estimated in each stratum, and not pooled.")
     if biased := [_name(audit, each) for each in within.pooled if each.biased]:
         sentences.append(
             f"Do not rely on that for {listing(biased, _MOST_NAMED)}: the weights depend on group and decision "
@@ -233,10 +274,13 @@ def _basis(audit: AuditRecord) -> str:
         measured += f" of {people_text(audit.units)}, told apart by '{audit.unit}',"
     sentences = [f"Measured on {measured} in {audit.source}{weighted}."]
     if audit.rows_without_group:
-        sentences.append(f"{audit.rows_without_group:,} have no group.")
+        lack = "lack a group in some column, and count in the others" if audit.separately else "have no group"
+        sentences.append(f"{audit.rows_without_group:,} {lack}.")
     if audit.within and audit.within.rows_without_stratum:
         sentences.append(f"{audit.within.rows_without_stratum:,} are in no stratum.")
     sentences.append(f"A yes is: {audit.decisions}.")
     if audit.model:
         sentences.append(f"It is {audit.model}.")
+    if audit.champion:
+        sentences.append(f"The current one is {audit.champion}.")
     return " ".join(sentences)

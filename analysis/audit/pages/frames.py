@@ -1,18 +1,21 @@
 """An audit's figures as data frames, unrounded, with the JSON keys as their columns."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import fields
 from typing import Any
 
 import pandas as pd
 
+from analysis.audit.attributes import alone
 from analysis.audit.record import AuditRecord
 from analysis.audit.scores import Scores
 from analysis.audit.standards import Standard
 from trainables.limits.verdict import LimitVerdict
+from trainables.results.current import Comparison, Standing
 
 Row = dict[str, Any]
 
-_WORDS = {"stratum", "name", "label", "columns", "reference", "measure", "kind", "verdict", "among"}
+_WORDS = {"stratum", "name", "label", "columns", "reference", "measure", "kind", "verdict", "among", "model", "group"}
 
 
 def audit_frames(audit: AuditRecord) -> dict[str, pd.DataFrame]:
@@ -33,6 +36,10 @@ def audit_frames(audit: AuditRecord) -> dict[str, pd.DataFrame]:
         tables["scores"] = [_flat(each) for each in audit.scores.groups]
         tables["cutoffs"] = list(_cutoffs(audit.scores))
         tables["bands"] = list(_bands(audit.scores))
+    tables["chances"] = list(_chances(audit))
+    if audit.current:
+        tables["current"] = list(_standings(audit.current))
+        tables["swaps"] = list(_swaps(audit.current))
     tables["outcomes"] = list(_outcomes(audit))
     tables["drift"] = list(_drift(audit))
     return {name: _frame(rows) for name, rows in tables.items() if rows}
@@ -62,17 +69,41 @@ def _flat(record: Mapping[str, Any]) -> Row:
 
 
 def _limits(audit: AuditRecord) -> Iterator[Row]:
-    yield from _verdicts(None, audit.sensitive, audit.limit)
+    columns = (*audit.sensitive, *(each.name for each in alone(audit.group_chances)))
+    yield from _verdicts(None, columns, audit.limit)
     for column, verdict in audit.limit_by_column.items():
         yield from _verdicts(None, (column,), verdict)
     for stratum in audit.within.strata if audit.within else ():
-        yield from _verdicts(stratum.name, audit.sensitive, stratum.limit)
+        yield from _verdicts(stratum.name, columns, stratum.limit)
 
 
 def _verdicts(stratum: str | None, columns: tuple[str, ...], verdict: LimitVerdict | None) -> Iterator[Row]:
     for part in verdict.parts if verdict else ():
         figures = {name: part[name] for name in ("kind", "limit", "verdict", "gap", "interval")}
         yield _flat({"stratum": stratum, "columns": columns, **figures})
+
+
+def _chances(audit: AuditRecord) -> Iterator[Row]:
+    for stratum, part in audit.whole_and_strata:
+        for report in part.group_chances or ():
+            for group in report.groups:
+                heading = {"stratum": stratum, "columns": report.name, "name": group.name, "label": group.label}
+                for estimate in ("weighted", "regression"):
+                    yield heading | {"rows": group.rows, "estimate": estimate} | _flat(group[estimate])
+
+
+def _standings(current: Comparison) -> Iterator[Row]:
+    figures = [spec.name for spec in fields(Standing) if spec.name != "limit"]
+    for model, standing in (("current", current), ("new", current.new), ("difference", current.difference)):
+        row = {"model": model, "predicted": current.predicted}
+        yield _flat(row | {name: standing[name] for name in figures if name in standing})
+
+
+def _swaps(current: Comparison) -> Iterator[Row]:
+    for among, group in (("all", current.everyone), *(("group", each) for each in current.swaps)):
+        heading = {"among": among, "group": group.group, "current_rate": group.current_rate, "new_rate": group.new_rate}
+        for kind in ("gained", "lost", "kept"):
+            yield heading | {"kind": kind} | _flat(group[kind])
 
 
 def _outcomes(audit: AuditRecord) -> Iterator[Row]:

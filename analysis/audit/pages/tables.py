@@ -20,7 +20,7 @@ _GROUPS_ACROSS = 9  # as many as a printed page holds
 
 
 def view_title(audit: AuditRecord, columns: Sequence[str], label: str) -> str:
-    return " & ".join(columns) + (f" ({label})" if has_several_labels(audit) else "")
+    return (" & ".join(columns) or "Everyone") + (f" ({label})" if has_several_labels(audit) else "")
 
 
 def views(audit: AuditRecord) -> dict[str, list[GroupFigures]]:

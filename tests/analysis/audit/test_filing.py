@@ -18,7 +18,7 @@ from scipy import stats
 from statsmodels.stats.weightstats import DescrStatsW
 
 from analysis.audit import audit as door
-from analysis.audit import result, spool
+from analysis.audit import result, spool, tape
 from analysis.audit import rows as source
 from opda_cli import InputError, audit
 from tests.processes import in_process
@@ -226,7 +226,7 @@ def test_the_spools_ranks_are_exact(rows, block):
     scores, counts = np.array(rows, float).T
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(spool, "_LANDMARK_STEP", 4)
-        patch.setattr(spool, "_IN_MEMORY_BYTES", 1000)
+        patch.setattr(tape, "_IN_MEMORY_BYTES", 1000)
         kept = spool.Spool()
         for start in range(0, len(rows), block):
             part = slice(start, start + block)
