@@ -8,7 +8,9 @@ import numpy as np
 from trainables.conclusions.conclusion import Conclusion
 from trainables.counts.aucs import Aucs, ScorePairs, compare_aucs
 from trainables.counts.swaps import CURRENT, NEW, count_swaps
-from trainables.data.table import Array, Current
+from trainables.data.compared import compared_groups
+from trainables.data.groups import name_apart
+from trainables.data.table import Array, Current, Table
 from trainables.data.weighting import squared_by_unit
 from trainables.limits.aims import margin_of_each_part
 from trainables.limits.confirmation import confirm_beside
@@ -111,6 +113,7 @@ class _Rival:
             widening=widening(unseen.cross_fitted_share),
             names=(self.current.column.name, config.run_name()),
             attributes=[self._counted(self.rows, self.ours, model).attributes for model in (CURRENT, NEW)],
+            listed=_sure_groups_apart(table),
         )
 
     def count(self, rows: Array, ours: Predictions, chances: Array | None = None) -> Array:
@@ -157,6 +160,19 @@ class _Rival:
         ours, merits = unseen.predictions, self.merits(unseen.rows)
         weights, squares = _weights_and_squares(ours, ~np.isnan(merits))
         return compare_aucs([ScorePairs(merits, ours.scores[:, 0], ours.targets[:, 0], weights, squares)])
+
+
+def _sure_groups_apart(table: Table) -> dict[str, Array] | None:
+    """Where a limit compares other groups than the table's own: the sure ones of each attribute, as masks of those."""
+    compared = compared_groups(table)
+    if compared.is_plain:
+        return None
+    masks = {}
+    for attribute in compared.attributes:
+        for code, name in enumerate(attribute.sure):
+            title = name_apart(attribute.source.name, name) if len(compared.attributes) > 1 else name
+            masks[title] = attribute.of_groups == code
+    return masks
 
 
 def _weights_and_squares(predictions: Predictions, counted: Array) -> tuple[Array, Array]:

@@ -95,7 +95,7 @@ def record_blocks(result: RunResult) -> list[Block]:
         notes = [_OF_A_PATH if result.scorecard else _OF_A_SEARCH, *[_NO_EXPECTED_ACCURACY] * bool(result.current)]
         blocks.append(Paragraph(" ".join(notes), "note"))
     if result.current:
-        return [*blocks, *comparison_blocks(result.current, (MAY_HAVE_SEEN,))]
+        return [*blocks, *comparison_blocks(result.current, () if result.current.predicted else (MAY_HAVE_SEEN,))]
     return [*blocks, *_choice_blocks(result.choice)]
 
 

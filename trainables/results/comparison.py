@@ -1,7 +1,7 @@
 """From the sums of two models' decisions on the same people to the record of their comparison."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,7 +27,7 @@ from trainables.counts.tallies import Tally, balanced_accuracy, total_of
 from trainables.data.table import Array
 from trainables.limits.counted import CountedAttribute, estimate
 from trainables.limits.kinds import KINDS
-from trainables.limits.verdict import MET, LimitVerdict
+from trainables.limits.verdict import LimitVerdict
 from trainables.results.current import (
     ACCURACY,
     AUC,
@@ -38,6 +38,7 @@ from trainables.results.current import (
     Performance,
     Standing,
     SwapSet,
+    keeps_a_limit,
 )
 
 
@@ -57,6 +58,7 @@ class Compared:
     names: tuple[str, str] = ("current", "new")
     limits: tuple[LimitVerdict | None, LimitVerdict | None] = (None, None)
     attributes: Sequence[Sequence[CountedAttribute]] = ((), ())  # of each model, as `judge_limit` takes them
+    listed: Mapping[str, Array] | None = None  # to list other groups' swap sets: each one's places along the first axis
 
     @property
     def outcomes(self) -> Array:
@@ -109,15 +111,14 @@ def compare(compared: Compared) -> Comparison:
     predicted = compared.lacks_outcomes
     current, new, difference = _predicted(compared) if predicted else _measured(compared)
     current_limit, gained_accuracy = compared.limits[CURRENT], difference.values.get(ACCURACY)
-    keeps_limit = current_limit is not None and current_limit.overall == MET
-    groups = zip([*compared.groups, None], compared.swaps, compared.outcomes, strict=True)
+    keeps_limit = keeps_a_limit(current_limit)
     return Comparison(
         **_standing(compared, CURRENT, current),
         label=compared.label,
         new=Standing(**_standing(compared, NEW, new)),
         difference=Performance(**difference.fields),
         everyone=_group_swaps(None, everyone, outcomes),
-        swaps=tuple(_group_swaps(*group) for group in groups if group[1][..., PEOPLE].any()),
+        swaps=_listed_swaps(compared),
         rows_left_out=compared.rows_left_out,
         labelled_rows=round(outcomes[NEGATIVE:, ..., PEOPLE].sum()),
         predicted=predicted,
@@ -177,6 +178,16 @@ def _standing(compared: Compared, model: int, figures: _Figures) -> dict[str, An
     figures.add("gap", estimate(groups, KINDS["max-dp"], compared.attributes[model]))
     figures.add("ratio", estimate(groups, KINDS["min-ratio"], compared.attributes[model]) if total.hits else None)
     return {"name": compared.names[model], "ratio": None, "limit": compared.limits[model], **figures.fields}
+
+
+def _listed_swaps(compared: Compared) -> tuple[GroupSwaps, ...]:
+    own = {name: [place] for place, name in enumerate([*compared.groups, None])}
+    found = []
+    for name, places in (own if compared.listed is None else compared.listed).items():
+        people, outcomes = compared.swaps[places].sum(axis=0), compared.outcomes[places].sum(axis=0)
+        if people[..., PEOPLE].any():
+            found.append(_group_swaps(name, people, outcomes))
+    return tuple(found)
 
 
 def _group_swaps(name: str | None, people: Array, outcomes: Array) -> GroupSwaps:

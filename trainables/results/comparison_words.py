@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 from trainables.counts.intervals import Interval
 from trainables.documents.blocks import Block, Grid, Heading, Paragraph
-from trainables.limits.sentences import VERDICT_WORDS
-from trainables.limits.verdict import MET
+from trainables.limits.sentences import VERDICT_WORDS, describe_limit
 from trainables.results.current import (
     ACCURACY,
     AUC,
@@ -15,6 +14,7 @@ from trainables.results.current import (
     GroupSwaps,
     Performance,
     SwapSet,
+    keeps_a_limit,
 )
 
 MAY_HAVE_SEEN = (
@@ -39,7 +39,7 @@ def good_enough(comparison: Comparison) -> str | None:
     """What must be said before anything else, if the limit is no reason to change the model."""
     if comparison.suffices:
         return "The current model already keeps the limit, and is no less accurate than the new one."
-    if comparison.limit is None or comparison.limit.overall != MET:
+    if not keeps_a_limit(comparison.limit):
         return None
     interval = comparison.difference.intervals.get(ACCURACY)
     if interval and interval[0] > 0:
@@ -61,6 +61,8 @@ def comparison_table(comparison: Comparison, brief: bool = False) -> Grid:
     for name, title in _TITLES.items():
         if comparison[name] is None and comparison.new[name] is None:
             continue
+        if name in ("ratio", "gap") and not comparison.compares_groups:
+            continue
         is_predicted = comparison.predicted and name in comparison.difference
         models = [_figure(model, name, not brief) for model in (comparison, comparison.new)]
         rows.append([title + " (predicted)" * is_predicted, *models, _difference(comparison.difference, name)])
@@ -75,6 +77,8 @@ def comparison_blocks(comparison: Comparison, caveats: tuple[str, ...] = ()) -> 
     if comparison.rows_left_out:
         compared += f" Another {comparison.rows_left_out:,} lack one of the two decisions, and are left out."
     blocks: list[Block] = [Heading("Beside the current model"), Paragraph(compared), comparison_table(comparison)]
+    if comparison.limit:
+        blocks.append(Paragraph(f"For the current model: {' '.join(describe_limit(comparison.limit, rows=''))}"))
     if lacking := _lacking(comparison):
         blocks.append(Paragraph(lacking))
     return [
@@ -90,7 +94,7 @@ def _who_changes(comparison: Comparison) -> str:
     gained, lost = comparison.everyone.gained, comparison.everyone.lost
     moves = f"{gained.share:.1%} of people move from no to yes, and {lost.share:.1%} from yes to no"
     sentence = f"Against the current model, {moves}."
-    if comparison.ratio is None or comparison.new.ratio is None:
+    if not comparison.compares_groups or comparison.ratio is None or comparison.new.ratio is None:
         return sentence
     ratios = f"from {comparison.ratio:.2f} to {comparison.new.ratio:.2f}"
     return f"{sentence} The lowest group's selection rate over the highest goes {ratios}."

@@ -3,11 +3,17 @@
 from dataclasses import dataclass, replace
 
 from trainables.counts.intervals import Estimate, Interval
-from trainables.limits.verdict import LimitVerdict
+from trainables.limits.kinds import QUOTA
+from trainables.limits.verdict import MET, LimitVerdict
 from trainables.records import Record, key, optional_key
 
 ACCURACY, AUC, BAD_RATE, GAIN = "balanced_accuracy", "auc", "bad_rate", "gain"
 SEARCH_ACCURACY = "search_accuracy"
+
+
+def keeps_a_limit(judged: LimitVerdict | None) -> bool:
+    """One between groups. Any score fills a quota."""
+    return judged is not None and judged.kind != QUOTA and judged.overall == MET
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +38,11 @@ class Standing(Performance):
     ratio: float | None = key("The lowest selection rate of a group over the highest. Null if nobody is selected.")
     gap: float = key("The highest minus the lowest.")
     limit: LimitVerdict | None = optional_key("The verdict on a limit.")
+
+    @property
+    def compares_groups(self) -> bool:
+        """Without two groups, nothing is known of a gap."""
+        return self.intervals["gap"] != (0.0, 1.0)
 
 
 @dataclass(frozen=True)
