@@ -12,9 +12,8 @@ import duckdb
 import pandas as pd
 import psycopg
 import pyarrow as pa
-import pytest
 
-from tests.processes import Command, free_port
+from tests.processes import Command, free_port, unavailable
 
 _TYPES = {"double": "DOUBLE PRECISION", "float": "REAL", "int64": "BIGINT", "bool": "BOOLEAN"}
 
@@ -24,7 +23,7 @@ def postgres_server():
     """Yields its URI."""
     debians = next(Path("/usr/lib/postgresql").glob("*/bin/initdb"), None)
     if not (initdb := debians or shutil.which("initdb")):
-        pytest.skip("PostgreSQL's server programs are not installed")
+        unavailable("PostgreSQL's server programs are not installed")
     as_user = ["setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups"] if os.geteuid() == 0 else []
     with tempfile.TemporaryDirectory() as folder:
         if as_user:

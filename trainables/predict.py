@@ -1,5 +1,6 @@
 """Streaming a file through an exported model."""
 
+import json
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -20,7 +21,9 @@ from trainables.files.writer import OutputFormat
 from trainables.model.reason_codes import ReasonCodes, read_reason_codes
 from trainables.model.reasons import NO_REASON, Reasoned, ReasonFinder, sensitive_columns, sensitive_reason_warnings
 from trainables.model.trained import Model
+from trainables.names import RESULT_FILE
 from trainables.results.loading import load_model
+from trainables.results.result import RunResult
 
 
 @dataclass(frozen=True)
@@ -52,8 +55,10 @@ def predict_file(
         if name not in reader.found.values():
             raise InputError(f"--missing names '{name}', a column that this model does not read. Leave it out.")
     copy_kept = file.copier(list(dict.fromkeys(find_column(name, file.columns) for name in keep)))
-    codes = read_reason_codes(reason_codes, model.columns, file.columns) if reason_codes else None
-    decider = _Decider(model, reasons, only_rejected, codes or ReasonCodes.plain(model.columns))
+    codes = ReasonCodes.plain(model.columns)
+    if reason_codes:
+        codes = read_reason_codes(reason_codes, model.columns, [*file.columns, *_left_off_the_card(folder)])
+    decider = _Decider(model, reasons, only_rejected, codes)
     blanked: Counter[Marker] = Counter()
 
     def blocks() -> Iterator[pa.Table]:
@@ -76,6 +81,14 @@ def predict_file(
             "Write a .parquet file to keep them as they are."
         )
     return PredictionSummary(decider.rows, warnings)
+
+
+def _left_off_the_card(folder: Path) -> list[str]:
+    """The columns that a scorecard was offered in training, and did not take."""
+    if not (folder / RESULT_FILE).is_file():
+        return []
+    figures = RunResult.from_json(json.loads((folder / RESULT_FILE).read_bytes())).scorecard
+    return list(figures.left_out) if figures else []
 
 
 class _Decider:

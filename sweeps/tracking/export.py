@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from sweeps.tracking.faults import cause_of, explained
-from sweeps.tracking.mlflow_model import add_mlflow_files, may_replace
+from sweeps.tracking.mlflow_model import add_mlflow_files, holds_scorecard, may_replace
 from sweeps.tracking.store import Store
-from trainables.errors import InputError
+from trainables.errors import InputError, listing
 from trainables.files.drafts import clear_drafts, draft_folder
 from trainables.files.output import keep_permissions, require_writable
 from trainables.model import Model
@@ -80,11 +80,23 @@ def _write_export(folder: Path, files: dict[str, bytes], run_id: str) -> None:
             (draft / name).write_bytes(content)
         add_checksums(draft)  # a run that an earlier release tracked has none
         add_mlflow_files(draft, run_id)
-        for name in (*PLOT_FILES, *SCORECARD_FILES):  # an earlier export's, which this model may not have
+        for name in _earlier_files(folder, draft, run_id):  # which this model may not have
             (folder / name).unlink(missing_ok=True)
         for path in list(draft.iterdir()):
             keep_permissions(folder / path.name, path)
             path.replace(folder / path.name)
+
+
+def _earlier_files(folder: Path, draft: Path, run_id: str) -> tuple[str, ...]:
+    """Beside a network, a file with the name of a scorecard's is the user's own."""
+    if holds_scorecard(folder):
+        return (*PLOT_FILES, *SCORECARD_FILES)
+    if own := [name for name in SCORECARD_FILES if (folder / name).exists() and (draft / name).exists()]:
+        raise InputError(
+            f"{folder} holds {listing(own)}, which no export wrote. The run is kept, so move that or choose another "
+            f"folder, and then: opda export {run_id[:8]} DIR"
+        )
+    return tuple(PLOT_FILES)
 
 
 def _result_in(folder: Path) -> RunResult:

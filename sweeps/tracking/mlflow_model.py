@@ -18,6 +18,7 @@ from trainables.scorecard.exports import scorecard_files
 DESCRIPTION_FILE = "MLmodel"
 _LOADER = "opda_model"
 _FIRST_LOADER = "opda_cli.pyfunc"  # which the first release named
+_IS_SCORECARD = "opda_scorecard"
 _CODE = "code.zip"
 _EXAMPLE = "input_example.json"
 _BODY = "serving_input_example.json"
@@ -42,7 +43,10 @@ def add_mlflow_files(folder: Path, run_id: str) -> None:
         "pandas_orient": "split",
     }
     description = mlflow.models.Model(
-        run_id=run_id, signature=_signature(model), saved_input_example_info=about_example
+        run_id=run_id,
+        signature=_signature(model),
+        saved_input_example_info=about_example,
+        metadata={_IS_SCORECARD: True} if model.scorecard else None,
     )
     mlflow.pyfunc.add_to_model(
         description, _LOADER, code=_CODE, conda_env=_ENVIRONMENTS["conda"], python_env=_ENVIRONMENTS["virtualenv"]
@@ -59,11 +63,18 @@ def add_mlflow_files(folder: Path, run_id: str) -> None:
 
 def may_replace(folder: Path) -> bool:
     """Whether opda exported this folder, and nobody has since added a file that an export would write."""
-    if not (folder / DESCRIPTION_FILE).is_file():
-        return False
-    lines = [line.strip() for line in (folder / DESCRIPTION_FILE).read_text("utf-8", "replace").splitlines()]
+    lines = _description_lines(folder)
     added = any((folder / name).exists() for name in (_CODE, _EXAMPLE, _BODY, *_ENVIRONMENTS.values()))
     return f"loader_module: {_LOADER}" in lines or (f"loader_module: {_FIRST_LOADER}" in lines and not added)
+
+
+def holds_scorecard(folder: Path) -> bool:
+    return f"{_IS_SCORECARD}: true" in _description_lines(folder)
+
+
+def _description_lines(folder: Path) -> list[str]:
+    path = folder / DESCRIPTION_FILE
+    return [line.strip() for line in path.read_text("utf-8", "replace").splitlines()] if path.is_file() else []
 
 
 def _signature(model: Model) -> Any:

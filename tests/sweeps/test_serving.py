@@ -19,12 +19,15 @@ from packaging.utils import canonicalize_name
 
 from sweeps.driver.workspace import upload
 from sweeps.tracking.export import export_run
+from sweeps.tracking.job import Job
 from sweeps.tracking.writer import RunWriter
 from tests.helpers import ROOT, loans, new_store, quick, read_frame, track
 from tests.processes import free_port, mlflow_server
 from trainables.errors import InputError
 from trainables.files.options import FileOptions
 from trainables.predict import predict_file
+from trainables.problem.prepared import prepare
+from trainables.scorecard.making import finish_scorecards
 
 STORED = ROOT / "tests" / "stored" / "format-1"
 # 1730 and 01730 are different codes, and "None" is a category that pandas would take for a missing cell.
@@ -178,3 +181,41 @@ def test_a_run_of_the_first_release_exports_as_a_whole_model(run, mlflow, tmp_pa
     assert model.metadata.signature and model.metadata.run_id == run_id
     assert all((folder / name).exists() for name in model.metadata.flavors["python_function"]["env"].values())
     assert_same(model.predict(pd.read_csv(STORED / "loans.csv")), pd.read_csv(STORED / "predictions.csv"))
+
+
+@pytest.fixture(scope="module")
+def card_run(run):
+    config = quick("base", dataset="loans", network={"name": "scorecard", "max_columns": 2}, decision={"blind": True})
+    (outcome,) = finish_scorecards(prepare(run.table, config), [config])
+    return RunWriter(run.store, "test").finish(Job.of(config, run.table), outcome, [1], "{}")
+
+
+def test_a_scorecard_is_served_with_its_points_from_its_own_columns(run, card_run, mlflow, tmp_path):
+    export_run(run.store, card_run, tmp_path / "card")
+    expected = decisions_of_the_command(tmp_path / "card", NEW_ROWS, tmp_path)
+    model = mlflow.pyfunc.load_model(f"runs:/{card_run}/model")
+    assert model.metadata.signature.inputs.input_names() == ["debt", "income"]
+    assert model.metadata.signature.outputs.input_names() == list(expected) and "approved_points" in expected
+    assert_same(model.predict(pd.read_csv(io.StringIO(NEW_ROWS))[["income", "debt"]]), expected)
+    tracked = run.store.artifact_folder(card_run) / "model"
+    for name in ("points.csv", "model.sql", "model.pmml", "test_rows.csv"):
+        assert (tracked / name).read_bytes() == (tmp_path / "card" / name).read_bytes()
+
+
+def test_a_later_export_removes_a_scorecards_files_but_never_the_users(run, card_run, tmp_path):
+    export_run(run.store, card_run, tmp_path)
+    export_run(run.store, run.id, tmp_path)
+    assert sorted(os.listdir(tmp_path)) == sorted(os.listdir(run.model))
+    (tmp_path / "model.sql").write_text("my own")
+    export_run(run.store, run.id, tmp_path)
+    with pytest.raises(InputError, match=r"holds model\.sql, which no export wrote"):
+        export_run(run.store, card_run, tmp_path)
+    assert (tmp_path / "model.sql").read_text() == "my own" and not (tmp_path / "points.csv").exists()
+
+
+def test_reason_codes_may_name_a_column_that_the_card_left_out(run, card_run, tmp_path):
+    export_run(run.store, card_run, tmp_path / "card")
+    (codes := tmp_path / "codes.csv").write_text("column,code\nincome,A\ndebt,A\nhousing,B\n")
+    (rows := tmp_path / "rows.csv").write_text("income,debt\n1000,0.9\n")
+    predict_file(tmp_path / "card", rows, tmp_path / "out.csv", [], FileOptions(), 1, reason_codes=codes)
+    assert pd.read_csv(tmp_path / "out.csv")["approved_reason_1_code"].tolist() == ["A"]

@@ -77,9 +77,15 @@ def read_reason_codes(path: Path, columns: Sequence[str], others: Sequence[str] 
 
 
 def _lines(path: Path) -> list[_Line]:
-    file = open_table(path, _USUAL_HEADERS, FileOptions(), whole=True, of_people=False)
-    headers = _headers(path, file.columns)
-    cells = read_all(file)[list(headers.values())].astype(object).map(stored_text, na_action="ignore").fillna("")
+    try:
+        table = read_all(open_table(path, _USUAL_HEADERS, FileOptions(), whole=True, of_people=False))
+    except InputError as error:
+        cause, _, fix = str(error).rpartition(". ")
+        if "--sheet" in fix or "--encoding" in fix:  # those are for the rows to decide on
+            raise InputError(f"{cause}. Save the reason codes alone, as CSV in UTF-8.") from None
+        raise
+    headers = _headers(path, list(table.columns))
+    cells = table[list(headers.values())].astype(object).map(stored_text, na_action="ignore").fillna("")
     lines = []
     for row, *texts in cells.itertuples():
         of_role = dict(zip(headers, texts, strict=True))

@@ -27,7 +27,7 @@ Joins = Sequence[Sequence[int]]  # for each reason, the positions in `model.colu
 class Reasoned:
     decided: Decided
     reasons: Array  # labels × rows × count: positions in `model.columns` or among the joins, or NO_REASON
-    points: Array | None  # of a scorecard: what each reason lost for a no, or won for a yes
+    points: Array | None = None  # of a scorecard: what each reason lost for a no, or won for a yes
 
 
 def explainer_of(
@@ -67,8 +67,10 @@ class ReasonFinder:
                 of_rows = decisions[label, in_doubt]
                 reasons[label, in_doubt] = strongest(self._model, label, found, of_rows, self._count, self._joins)
         reasons[~wanted] = NO_REASON
-        points = np.abs(np.take_along_axis(np.array(of_reasons), reasons, axis=2)) if self._model.scorecard else None
-        return Reasoned(explained.decided, reasons, points)
+        if self._model.scorecard is None:
+            return Reasoned(explained.decided, reasons)
+        toward = np.take_along_axis(np.array(of_reasons), reasons, axis=2) * (2 * decisions[..., None] - 1)
+        return Reasoned(explained.decided, reasons, toward.clip(min=0))
 
 
 def contributions(model: Decider, cells: Array, group_codes: Array | None, label: int) -> tuple[Array, float]:
@@ -133,10 +135,10 @@ def _against_the_other_end(model: Decider, label: int, found: Array, decisions: 
 
 
 def _joined(found: Array, joins: Joins | None) -> Array:
-    """From … × columns to … × reasons."""
+    """From one row or many, with a contribution for each column, to the same for each reason."""
     if joins is None:
         return found
-    return np.stack([sum(found[..., column] for column in columns) for columns in joins], axis=-1)
+    return np.array([sum(found[..., column] for column in columns) for columns in joins]).T
 
 
 def _ranked(found: Array, decisions: Array, count: int) -> tuple[Array, Array]:

@@ -106,6 +106,11 @@ def test_any_plain_way_of_writing_them(tmp_path, text):
 def test_a_workbook_with_numbers_for_codes_and_a_table_with_no_codes(tmp_path):
     pd.DataFrame({"Column": COLUMNS, "Code": [1, 2.5, 1]}).to_excel(tmp_path / "codes.xlsx", index=False)
     assert read_reason_codes(tmp_path / "codes.xlsx", COLUMNS) == ReasonCodes(["1", "2.5"], ["1", "2.5"], [[0, 2], [1]])
+    with pd.ExcelWriter(tmp_path / "codes.xlsx") as book:
+        for sheet in ("old", "new"):
+            pd.DataFrame({"Column": COLUMNS, "Code": sheet}).to_excel(book, sheet_name=sheet, index=False)
+    with pytest.raises(InputError, match=r"both fit\. Save the reason codes alone"):
+        read_reason_codes(tmp_path / "codes.xlsx", COLUMNS)
     found = read(tmp_path, 'column,wording\n"a, b",One\ndebt,Two\ntotal,one\n')
     assert found == ReasonCodes(["One", "Two"], (), [[0, 2], [1]])
 

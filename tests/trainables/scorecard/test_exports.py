@@ -2,7 +2,6 @@
 
 import io
 import json
-import shutil
 import subprocess
 import sys
 import zipfile
@@ -17,6 +16,7 @@ import xmlschema
 
 from tests.cards import draw, lenders_card, model_of, saved
 from tests.databases import as_shown, database
+from tests.processes import need
 from trainables.data.table import Column
 from trainables.files.frames import from_arrow
 from trainables.files.options import FileOptions
@@ -54,9 +54,10 @@ def sql(request):
 
 @pytest.fixture(scope="module")
 def jpmml():
-    if not shutil.which("java"):
-        pytest.skip("Java is not installed, which the PMML scorer needs")
-    with subprocess.Popen([sys.executable, "-c", SCORER], stdin=-1, stdout=-1, text=True) as scorer:
+    need("java")
+    with subprocess.Popen(
+        [sys.executable, "-c", SCORER], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as scorer:
 
         def answer(document, applicants):
             print(json.dumps([document, as_shown(applicants).to_pylist()]), file=scorer.stdin, flush=True)

@@ -25,7 +25,10 @@ _NAMESPACE = "http://www.dmg.org/PMML-4_4"
 _NOT_IN_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$"
 _OTHER_NOTATION = r"^(?=.*\d)[-+−().,'’ %$€£¥₹\d]+$"  # such a cell gets no answer, rather than that of a word
-_ABOUT = "A scorecard. Its outputs are the columns of opda predict. Pass numbers without separators or units."
+_ABOUT = (
+    "A scorecard. Its outputs are the columns of opda predict. Pass numbers without separators or units, "
+    "and a category's code of eight digits or more as text or an integer."
+)
 
 Part = Element | str | float  # an expression, the name of a field, or a constant
 
@@ -99,8 +102,7 @@ def _tidied(reading: Reading) -> Element:
             alike.setdefault(new, set()).add(old.lower())
     for new, olds in alike.items():
         text = _replace(text, "|".join(map(re.escape, sorted(olds))), re.sub(r"[$\\]", r"\\\g<0>", new))
-    # Some scorers trim a constant, so the space that is kept is written within brackets.
-    spaced = _replace(_replace(text, r"[\s\p{Z}]+", "[ ␣]"), r"\[( )␣\]", "$1")
+    spaced = _replace(text, r"[\s\p{Z}]+", " ")
     return _apply("if", _apply("isNotMissing", reading.name), _apply("trimBlanks", spaced), _string("?"))
 
 
@@ -250,7 +252,7 @@ def _matches(text: Part, pattern: str) -> Element:
 
 
 def _replace(text: Part, pattern: str, new: str) -> Element:
-    """Some scorers take an empty constant for a missing one, so nothing is written as a group that holds nothing."""
+    """PMML4S takes an empty constant for a missing one, so nothing is written as a group that holds nothing."""
     if not new:
         pattern, new = f"()(?:{pattern})", "$1"
     return _apply("replace", text, _string(pattern), _string(new))

@@ -37,7 +37,7 @@ def csv_text(rows: Iterable[Sequence[str]]) -> str:
 
 def _of_slope(reading: Reading, slope: Slope) -> Iterator[_Row]:
     yield "per unit of log-odds" if slope.log_odds else "per unit", "", "", "", slope.points_per_unit
-    usual = slope.points_per_unit * slope.usual
+    usual = round(slope.points_per_unit * slope.usual, 10)
     yield from (("code", "", "", number_text(code), usual) for code in slope.codes)
     yield from _of_missing(reading, usual)
 

@@ -80,7 +80,7 @@ def model_sql(model: Model, scorecard: Scorecard) -> str:
     last = {_name(name): answers[name] for name in model.outputs_for_an_empty_row()}
     return (
         "-- A scorecard. For each row of the table `applicants`, it gives the columns of `opda predict`.\n"
-        "-- To carry a key along, add it to the first two SELECT lists. The points are in the step `points`.\n"
+        "-- Rows come in no fixed order, so add your key to the first two SELECT lists. The card is in `points`.\n"
         f"{_EXPECTS}{query.text('applicants', last)}\n"
     )
 
@@ -102,7 +102,8 @@ def adjustment_sql(model: Model, scorecard: Scorecard) -> str:
             f"-- One expression for any query over `applicants`: the points that adjust {score}.\n"
             f"-- {_remark(label.name)} is a yes where this, rounded to {card.decimals} decimals, is at least "
             f"{_number(passing)}:\n--   {card.base} + {_number(slope.points_per_unit)} * {value} + the expression\n"
-            f"-- model.sql does all of it, also for a score that is missing.\n{_EXPECTS}({expression})\n"
+            "-- model.sql does all of it, also for a score that is missing, a code, or a probability of 0 or 1.\n"
+            f"{_EXPECTS}({expression})\n"
         )
     return ",\n".join(parts)
 
