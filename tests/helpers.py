@@ -15,6 +15,7 @@ from trainables.files.options import FileOptions
 from trainables.problem.prepared import prepare
 from trainables.results.card import card_files
 from trainables.results.loading import load_model
+from trainables.scorecard.making import finish_scorecards
 from trainables.training.inputs import DenseInputs
 from trainables.training.pack import Pack
 
@@ -28,8 +29,8 @@ def quick(controller="opda", **values):
 
 
 def train(table, *configs, split=None):
-    pack = Pack(prepare(table, configs[0], split), configs).train()
-    return finish_all(pack)
+    problem = prepare(table, configs[0], split)
+    return finish_scorecards(problem, configs) if configs[0].scorecard else finish_all(Pack(problem, configs).train())
 
 
 def dense(inputs):

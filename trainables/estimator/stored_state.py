@@ -8,12 +8,14 @@ from trainables.limits.verdict import LimitVerdict
 from trainables.records import Record
 from trainables.results.current import Comparison
 from trainables.results.result import Alternative, Choice, Estimates, GroupCalibration
+from trainables.results.scorecard import ScorecardFigures
 
 _RECORDS: dict[str, type[Record]] = {
     "estimate_": Estimates,
     "limit_": LimitVerdict,
     "choice_": Choice,
     "current_": Comparison,
+    "scorecard_": ScorecardFigures,
 }
 _LISTS_OF_RECORDS: dict[str, type[Record]] = {"alternatives_": Alternative, "calibration_": GroupCalibration}
 
