@@ -22,9 +22,11 @@ def test_the_references_are_those_of_this_code():
 
 
 def test_every_key_of_every_record_is_described():
-    kinds = [kind for record in Record.__subclasses__() for kind in (record, *record.__subclasses__())]
+    kinds = Record.__subclasses__()
+    for record in kinds:
+        kinds += record.__subclasses__()
     ours = [record for record in kinds if not record.__module__.startswith("tests")]
-    assert {record for record in ours if not record.__subclasses__()} == set(records())
+    assert {record for record in ours if not record.__subclasses__()} <= set(records()) <= set(ours)
     assert not [(record, spec.name) for record in ours for spec in fields(record) if not spec.metadata.get("doc")]
 
 

@@ -30,11 +30,10 @@ from trainables.problem.prepared import Problem
 from trainables.problem.samples import by_intersections
 from trainables.problem.scoring import Scorer
 from trainables.results.accuracy import estimate_accuracy
-from trainables.results.calibration import check_calibration
 from trainables.results.diagnosis import Diagnosis
 from trainables.results.metrics import evaluate
 from trainables.results.predictions import Predictions, Unseen
-from trainables.results.result import Estimates, GroupCalibration, Metrics
+from trainables.results.result import Estimates, Metrics
 from trainables.results.sentences import training_warnings
 from trainables.training.member import Member
 from trainables.training.pack import Pack
@@ -105,11 +104,6 @@ class Conclusion:
         unseen, table = unseen or self.unseen(), self.problem.table
         labels = [label.name for label in table.labels]
         return estimate_accuracy(unseen.predictions, labels, table.groups.names, unseen.cross_fitted_share)
-
-    def calibration(self, unseen: Unseen) -> tuple[GroupCalibration, ...]:
-        table = self.problem.table
-        groups = {name: unseen.predictions.groups == code for code, name in enumerate(table.groups.names)}
-        return check_calibration(unseen.predictions, [label.name for label in table.labels], groups)
 
     def _cross_fitted_share(self, rows: Array) -> float:
         soft_labels = self.problem.soft_labels

@@ -16,6 +16,7 @@ from trainables.model.trained import Model
 from trainables.names import DIVERGED, GROUP_AS_INPUT
 from trainables.problem.counting import count_rows
 from trainables.problem.prepared import Problem
+from trainables.results.calibration import check_calibration
 from trainables.results.explanations import frequent_reasons, group_use
 from trainables.results.metrics import constant_predictor
 from trainables.results.outcome import Outcome
@@ -49,7 +50,7 @@ def result_of(conclusion: Conclusion, kept_epoch: int) -> RunResult:
     verdict, chances = _limit_verdict(conclusion, test), conclusion.chance_reports()
     # A user's own test rows may be another population, and then only they say how the model does there.
     unseen = conclusion.unseen(test, pool=table.parts is None)
-    calibration, current = conclusion.calibration(unseen), beside_current(conclusion, unseen, verdict)
+    calibration, current = check_calibration(table, unseen), beside_current(conclusion, unseen, verdict)
     warnings = [
         *conclusion.warnings,
         *decision_warnings(tallies, small_group_rows, "test", config.limit),

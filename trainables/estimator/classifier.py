@@ -39,6 +39,7 @@ from trainables.networks import SCORECARD, scorecard_settings
 from trainables.problem.counting import count_rows
 from trainables.problem.prepared import Problem, prepare
 from trainables.problem.teaching import with_soft_labels
+from trainables.results.calibration import check_calibration
 from trainables.results.comparison_words import good_enough
 from trainables.results.diagnosis import EXPLANATIONS
 from trainables.results.sentences import calibration_warnings, current_warnings, decision_warnings
@@ -426,7 +427,8 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
     def _measure(self, conclusion: Conclusion) -> list[str]:
         """The figures that need labels. Returns the warnings."""
         unseen = conclusion.unseen()
-        self.estimate_, self.calibration_ = conclusion.estimate(unseen), list(conclusion.calibration(unseen))
+        self.estimate_ = conclusion.estimate(unseen)
+        self.calibration_ = list(check_calibration(conclusion.problem.table, unseen))
         warnings = calibration_warnings(self.calibration_)
         if current := beside_current(conclusion, unseen, getattr(self, "limit_", None)):
             self.current_ = current

@@ -1,34 +1,38 @@
 """Do a model's probabilities hold in each group? A blind model can be right overall, and wrong in every group."""
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 from scipy.special import betainc
 
 from trainables.counts import paired, significance
 from trainables.counts.intervals import Proportion
 from trainables.counts.tallies import effective_rate
-from trainables.data.table import Array
+from trainables.data.compared import compared_groups, memberships
+from trainables.data.table import Array, Table
 from trainables.data.weighting import of_rows, squared_by_unit
-from trainables.results.predictions import Predictions
+from trainables.results.predictions import Unseen
 from trainables.results.result import GroupCalibration
 
 _LEAST_ODDS_RATIO = 1.25  # many labels prove a smaller miss too, but it would change few decisions
+_MOST_VALUES = 10_000_000  # rows × groups
 
 
-def check_calibration(
-    unseen: Predictions, labels: Sequence[str], groups: Mapping[str, Array]
-) -> tuple[GroupCalibration, ...]:
-    """`groups` are masks of the rows. No probability may have seen its row's label."""
-    assert unseen.probabilities is not None
-    weights = np.ones(len(unseen.targets)) if unseen.label_weights is None else unseen.label_weights.astype(float)
+def check_calibration(table: Table, unseen: Unseen) -> tuple[GroupCalibration, ...]:
+    """In the groups that a limit compares. A row of uncertain group counts by its chances, which blurs any miss."""
+    names = compared_groups(table).names
+    spaced = np.arange(0, len(unseen.rows), len(unseen.rows) * len(names) // _MOST_VALUES + 1)
+    known, shares = unseen.predictions.take(spaced), memberships(table, unseen.rows[spaced])
+    assert known.probabilities is not None
+    label_weights = np.ones(len(spaced)) if known.label_weights is None else known.label_weights.astype(float)
     counted = {}
-    for label, targets, chances in zip(labels, unseen.targets.T, unseen.probabilities.T, strict=True):
-        for group, members in groups.items():
-            rows = np.flatnonzero(members & (targets >= 0) & (weights > 0))
+    labels = [label.name for label in table.labels]
+    for label, targets, chances in zip(labels, known.targets.T, known.probabilities.T, strict=True):
+        for group, members in zip(names, shares, strict=True):
+            rows = np.flatnonzero(members * label_weights * (targets >= 0))
             if len(rows):
-                observed = _positives(targets[rows], weights[rows], of_rows(unseen.units, rows))
-                counted[label, group] = len(rows), float(np.average(chances[rows], weights=weights[rows])), observed
+                weights = members[rows] * label_weights[rows]
+                observed = _positives(targets[rows], weights, of_rows(known.units, rows))
+                predicted = float(np.average(chances[rows], weights=weights))
+                counted[label, group] = round(members[rows].sum(dtype=float)), predicted, observed
 
     found = []
     for (label, group), (labelled_rows, predicted, observed) in counted.items():

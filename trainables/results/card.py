@@ -31,7 +31,8 @@ _NOISE_FLOOR = (
 _CALIBRATION = (
     "Each group's mean probability stands beside what happened, by outcomes that the probabilities had not seen. "
     "A miss is named if the odds differ by a quarter or more, and by more than chance explains among so many groups. "
-    "Where a prediction is too high, the group's bad rate is worse than the model says."
+    "Where a prediction is too high, the group's bad rate is worse than the model says. A group without known "
+    "outcomes is not listed."
 )
 _TEST_ROWS = "These figures are from the test rows alone, and so are noisier than those of the summary."
 _OF_A_MODEL = (
@@ -93,9 +94,12 @@ def _points(model: Model, result: RunResult) -> list[Block]:
 
 def _calibration(result: RunResult) -> list[Block]:
     table = calibration_table(result)
-    return (
-        [Heading("Do the probabilities hold in each group?"), table, Paragraph(_CALIBRATION, "note")] if table else []
+    if table is None:
+        return []
+    note = _CALIBRATION + " A row of uncertain group counts by its chances, which blurs any miss." * bool(
+        result.group_chances
     )
+    return [Heading("Do the probabilities hold in each group?"), table, Paragraph(note, "note")]
 
 
 def _by_chances(result: RunResult) -> list[Block]:

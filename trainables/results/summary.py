@@ -23,8 +23,6 @@ def _calibration_sentences(result: RunResult) -> list[str]:
     """A miss is among the warnings."""
     if not result.calibration or any(each.off for each in result.calibration):
         return []
-    if not result.has_sure_groups:
-        return ["Over all people, the outcomes do not clearly differ from the predicted chances."]
     sentence = "In no group do the outcomes clearly differ from the predicted chances"
     few = {each.group for each in result.calibration if each.labelled_rows < _FEWEST_LABELS}
     if not few:

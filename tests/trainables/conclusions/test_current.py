@@ -7,11 +7,15 @@ import skops.io
 from scipy.special import expit
 from sklearn.metrics import roc_auc_score
 
-from opda_cli import FairSSLClassifier
+from opda_cli import FairSSLClassifier, make_dataset
 from tests.people import NEW, accuracy, config_of, gap, people, run, table_of
+from trainables.conclusions.conclusion import conclude
+from trainables.conclusions.finishing import result_of
 from trainables.errors import InputError
 from trainables.problem.prepared import prepare
+from trainables.results.comparison_words import good_enough
 from trainables.results.result import RunResult
+from trainables.training.pack import Pack
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -123,3 +127,26 @@ def test_a_group_whose_outcomes_the_model_cannot_see_is_found_miscalibrated(hidd
     first = model.calibration_[0]
     assert first["observed"] == pytest.approx(y[:1200][group[:1200] == "a"].mean())
     assert first["predicted"] == pytest.approx(model.calibrated_proba(x[group == "a", None])[:, 1].mean(), abs=0.04)
+
+
+def test_attributes_apart_have_their_own_swap_sets_and_calibration():
+    frame = FRAME.assign(region=np.where(FRAME.index % 3, "north", "south"), y=FRAME["y"].where(FRAME.index < 800))
+    table = make_dataset(
+        frame, "y", ["sex", "region"], separately=True, current="old", current_threshold=620, drop="region"
+    )
+    config = config_of(max_dp=0.1)
+    result = result_of(conclude(Pack(prepare(table, config), [config]).train(), 0), 1)
+    swaps = {each.group: each for each in result.current.swaps}
+    assert (
+        set(swaps)
+        == {each.group for each in result.calibration}
+        == {"sex: F", "sex: M", "region: north", "region: south"}
+    )
+    assert swaps["sex: F"].gained.rows + swaps["sex: M"].gained.rows == result.current.everyone.gained.rows
+    assert swaps["sex: M"].current_rate - swaps["sex: F"].current_rate == pytest.approx(result.current.gap)
+
+
+def test_filling_a_quota_is_not_keeping_a_limit():
+    best = FRAME.assign(old=FRAME["income"] - FRAME["debt"])
+    result, _ = result_with(best, limit={"select": 0.3}, current_threshold=None)
+    assert (result.current.limit.overall, result.current.suffices, good_enough(result.current)) == ("met", False, None)
