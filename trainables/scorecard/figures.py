@@ -6,7 +6,7 @@ import numpy as np
 
 from trainables.errors import listing
 from trainables.model.calibration import UNCHANGED
-from trainables.model.points import Card, Characteristic, Scorecard
+from trainables.model.points import Card, Characteristic
 from trainables.results.scorecard import BinFigures, CardFigures, ColumnFigures, ScorecardFigures, TurnedOrder
 from trainables.scorecard.design import Design
 from trainables.scorecard.fitting import fit
@@ -14,11 +14,11 @@ from trainables.scorecard.path import Path
 
 
 def figures_of(path: Path) -> ScorecardFigures:
-    model, settings = path.conclusion.model, path.drafts.settings
+    model, settings = path.conclusion.model, path.rounder.drafts.settings
     assert model.scorecard
     passing = model.scorecard.passing_points(model.rule.cutoffs)
     cards = []
-    for label, (design, card) in enumerate(zip(path.drafts.designs(), model.scorecard.cards, strict=True)):
+    for label, (design, card) in enumerate(zip(path.rounder.designs, model.scorecard.cards, strict=True)):
         columns = _columns(path, label, design, card)
         cards.append(
             CardFigures(
@@ -27,11 +27,13 @@ def figures_of(path: Path) -> ScorecardFigures:
                 passing_points=float(passing[label]),
                 columns=columns,
                 turned=_turned(path, design, card, columns),
-                contradicted=path.drafts.contradicted[label],
+                contradicted=path.rounder.drafts.contradicted[label],
                 adjusts=card.slope.column if card.slope else None,
             )
         )
-    return ScorecardFigures(settings.points, settings.odds, settings.to_double, tuple(cards), path.drafts.left_out)
+    return ScorecardFigures(
+        settings.points, settings.odds, settings.to_double, tuple(cards), path.rounder.drafts.left_out
+    )
 
 
 def card_warnings(figures: ScorecardFigures) -> list[str]:
@@ -52,14 +54,13 @@ def card_warnings(figures: ScorecardFigures) -> list[str]:
 
 
 def _columns(path: Path, label: int, design: Design, card: Card) -> tuple[ColumnFigures, ...]:
-    unconstrained = path.unconstrained.scorer.network
-    assert isinstance(unconstrained, Scorecard)
+    unconstrained = path.rounder.unconstrained.scorecard
     weights = design.taught.weights
     before, shares = unconstrained.cards[label].characteristics, design.bin_totals(weights / weights.sum())
     columns = []
     for now, earlier, of_bins in zip(card.characteristics, before, shares, strict=True):
         bins = zip(now.bins.titles, now.points, earlier.points, of_bins.round(3).tolist(), strict=True)
-        declared = now.bins.column in path.drafts.declared
+        declared = now.bins.column in path.rounder.drafts.declared
         columns.append(
             ColumnFigures(now.bins.column, now.direction, declared, tuple(BinFigures(*each) for each in bins))
         )
@@ -73,7 +74,7 @@ def _turned(path: Path, design: Design, card: Card, columns: tuple[ColumnFigures
     before = [tuple(each.unconstrained_points for each in column.bins) for column in columns]
     if card.slope:
         alone = Design(design.taught, design.shapes)
-        plain = alone.card(fit(alone), UNCHANGED, path.drafts.scale)
+        plain = alone.card(fit(alone), UNCHANGED, path.rounder.drafts.scale)
         before = [each.points for each in plain.characteristics]
     turned = []
     for now, earlier, rows in zip(card.characteristics, before, design.bin_totals(design.taught.weights), strict=True):

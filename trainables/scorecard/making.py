@@ -48,7 +48,7 @@ def finish_scorecards(problem: Problem, configs: Sequence[RunConfig], cores: int
     taught_again = with_soft_labels(problem, replace(configs[0], seed=other_seed), cores=cores)
     outcomes = []
     for config in configs:
-        again = walk(taught_again, replace(config, seed=other_seed), beyond_the_limit=False).conclusion
+        again = walk(taught_again, replace(config, seed=other_seed)).conclusion
         rows = problem.pool[:: len(problem.pool) // _MOST_COMPARED_ROWS + 1]
         other_decisions = again.predictions(rows).decisions
         del again  # it holds a copy of the table's cells

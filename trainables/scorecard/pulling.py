@@ -18,7 +18,6 @@ from trainables.scorecard.design import Taught
 _ACCURACY = 3.0  # how much smooth accuracy counts beside cross-entropy
 _WIDTH = 0.25  # of the sigmoid around the cut-off, as a share of the unconstrained logits' spread
 _STIFFNESS = 100.0  # the force on a pair, per unit of excess
-_ANCHOR = 0.0
 _DECAY = 0.6  # of a pair's step, each time that it crosses its aim
 _GROWTH = 1.2
 
@@ -62,7 +61,7 @@ class Pull:
     smooth: SmoothRates
     bounds: tuple[Bound, ...]
     cutoff: float  # as a logit
-    share: float  # of everyone, which the card is drawn to select
+    share: float  # of everyone, when the round began
     holds_share: bool  # under a quota or a threshold, selecting more or fewer is no way out
     targets: Array  # of the smooth gaps
     multipliers: Array
@@ -70,13 +69,13 @@ class Pull:
     steps: Array  # the share of an excess that a round is to make up
 
     @classmethod
-    def idle(cls, smooth: SmoothRates, bounds: tuple[Bound, ...], leads: Array, holds_share: bool) -> "Pull":
+    def idle(cls, smooth: SmoothRates, bounds: tuple[Bound, ...], holds_share: bool) -> "Pull":
         nothing = np.zeros((len(bounds), len(smooth.pairs)))
         return cls(
             smooth,
             bounds,
             0.0,
-            smooth.gaps(smooth.selected(leads), bounds)[1],
+            0.0,
             holds_share,
             nothing,
             nothing,
@@ -92,8 +91,9 @@ class Pull:
         """Before a round. True rates may outrun smooth ones, so a pair that overshoots takes shorter steps."""
         steps = (self.steps * np.where(excesses * self.excesses < 0, _DECAY, _GROWTH)).clip(max=1)
         gaps, share = self.smooth.gaps(self.smooth.selected(logits - cutoff), self.bounds)
-        held = share if self.holds_share else self.share
-        return replace(self, cutoff=cutoff, share=held, targets=gaps - steps * excesses, excesses=excesses, steps=steps)
+        return replace(
+            self, cutoff=cutoff, share=share, targets=gaps - steps * excesses, excesses=excesses, steps=steps
+        )
 
     def settled(self, logits: Array) -> "Pull":
         """After a round."""
@@ -106,9 +106,8 @@ class Pull:
         selected = smooth.selected(logits - self.cutoff)
         gaps, share = smooth.gaps(selected, self.bounds)
         forces = self._forces(gaps)
-        on_share = (_STIFFNESS if self.holds_share else _ANCHOR) * (share - self.share)
-        loss = np.square(forces).sum() / (2 * _STIFFNESS) + on_share * (share - self.share) / 2
-        loss -= smooth.worth @ selected
+        on_share = _STIFFNESS * (share - self.share) if self.holds_share else 0.0
+        loss = (np.square(forces).sum() + on_share**2) / (2 * _STIFFNESS) - smooth.worth @ selected
 
         groups = (len(smooth.counted) - 1) // len(self.bounds)
         by_rates = [

@@ -71,7 +71,7 @@ def test_the_pull_has_the_slope_that_it_claims(limit):
     rows, logits = taught(40), random.normal(size=40)
     smooth = SmoothRates.of(rows, random.dirichlet([1, 1, 1], 40), Pairs.of_all(3), limit.bounds, logits, 0.2)
     excesses = random.normal(0, 0.1, (len(limit.bounds), 6))
-    pull = Pull.idle(smooth, limit.bounds, logits, holds_share=True).aimed(logits, 0.2, excesses)
+    pull = Pull.idle(smooth, limit.bounds, holds_share=True).aimed(logits, 0.2, excesses)
     moved = logits + random.normal(0, 0.1, 40)
     assert pull(moved)[1] == pytest.approx(approx_fprime(moved, lambda each: pull(each)[0], 1e-7), abs=1e-5)
 

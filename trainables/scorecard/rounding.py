@@ -1,0 +1,103 @@
+"""From parameters to the cards that would ship: calibrated, in whole points, and with their cut-offs."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from trainables.config import RunConfig
+from trainables.data.table import Array
+from trainables.limits.sample import Scored
+from trainables.limits.setting import set_rule
+from trainables.model.layers import logit, sigmoid
+from trainables.model.points import Scorecard
+from trainables.problem.samples import MOST_PRICED_ROWS, DrawnRows, draw_rows
+from trainables.problem.scoring import Scorer
+from trainables.scorecard.drafts import Drafts
+from trainables.scorecard.fitting import calibration_of, fit
+
+
+@dataclass(frozen=True, eq=False)
+class Rounded:
+    """Each field has one entry for each label."""
+
+    scorecard: Scorecard
+    cutoffs: Array  # on the cards' scores
+    parameters: tuple[Array, ...]
+    centres: Array  # the same cut-offs, among the logits of the parameters
+
+
+class Rounder:
+    def __init__(self, drafts: Drafts, config: RunConfig) -> None:
+        self.drafts, self.config, self.designs = drafts, config, drafts.designs()
+        self._plain_parameters = tuple(fit(design) for design in self.designs)
+
+    @property
+    def cutoff_is_given(self) -> bool:
+        """By a threshold or a quota. Otherwise a limit may also select more people, or fewer."""
+        return bool(self.config.decision.threshold or (self.config.limit and self.config.limit.quota))
+
+    @cached_property
+    def unconstrained(self) -> Rounded:
+        """Its cut-off is the mean chance, which is best for balanced accuracy, or that of the score that it adjusts."""
+        if self.unchanged:
+            return self.rounded(self._plain_parameters, logit(self.unchanged.cutoffs))
+        means = [np.average(each.taught.chances, weights=each.taught.weights) for each in self.designs]
+        return self.rounded(self._plain_parameters, logit(np.array(means)))
+
+    @cached_property
+    def unchanged(self) -> Rounded | None:
+        """The score of the model in use, with no adjustment, at its own cut-off."""
+        problem = self.drafts.problem
+        if self.drafts.slope is None or problem.table.current is None:
+            return None
+        slope_alone = np.append(np.zeros(len(self._plain_parameters[0]) - 1), 1)
+        found = self.rounded((slope_alone,), np.zeros(1))
+        if self.cutoff_is_given:
+            return found
+        on_the_cutoff = np.full((1, len(problem.table.columns)), np.nan)
+        on_the_cutoff[0, -1] = problem.table.current.threshold
+        cutoffs = found.scorecard.cutoffs_at(found.scorecard.points(problem.encoder, on_the_cutoff)[0])
+        return replace(found, cutoffs=cutoffs)
+
+    @cached_property
+    def drawn(self) -> DrawnRows:
+        """The very rows that will judge the card."""
+        problem, limit = self.drafts.problem, self.config.limit
+        assert limit
+        return draw_rows(self._plain_scorer, problem.unseen, limit, MOST_PRICED_ROWS, self.config.seed)
+
+    def rounded(self, parameters: tuple[Array, ...], centres: Array) -> Rounded:
+        scorecard, stretches, shifts = self._calibrated(parameters)
+        cutoffs = sigmoid(stretches * centres + shifts)
+        if self.cutoff_is_given:
+            cutoffs = self._given_cutoffs(scorecard, cutoffs)
+            centres = (logit(cutoffs) - shifts) / stretches
+        return Rounded(scorecard, scorecard.clear_of_points(cutoffs), parameters, centres)
+
+    def scorer(self, scorecard: Scorecard, cutoffs: Array) -> Scorer:
+        return Scorer(self.drafts.problem, scorecard, self._plain_scorer, cutoffs)
+
+    def decisions(self, rounded: Rounded) -> Array:
+        """For the drawn rows, and then any labelled ones."""
+        return np.asarray(self.drawn.scores(self.scorer(rounded.scorecard, rounded.cutoffs)) >= rounded.cutoffs)
+
+    @cached_property
+    def _plain_scorer(self) -> Scorer:
+        problem = self.drafts.problem
+        return Scorer(problem, self._calibrated(self._plain_parameters)[0], cutoffs=problem.prevalence)
+
+    def _calibrated(self, parameters: tuple[Array, ...]) -> tuple[Scorecard, Array, Array]:
+        """And how each label's logits were stretched and shifted."""
+        cards, calibrations = [], []
+        for design, own in zip(self.designs, parameters, strict=True):
+            calibrations.append(calibration_of(design.taught, design.logits(own)))
+            cards.append(design.card(own, calibrations[-1], self.drafts.scale))
+        stretches, shifts = np.transpose(calibrations)
+        return Scorecard(tuple(cards), self.drafts.scale), stretches, shifts
+
+    def _given_cutoffs(self, scorecard: Scorecard, by_default: Array) -> Array:
+        if threshold := self.config.decision.threshold:
+            return np.full(len(by_default), threshold)
+        scored = Scored(self.drawn.scores(self.scorer(scorecard, by_default)))
+        return set_rule(self.drawn.sample, scored, self.config.limit, by_default).cutoffs
