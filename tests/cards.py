@@ -109,13 +109,13 @@ class _Part:
 def _numbers(name, random):
     size = random.choice([0.001, 0.1, 1, 1000, 1e7])
     edges = tuple(sorted({float(f"{each:.3g}") for each in random.normal(0, 3 * size, random.integers(0, 5))}))
-    special = np.array([*edges, -999, 99.9, 8888, 0])
+    special = np.array([*edges, -999, 99.9, 8888, 0, 999_999.99, 1e6 + 1])
     doubles = [*special, *np.nextafter(special, -np.inf), *np.nextafter(special, np.inf), *random.normal(0, size, 5)]
     texts = [f"{each:.17e}" for each in doubles] + ["+5", " 7\t", ".5", "5.", "8888.00", "UNKNOWN", "none"]
     pools = [pa.array([*doubles, None, np.nan]), pa.array(texts + _NO_NUMBER), pa.array([*special, None], pa.float32())]
     if random.random() < 0.5:
         pools[2] = pa.array([*np.floor(special).astype(int), *np.ceil(special).astype(int), None])
-    return _Part([Column(name, "number")], Bins(name, edges, (-999.0, 99.9)), pools, ("8888", "Unknown"))
+    return _Part([Column(name, "number")], Bins(name, edges, (-999.0, 99.9, 1e6)), pools, ("8888", "Unknown"))
 
 
 def _with_words(name, random):

@@ -60,8 +60,8 @@ class Bins:
 
     def _of(self, numbers: Array) -> Array:
         bins = np.searchsorted(np.array(self.edges or (), numbers.dtype), numbers, side="right")
-        for place, code in enumerate(np.array(self.codes, numbers.dtype), self.ranges):
-            bins[numbers == code] = place
+        for place, code in enumerate(self.codes, self.ranges):
+            bins[_is_code(numbers, code)] = place
         return np.asarray(bins)
 
     def _of_words(self, positions: Array, spellings: tuple[str, ...]) -> Array:
@@ -106,7 +106,9 @@ class Slope:
 
     def values(self, encoder: Encoder, cells: Array) -> Array:
         scores = cells[:, [feature.column.name for feature in encoder.features].index(self.column)]
-        absent = np.isnan(scores) | np.isin(scores, np.array(self.codes, scores.dtype))
+        absent = np.isnan(scores)
+        for code in self.codes:
+            absent |= _is_code(scores, code)
         exact = scores.astype(np.float64)
         return np.where(absent, self.usual, logit(exact, LEAST_DOUBT) if self.log_odds else exact)
 
@@ -208,6 +210,20 @@ class Scorecard:
     @property
     def _steps(self) -> Array:
         return np.array([10.0**-card.decimals for card in self.cards])
+
+
+def code_span(code: float) -> tuple[float, float]:
+    """Training saw a code in single precision, so a long one stands for all that round alike: 999999999 for 1e9."""
+    if abs(code) < 100_000 and float(f"{code:.5g}") == code:
+        return code, code
+    seen = np.float32(code)
+    below, above = (float(np.nextafter(seen, np.float32(end))) for end in (-np.inf, np.inf))
+    return (below + float(seen)) / 2, (float(seen) + above) / 2
+
+
+def _is_code(numbers: Array, code: float) -> Array:
+    least, most = np.array(code_span(code))
+    return np.asarray((numbers == numbers.dtype.type(code)) | ((numbers >= least) & (numbers <= most)))
 
 
 def number_text(value: float) -> str:

@@ -25,7 +25,7 @@ def fine_bins(encoder: Encoder, cells: Array, fewest_rows: int) -> list[Bins]:
             quantities = values[~np.isnan(values) & ~np.isin(values, feature.sentinels)]
             edges = _round_edges(quantities, fewest_rows)
             yes_no = column.notation in SPELLINGS and edges == (1.0,)
-            found[column.name] = Bins(column.name, edges, tuple(map(_as_written, feature.sentinels)), yes_no=yes_no)
+            found[column.name] = Bins(column.name, edges, tuple(map(_as_code, feature.sentinels)), yes_no=yes_no)
         elif column.kind == "category" or (column.kind == "status" and column.name in found):
             words = tuple((column.categories[code],) for code in feature.kept)
             found[column.name] = replace(found.get(column.name, Bins(column.name)), categories=words)
@@ -106,6 +106,13 @@ def _units(size: float) -> Iterator[tuple[float, int]]:
     for power in range(largest, largest - 8, -1):
         yield 10.0**power, -power
         yield 10.0**power / 2, 1 - power
+
+
+def _as_code(value: float) -> float:
+    """Single precision turns 99999999 into 100000000, and it is likelier that the cell held one digit repeated."""
+    digits = len(str(int(abs(value))))
+    runs = (math.copysign(int(digit * count), value) for digit in "987654321" for count in (digits, max(digits - 1, 1)))
+    return next((run for run in runs if np.float32(run) == np.float32(value)), _as_written(value))
 
 
 def _as_written(value: float) -> float:

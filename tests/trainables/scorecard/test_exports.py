@@ -17,11 +17,13 @@ import xmlschema
 from tests.cards import draw, lenders_card, model_of, saved
 from tests.databases import as_shown, database
 from tests.processes import need
+from trainables.data.encoder import Encoder, Feature
 from trainables.data.table import Column
 from trainables.files.frames import from_arrow
 from trainables.files.options import FileOptions
 from trainables.model.points import Bins, Card, Characteristic, Slope
 from trainables.predict import predict_file
+from trainables.scorecard.binning import fine_bins
 from trainables.scorecard.exports import scorecard_files
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -222,3 +224,13 @@ def test_the_made_up_rows_reach_every_bin_and_predict_gives_their_answers(tmp_pa
         for edge in () if each.bins.yes_no else each.bins.edges or ():
             numbers = pd.to_numeric(rows[each.bins.column].to_pandas(), errors="coerce")
             assert (numbers == edge).any() and numbers.between(edge - 1e-4 * abs(edge), edge, "neither").any()
+
+
+@pytest.mark.parametrize("code", [999_999_999, -99_999_999, 33_333_333, 999_999.99, 87_654_321.5])
+def test_a_code_that_is_too_long_for_single_precision_finds_its_bin(code):
+    cells = np.append(np.arange(100.0), np.full(20, code)).astype(np.float32)[:, None]
+    encoder = Encoder((Feature(Column("a", "number"), False, sentinels=(float(cells[-1, 0]),)),))
+    (bins,) = fine_bins(encoder, cells, 10)
+    assert bins.of(encoder, np.array([[code]])) == bins.of(encoder, cells[-1:]) == bins.ranges
+    assert bins.of(encoder, np.array([[code * 1.000001]])) < bins.ranges
+    assert code % 1 or f"code {code}" in bins.titles

@@ -11,6 +11,7 @@ from trainables.model.points import LEAST_DOUBT, Bins, Card, Scorecard, Slope, n
 from trainables.model.trained import Model
 from trainables.scorecard.exports.reading import (
     InRange,
+    IsBetween,
     IsBlank,
     IsNumber,
     IsWord,
@@ -174,6 +175,9 @@ def _predicate(reading: Reading, test: Test) -> Element:
     match test:
         case IsNumber(numbers):
             return _joined("or", [_simple(number, "equal", value=each) for each in numbers])
+        case IsBetween(least, most):
+            within = [_simple(number, "greaterOrEqual", value=least), _simple(number, "lessOrEqual", value=most)]
+            return _joined("and", within)
         case InRange(least, under):
             ends = {"greaterOrEqual": least, "lessThan": under}
             within = [_simple(number, operator, value=end) for operator, end in ends.items() if end is not None]

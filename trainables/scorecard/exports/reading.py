@@ -16,13 +16,19 @@ from trainables.data.table import Column
 from trainables.data.yes_no import SPELLINGS, declared_column
 from trainables.files.text import LARGEST_EXACT, TEXT, value_key, without_zeros
 from trainables.files.values import plain_numbers
-from trainables.model.points import Bins, Slope
+from trainables.model.points import Bins, Slope, code_span
 from trainables.model.trained import Model
 
 
 @dataclass(frozen=True)
 class IsNumber:
     numbers: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class IsBetween:
+    least: float
+    most: float
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,7 @@ class IsOtherWord:
     pass
 
 
-Test = IsNumber | InRange | IsWord | IsBlank | IsOtherWord
+Test = IsNumber | IsBetween | InRange | IsWord | IsBlank | IsOtherWord
 
 
 @dataclass(frozen=True)
@@ -93,7 +99,8 @@ class Reading:
         if words := self._marked_words():
             yield IsWord(words), missing
         for place, code in enumerate(bins.codes, bins.ranges):
-            yield IsNumber((code,)), place
+            least, most = code_span(code)
+            yield IsNumber((code,)) if least == most else IsBetween(least, most), place
         if bins.edges is not None:
             for place, ends in enumerate(pairwise([None, *bins.edges, None])):
                 yield InRange(*ends), place

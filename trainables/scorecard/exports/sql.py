@@ -10,6 +10,7 @@ from trainables.model.points import LEAST_DOUBT, Bins, Card, Scorecard, Slope
 from trainables.model.trained import Model
 from trainables.scorecard.exports.reading import (
     InRange,
+    IsBetween,
     IsBlank,
     IsNumber,
     IsWord,
@@ -239,6 +240,8 @@ def _holds(cell: _Cell, test: Test) -> str:
     match test:
         case IsNumber(numbers):
             return _among(number, map(_number, numbers))
+        case IsBetween(least, most):
+            return f"{number} BETWEEN {_number(least)} AND {_number(most)}"
         case InRange(least, under):
             if under is not None:
                 return f"{number} < {_number(under)}"
