@@ -17,6 +17,10 @@ from trainables.scorecard.design import Taught
 
 _ACCURACY = 3.0  # how much smooth accuracy counts beside cross-entropy
 _WIDTH = 0.25  # of the sigmoid around the cut-off, as a share of the unconstrained logits' spread
+# Where most outcomes are good, refusing the best people costs hardly more accuracy than refusing middling ones.
+# A card would then blow a weak column up into a proxy, and invert a group. So the best are worth this much more.
+_KEEPING_THE_BEST = 10.0
+_BEST = 0.2  # of everyone, by the unconstrained card, and at most half of those whom it selects
 _STIFFNESS = 100.0  # the force on a pair, per unit of excess
 _DECAY = 0.6  # of a pair's step, each time that it crosses its aim
 _GROWTH = 1.2
@@ -40,7 +44,9 @@ class SmoothRates:
         totals = counted.sum(axis=1, keepdims=True)
         counted /= np.where(totals > 0, totals, np.inf)
         possible = counted[-1] @ (taught.chances * (1 - break_even) + (1 - taught.chances) * break_even)
-        worth = _ACCURACY * counted[-1] * (taught.chances - break_even) / possible
+        worth = _ACCURACY * (taught.chances - break_even) / possible
+        best = min(_BEST, float(np.mean(logits >= cutoff)) / 2)
+        worth = counted[-1] * (worth + _KEEPING_THE_BEST * (logits > np.quantile(logits, 1 - best)))
         return cls(pairs, counted, worth, _WIDTH * max(float(logits.std()), 1e-3))
 
     def selected(self, leads: Array) -> Array:

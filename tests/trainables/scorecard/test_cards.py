@@ -182,14 +182,17 @@ def test_it_says_so_where_no_useful_card_keeps_the_limit():
 
 def test_each_label_has_a_card_and_a_pickle_decides_alike():
     frame = people(6000)
-    y = np.column_stack([frame["y"], frame["height"] > 1]).astype(float)
+    y = np.column_stack([frame["y"], frame["height"] + 3 * frame["debt"] > 1]).astype(float)
     y[600:] = np.nan
     model = FairSSLClassifier(scorecard=True, max_dp=0.15, max_columns=2).fit(frame[FEATURES], y, frame["sex"])
-    assert [card.columns[0].name in ("income", "debt") for card in model.scorecard_.cards] == [True, False]
+    assert [{each.name for each in card.columns} - {"debt"} for card in model.scorecard_.cards] == [
+        {"income"},
+        {"height"},
+    ]
     again = pickle.loads(pickle.dumps(model))
     assert again.scorecard_.cards[1].label == "y1" and clone(model).get_params() == model.get_params()
     assert (again.predict(NEW[FEATURES]) == model.predict(NEW[FEATURES])).all()
-    assert gap(model.predict(NEW[FEATURES])[:, 0]) <= 0.15
+    assert max(map(gap, model.predict(NEW[FEATURES]).T)) <= 0.15
 
 
 def with_their_score(frame, kind):
