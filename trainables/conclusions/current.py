@@ -11,7 +11,7 @@ from trainables.counts.swaps import CURRENT, NEW, count_swaps
 from trainables.data.compared import compared_groups
 from trainables.data.groups import name_apart
 from trainables.data.table import Array, Current, Table
-from trainables.data.weighting import squared_by_unit
+from trainables.data.weighting import relative_weights, squared_by_unit
 from trainables.limits.aims import margin_of_each_part
 from trainables.limits.confirmation import confirm_beside
 from trainables.limits.constant import why_constant
@@ -19,6 +19,8 @@ from trainables.limits.counted import CountedRows
 from trainables.limits.judge import Judge
 from trainables.limits.quota import quota_cutoff
 from trainables.limits.verdict import LimitVerdict
+from trainables.model.calibration import fit_logistic
+from trainables.model.layers import logit, sigmoid
 from trainables.problem.counting import count_rows
 from trainables.results.accuracy import widening
 from trainables.results.comparison import Compared, compare
@@ -27,6 +29,10 @@ from trainables.results.predictions import Predictions, Unseen
 
 _MOST_ROWS = 200_000
 _NO_DECISION = -1
+_LEAST_DOUBT = 1e-3  # of a score that is a probability
+_FURTHEST = 5  # standard deviations
+_OURS_ALONE = np.array([1.0, 0.0, 0.0])  # the weights of our logit and of their score, and the intercept
+_PRIOR_PRECISION = np.array([0.5, 0.5, 0.05])
 _NO_OUTCOMES = "error rates are unknown, as those whom it refuses lack outcomes"
 
 
@@ -101,11 +107,10 @@ class _Rival:
 
     def compared(self, unseen: Unseen) -> Compared:
         config, table = self.conclusion.config, self.conclusion.problem.table
-        chances = self.conclusion.scorer.probabilities(self.rows)[:, 0]
         return Compared(
             label=table.labels[0].name,
             groups=table.groups.names,
-            swaps=self.count(self.rows, replace(self.ours, label_weights=self.ours.weights), chances),
+            swaps=self.count(self.rows, replace(self.ours, label_weights=self.ours.weights), self._chances()),
             labelled=self.count(unseen.rows, unseen.predictions),
             aucs=self._aucs(unseen),
             threshold=config.decision.threshold or None,
@@ -153,6 +158,25 @@ class _Rival:
         decided = theirs != _NO_DECISION
         predictions = replace(ours, decisions=theirs[:, None]) if model == CURRENT else ours
         return count_rows(self.conclusion.problem.table, rows[decided], predictions.take(decided))
+
+    def _chances(self) -> Array:
+        """Of a good outcome on `rows`, by both models. Ours alone would miss why theirs refused someone."""
+        scorer, table = self.conclusion.scorer, self.conclusion.problem.table
+        ours, checked = scorer.probabilities(self.rows)[:, 0], scorer.checked
+        usable = ~np.isnan(self.merits(checked.rows))
+        if not (self.current.is_score and usable.any()):
+            return ours
+        rows = np.concatenate([self.rows, checked.rows[usable]])
+        values = self.current.values[rows].astype(float)
+        if np.nanmin(values) >= 0 and np.nanmax(values) <= 1:
+            values = logit(values, _LEAST_DOUBT)
+        theirs = ((values - np.nanmean(values)) / (np.nanstd(values) or 1)).clip(-_FURTHEST, _FURTHEST)
+        views = np.column_stack([logit(np.concatenate([ours, checked.probabilities[usable, 0]])), theirs])
+        people, labelled = np.split(views, [len(self.rows)])
+        weights = relative_weights(table.weights, checked.rows[usable])
+        targets = table.targets[checked.rows[usable], 0]
+        fitted = fit_logistic(labelled, targets, _OURS_ALONE, _PRIOR_PRECISION, weights)
+        return sigmoid(people @ fitted[:-1] + fitted[-1])
 
     def _aucs(self, unseen: Unseen) -> Aucs | None:
         if not self.current.is_score:

@@ -94,9 +94,11 @@ def record_blocks(result: RunResult) -> list[Block]:
     if result.alternatives:
         notes = [_OF_A_PATH if result.scorecard else _OF_A_SEARCH, *[_NO_EXPECTED_ACCURACY] * bool(result.current)]
         blocks.append(Paragraph(" ".join(notes), "note"))
+    if not (result.scorecard and result.scorecard.cards[0].adjusts):  # there, the swap set says the same
+        blocks += _choice_blocks(result.choice)
     if result.current:
-        return [*blocks, *comparison_blocks(result.current, () if result.current.predicted else (MAY_HAVE_SEEN,))]
-    return [*blocks, *_choice_blocks(result.choice)]
+        blocks += comparison_blocks(result.current, () if result.current.predicted else (MAY_HAVE_SEEN,))
+    return blocks
 
 
 def _record_title(result: RunResult) -> str:

@@ -77,10 +77,11 @@ def comparison_blocks(comparison: Comparison, caveats: tuple[str, ...] = ()) -> 
     if comparison.rows_left_out:
         compared += f" Another {comparison.rows_left_out:,} lack one of the two decisions, and are left out."
     blocks: list[Block] = [Heading("Beside the current model"), Paragraph(compared), comparison_table(comparison)]
-    if comparison.limit:
-        blocks.append(Paragraph(f"For the current model: {' '.join(describe_limit(comparison.limit, rows=''))}"))
     if lacking := _lacking(comparison):
         blocks.append(Paragraph(lacking))
+    if comparison.limit:
+        verdict = " ".join(describe_limit(comparison.limit, rows=""))
+        blocks.append(Paragraph(f"The current model's verdict: {verdict}", "note"))
     return [
         *blocks,
         Paragraph(" ".join([*_how_to_read(comparison), *caveats]), "note"),
@@ -133,9 +134,12 @@ def _lacking(comparison: Comparison) -> str | None:
         lacking = "Those whom the current model refuses often lack a true outcome"
     else:
         lacking = "The newly approved have no outcomes"
-    if has_predictions:
-        return f"{lacking}, so these figures are only predictions. They come from the new model's side, and favour it."
-    return f"{lacking}, so the two models' accuracy cannot be compared."
+    if not has_predictions:
+        return f"{lacking}, so the two models' accuracy cannot be compared."
+    sentence = f"{lacking}, so these figures are only predictions."
+    if (bad_rate := comparison.everyone.gained.predicted_bad_rate) is None:
+        return sentence
+    return f"{sentence} They assume that {bad_rate:.1%} of the newly approved go bad, and it may well be more."
 
 
 def _how_to_read(comparison: Comparison) -> list[str]:

@@ -54,7 +54,7 @@ class SwapSet(Record):
     labelled_rows: int = key("The known outcomes behind `bad_rate`.")
     bad_rate: float | None = key("The share of those that were negative.")
     interval: Interval | None = key("Its 95% interval.")
-    predicted_bad_rate: float | None = key("As the new model's side predicts it, where it has probabilities.")
+    predicted_bad_rate: float | None = key("The share that is predicted to be negative, where there are probabilities.")
 
 
 @dataclass(frozen=True)

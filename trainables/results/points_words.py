@@ -95,7 +95,7 @@ def _bars(card: CardFigures, column: ColumnFigures, top: int, is_limited: bool) 
         remarks.append("The outcomes contradict that direction.")
     if is_changed:
         now, before = max(bar.value for bar in bars), max(bar.before for bar in bars)
-        change = f"It spans {now} points, and {before} without the limit."
+        change = f"It spans {_count(now, 'point')}, and {before} without the limit."
         remarks.append(change if now != before else "The limit moved some of its points.")
     elif is_limited:
         remarks.append("The limit changed nothing in it.")

@@ -25,7 +25,7 @@ from trainables.results.result import GroupCalibration, RunResult
 
 _NOTABLE_SHARE = 0.01  # of rows
 _TRY_A_SCORECARD = (
-    "It is a network, in which a worse value can raise a score. --scorecard makes a table of points, in which none can."
+    "In a network, a worse value can raise a score. --scorecard makes a table of points whose directions hold."
 )
 
 
@@ -77,7 +77,7 @@ def accuracy_sentences(result: RunResult) -> list[str]:
     accuracy, rows = result.estimate.balanced_accuracy, result.estimate.labelled_rows
     low, high = accuracy.interval
     whose = "new people"
-    if result.label_sample and result.label_sample.lacks_overlap:
+    if (result.label_sample and result.label_sample.lacks_overlap) or (result.current and result.current.predicted):
         whose = "new people like the labelled ones"
     return [
         f"Balanced accuracy on {whose}: {accuracy.value:.3f} (95% interval {low:.3f} to {high:.3f}), "
@@ -103,20 +103,25 @@ def choice_sentences(result: RunResult) -> list[str]:
     else:
         best = "expected to be the most accurate of those that safely confirm the limit"
         sentences = [f"Of {count} {kind}, the one {best} is: {name}."]
-    if result.choice and not chosen.unconstrained:
-        changed = sum(group.gained + group.lost for group in result.choice.changed)
-        rows = sum(group.rows for group in result.choice.changed)
-        cost = result.choice.expected_accuracy_cost
-        change = f"{'lose' if cost >= 0 else 'gain'} {100 * abs(cost):.1f} percentage points of accuracy"
-        sentences.append(
-            f"Against the one with {plain_name(result.alternatives[0])}, it changes {changed / max(rows, 1):.0%} of "
-            f"the decisions, and is expected to {change}."
-        )
+    sentences += cost_sentences(result)
     if inverted := sum(each.diagnosis == INVERSION for each in result.alternatives):
         sentences.append(
             f"Inversion rules out {inverted} of the {count}: they refuse those whom the plain scores rank best."
         )
     return sentences
+
+
+def cost_sentences(result: RunResult) -> list[str]:
+    """What a search's choice changed, against the first of its candidates."""
+    if not (result.choice and result.alternatives) or result.alternatives[0].chosen:
+        return []
+    changed = sum(group.gained + group.lost for group in result.choice.changed)
+    rows = sum(group.rows for group in result.choice.changed)
+    cost = round(100 * result.choice.expected_accuracy_cost, 1)
+    return [
+        f"Against the model with {plain_name(result.alternatives[0])}, it changes {changed / max(rows, 1):.1%} of the "
+        f"decisions, and is expected to {'lose' if cost >= 0 else 'gain'} {abs(cost)} percentage points of accuracy."
+    ]
 
 
 def training_warnings(config: RunConfig, diagnosis: Diagnosis) -> list[str]:
@@ -162,6 +167,11 @@ def current_warnings(comparison: Comparison | None) -> list[str]:
     warnings = []
     if (auc := comparison.auc or comparison.balanced_accuracy) and auc < 0.5 and not comparison.predicted:
         warnings.append(f"'{comparison.name}' does worse than chance on these labels. Check which way it points.")
+    if comparison.predicted and comparison.labelled_rows:
+        warnings.append(
+            f"Outcomes are known mostly for those whom '{comparison.name}' selects. The new model's accuracy, "
+            "probabilities and error rates hold only for people like them."
+        )
     left_out = comparison.rows_left_out / (comparison.rows_left_out + comparison.everyone.rows)
     if left_out >= _NOTABLE_SHARE:
         warnings.append(f"{left_out:.0%} of the rows have no '{comparison.name}'. The comparison leaves them out.")

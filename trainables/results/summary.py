@@ -3,7 +3,7 @@
 from trainables.results.comparison_words import comparison_sentences
 from trainables.results.points_words import stability_sentences
 from trainables.results.result import RunResult
-from trainables.results.sentences import accuracy_sentences, group_use_sentences
+from trainables.results.sentences import accuracy_sentences, cost_sentences, group_use_sentences
 
 _FEWEST_LABELS = 100  # of a group, below which only a gross miss could show
 
@@ -13,7 +13,7 @@ def summary_sentences(result: RunResult, group_use: str | None) -> list[str]:
     return [
         *group_use_sentences(result, group_use),
         *accuracy_sentences(result),
-        *(comparison_sentences(result.current) if result.current else ()),
+        *(comparison_sentences(result.current) if result.current else cost_sentences(result)),
         *stability_sentences(result.scorecard),
         *_calibration_sentences(result),
     ]

@@ -15,6 +15,7 @@ from trainables.errors import InputError
 from trainables.problem.prepared import prepare
 from trainables.results.comparison_words import good_enough
 from trainables.results.result import RunResult
+from trainables.results.sentences import sentences
 from trainables.training.pack import Pack
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -150,3 +151,13 @@ def test_filling_a_quota_is_not_keeping_a_limit():
     best = FRAME.assign(old=FRAME["income"] - FRAME["debt"])
     result, _ = result_with(best, limit={"select": 0.3}, current_threshold=None)
     assert (result.current.limit.overall, result.current.suffices, good_enough(result.current)) == ("met", False, None)
+
+
+def test_predictions_for_the_newly_approved_heed_what_only_the_current_score_knows():
+    def merit(frame):
+        return frame["income"] - frame["debt"]
+
+    result, ours = result_with(FRAME.assign(old=merit(FRAME)), merit(FRAME) >= 0, current_threshold=0, drop="debt")
+    gained = (ours == 1) & (merit(NEW) < 0)
+    assert result.current.everyone.gained.predicted_bad_rate == pytest.approx(1 - NEW["y"][gained].mean(), abs=0.08)
+    assert "like the labelled ones" in " ".join(sentences(result))
