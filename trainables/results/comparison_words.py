@@ -94,7 +94,8 @@ def comparison_blocks(comparison: Comparison, caveats: tuple[str, ...] = ()) -> 
 def _who_changes(comparison: Comparison) -> str:
     gained, lost = comparison.everyone.gained, comparison.everyone.lost
     moves = f"{gained.share:.1%} of people move from no to yes, and {lost.share:.1%} from yes to no"
-    sentence = f"Against the current model, {moves}."
+    selected = f"{comparison.new.selection_rate:.1%} are selected in place of {comparison.selection_rate:.1%}"
+    sentence = f"Against the current model, {moves}, so {selected}."
     if not comparison.compares_groups or comparison.ratio is None or comparison.new.ratio is None:
         return sentence
     ratios = f"from {comparison.ratio:.2f} to {comparison.new.ratio:.2f}"
@@ -129,7 +130,7 @@ def _lacking(comparison: Comparison) -> str | None:
         return None
     has_predictions = comparison.difference.balanced_accuracy is not None
     if not comparison.labelled_rows:
-        lacking = "No outcomes are known"
+        lacking = "None of the people compared has an outcome"
     elif comparison.everyone.gained.labelled_rows:
         lacking = "Those whom the current model refuses often lack a true outcome"
     else:

@@ -24,9 +24,7 @@ from trainables.results.points_words import what_it_is
 from trainables.results.result import GroupCalibration, RunResult
 
 _NOTABLE_SHARE = 0.01  # of rows
-_TRY_A_SCORECARD = (
-    "In a network, a worse value can raise a score. --scorecard makes a table of points whose directions hold."
-)
+_TRY_A_SCORECARD = "In a network, a worse value can raise a score. --scorecard makes a card whose directions hold."
 
 
 def sentences(result: RunResult) -> list[str]:

@@ -28,4 +28,4 @@ def _calibration_sentences(result: RunResult) -> list[str]:
     if not few:
         return [f"{sentence}."]
     groups = len({each.group for each in result.calibration})
-    return [f"{sentence}, but too few outcomes are known to tell much for {len(few)} of the {groups}."]
+    return [f"{sentence}, but too few outcomes are known to tell much for {len(few)} of the {groups} groups."]
