@@ -65,6 +65,11 @@ def million(folder: Path) -> Figures:
     yield Figure("run --max-dp --export, seconds", run.seconds)
     yield Figure("its worker's MB", run.worker_megabytes)
     yield Figure("its driver's MB", run.driver_megabytes)
+    card = measure.opda(
+        "run", "--data", "people.csv", *OWN_DATA, "--max-dp", 0.05, "--scorecard", "--export", "card", folder=folder
+    )
+    yield Figure("with --scorecard, seconds", card.seconds)
+    yield Figure("that worker's MB", card.worker_megabytes)
 
 
 def memory(folder: Path) -> Figures:

@@ -40,6 +40,7 @@ class CardFigures(Record):
     columns: tuple[ColumnFigures, ...] = key("Its columns, the strongest first.")
     turned: tuple[TurnedOrder, ...] = key("What the limit turned round, the largest change first.")
     contradicted: tuple[str, ...] = key("Columns whose declared direction the labels clearly contradict.")
+    magnified: tuple[str, ...] = key("Columns that the limit made over three times as strong.", default=())
     adjusts: str | None = optional_key("With --current: the score that stays in the model.")
 
 

@@ -4,6 +4,7 @@ from itertools import permutations
 
 import numpy as np
 
+from trainables.data.table import Array
 from trainables.errors import listing
 from trainables.model.calibration import UNCHANGED
 from trainables.model.points import Card, Characteristic
@@ -12,6 +13,9 @@ from trainables.scorecard.design import Design
 from trainables.scorecard.fitting import fit
 from trainables.scorecard.path import Path
 
+_MAGNIFIED = 3
+_NOTABLE_SPREAD = 0.2  # of the points that double the odds
+
 
 def figures_of(path: Path) -> ScorecardFigures:
     model, settings = path.conclusion.model, path.rounder.drafts.settings
@@ -19,14 +23,20 @@ def figures_of(path: Path) -> ScorecardFigures:
     passing = model.scorecard.passing_points(model.rule.cutoffs)
     cards = []
     for label, (design, card) in enumerate(zip(path.rounder.designs, model.scorecard.cards, strict=True)):
-        columns = _columns(path, label, design, card)
+        turned, magnified = [], []
+        if path.search:
+            before, rows = _without_the_limit(path, label, design), design.bin_totals(design.taught.weights)
+            for now, earlier, of_bins in zip(card.characteristics, before.characteristics, rows, strict=True):
+                turned += _turned_in(now, earlier.points, np.flatnonzero(of_bins).tolist())
+                magnified += [now.bins.column] * _is_magnified(now, earlier, of_bins, settings.to_double)
         cards.append(
             CardFigures(
                 label=model.labels[label].name,
                 base=card.base,
                 passing_points=float(passing[label]),
-                columns=columns,
-                turned=_turned(path, design, card, columns),
+                columns=_columns(path, label, design, card),
+                turned=tuple(sorted(turned, key=lambda each: -each.before - each.after)),
+                magnified=tuple(magnified),
                 contradicted=path.rounder.drafts.contradicted[label],
                 adjusts=card.slope.column if card.slope else None,
             )
@@ -50,6 +60,11 @@ def card_warnings(figures: ScorecardFigures) -> list[str]:
                 f"The limit turned the order of some bins round, in {listing(map(repr, columns))}. "
                 "The card lists them: check that you could defend each."
             )
+        if card.magnified:
+            warnings.append(
+                f"The limit made {listing(map(repr, card.magnified))} over {_MAGNIFIED} times as strong as it is "
+                "without one, so it stands in for the group. If you could not defend that, leave it out with --drop."
+            )
     return warnings
 
 
@@ -67,19 +82,20 @@ def _columns(path: Path, label: int, design: Design, card: Card) -> tuple[Column
     return tuple(columns)
 
 
-def _turned(path: Path, design: Design, card: Card, columns: tuple[ColumnFigures, ...]) -> tuple[TurnedOrder, ...]:
-    """Adjustments start at nothing, so their order is held against that of a card without the score."""
-    if not (path.conclusion.config.limit and path.conclusion.config.limit.bounds):
-        return ()
-    before = [tuple(each.unconstrained_points for each in column.bins) for column in columns]
-    if card.slope:
-        alone = Design(design.taught, design.shapes)
-        plain = alone.card(fit(alone), UNCHANGED, path.rounder.drafts.scale)
-        before = [each.points for each in plain.characteristics]
-    turned = []
-    for now, earlier, rows in zip(card.characteristics, before, design.bin_totals(design.taught.weights), strict=True):
-        turned += _turned_in(now, earlier, np.flatnonzero(rows).tolist())
-    return tuple(sorted(turned, key=lambda each: -each.before - each.after))
+def _without_the_limit(path: Path, label: int, design: Design) -> Card:
+    """Adjustments start at nothing, so they are held against a card with the same bins, and without the score."""
+    if design.slope is None:
+        return path.rounder.unconstrained.scorecard.cards[label]
+    alone = Design(design.taught, design.shapes)
+    return alone.card(fit(alone), UNCHANGED, path.rounder.drafts.scale)
+
+
+def _is_magnified(now: Characteristic, earlier: Characteristic, rows: Array, to_double: float) -> bool:
+    def spread(each: Characteristic) -> float:
+        points = np.array(each.points)
+        return float(np.sqrt(np.average((points - np.average(points, weights=rows)) ** 2, weights=rows)))
+
+    return spread(now) >= max(_MAGNIFIED * spread(earlier), _NOTABLE_SPREAD * to_double)
 
 
 def _turned_in(now: Characteristic, earlier: tuple[int, ...], occupied: list[int]) -> list[TurnedOrder]:

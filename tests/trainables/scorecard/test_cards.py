@@ -172,6 +172,14 @@ def test_categories_that_a_limit_turns_round_are_listed():
     assert (turn.raised, turn.lowered) == ("nurse", "mason") and "'job'" in said
 
 
+def test_a_weak_column_that_a_limit_blows_up_is_named():
+    frame = people(9000)
+    frame["y"] = frame["y"].mask((frame["height"] > 1.5) & (np.arange(9000) % 12 == 0), 0)
+    model, said = fitted(frame, 6000, max_dp=0.05, falling="height")
+    assert model.scorecard_.cards[0].magnified == ("height",) and "stands in for the group" in said
+    assert "stands in" not in fitted(frame, 6000, max_dp=0.05, rising="height")[1]
+
+
 def test_it_says_so_where_no_useful_card_keeps_the_limit():
     frame = people(6000)
     frame["income"] += 2 * (frame["sex"] == "M")

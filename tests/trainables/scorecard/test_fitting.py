@@ -76,6 +76,13 @@ def test_the_pull_has_the_slope_that_it_claims(limit):
     assert pull(moved)[1] == pytest.approx(approx_fprime(moved, lambda each: pull(each)[0], 1e-7), abs=1e-5)
 
 
+def test_where_most_outcomes_are_good_the_best_still_cost_far_more_to_refuse_than_the_middling():
+    logits = np.linspace(1, 5, 100)
+    rows = Taught(ENCODER, np.zeros((100, 2)), 1 / (1 + np.exp(-logits)), np.ones(100))
+    worth = SmoothRates.of(rows, np.ones((100, 2)), Pairs.of_all(2), Limit(max_dp=0.1).bounds, logits, 2.2).worth
+    assert worth[0] < 0 < 5 * worth[70] < worth[85]
+
+
 def test_edges_are_round_and_leave_no_bin_nearly_empty():
     incomes = np.random.default_rng(0).lognormal(10.7, 0.5, 5000).round(2)
     edges = edges_of(incomes)
