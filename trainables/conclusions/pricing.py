@@ -36,7 +36,7 @@ class Pricer:
             inferred = infer_groups(problem, config.seed)
             self._unpriced, unseen = replace(self._unpriced, group_layers=inferred.layers), inferred.unseen
 
-        was_steered = config.decision.blind and config.penalises_under_a_limit and problem.held_out is not None
+        was_steered = config.decision.blind and problem.held_out is not None
         most = MOST_STEERED_ROWS if was_steered else MOST_PRICED_ROWS
         self.drawn = draw_rows(scorer, unseen, limit, most, config.seed)
         self._scored = self._scored_sample()

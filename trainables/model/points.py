@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -65,10 +66,13 @@ class Bins:
         return np.asarray(bins)
 
     def _of_words(self, positions: Array, spellings: tuple[str, ...]) -> Array:
-        groups = enumerate(self.categories or (), self.first_category)
-        bin_of, other = {word: place for place, words in groups for word in words}, len(self) - 2
+        bin_of, other = self._bin_of_word, len(self) - 2
         bins = np.array([*(bin_of.get(word, other) for word in spellings), other])
         return np.asarray(bins[positions.astype(np.intp)])
+
+    @cached_property
+    def _bin_of_word(self) -> dict[str, int]:
+        return {word: place for place, words in enumerate(self.categories or (), self.first_category) for word in words}
 
     def _range_titles(self) -> list[str]:
         if not self.edges:

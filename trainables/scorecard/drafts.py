@@ -27,6 +27,7 @@ _FEWEST_ROWS = 4_000
 class Drafts:
     problem: Problem  # its features are the columns of the cards
     settings: ScorecardSettings
+    rows: Array  # those whose soft labels the cards learn
     shapes: tuple[tuple[Shape, ...], ...]  # for each label
     slope: Slope | None
     declared: dict[str, Direction]
@@ -37,13 +38,10 @@ class Drafts:
     def scale(self) -> PointScale:
         return scale_of(self.settings)
 
-    @property
-    def rows(self) -> Array:
-        return _taught_rows(self.problem, _MOST_ROWS)
-
     def designs(self) -> list[Design]:
-        rows = self.rows
-        return [Design(_taught(self.problem, rows, at), shapes, self.slope) for at, shapes in enumerate(self.shapes)]
+        return [
+            Design(_taught(self.problem, self.rows, at), shapes, self.slope) for at, shapes in enumerate(self.shapes)
+        ]
 
     def with_shapes(self, shapes: tuple[tuple[Shape, ...], ...]) -> "Drafts":
         kept = {shape.bins.column for of_label in shapes for shape in of_label}
@@ -64,7 +62,9 @@ def make_drafts(problem: Problem, config: RunConfig, settings: ScorecardSettings
     declared = declared_directions(problem.table, settings)
     features = problem.table.columns
     problem, slope = with_current_score(problem)
-    rows = _taught_rows(problem, int(np.clip(_MOST_CELLS // len(features), _FEWEST_ROWS, _MOST_ROWS)))
+    assert problem.soft_labels  # a scorecard's backbone is the blend
+    shuffled = np.random.default_rng([config.seed, 11]).permutation(problem.soft_labels.rows)[:_MOST_ROWS]
+    rows = np.sort(shuffled[: max(_MOST_CELLS // len(features), _FEWEST_ROWS)])
     columns = fine_bins(problem.encoder, problem.table.cells[rows], config.data.min_category_rows)
     columns = [bins for bins in columns if not slope or bins.column != slope.column]
 
@@ -75,7 +75,7 @@ def make_drafts(problem: Problem, config: RunConfig, settings: ScorecardSettings
         shapes.append(tuple(found))
         contradicted.append(_contradicted(problem, label, found, columns, declared))
     left_out = {each.name: "is a date or a time" for each in features if each.kind in ("date", "time")}
-    drafts = Drafts(problem, settings, (), slope, declared, tuple(contradicted), left_out)
+    drafts = Drafts(problem, settings, np.sort(shuffled), (), slope, declared, tuple(contradicted), left_out)
     return drafts.with_shapes(tuple(shapes))
 
 
@@ -89,12 +89,6 @@ def _contradicted(
     rows = rows[problem.table.targets[rows, label] != UNLABELLED][:_MOST_ROWS]
     labelled = _rows_as_taught(problem, rows, problem.table.targets[rows, label].astype(float))
     return tuple(bins.column for bins in directed if contradicts(labelled, shapes, bins, declared[bins.column]))
-
-
-def _taught_rows(problem: Problem, most: int) -> Array:
-    assert problem.soft_labels  # a scorecard's backbone is the blend
-    rows = problem.soft_labels.rows
-    return rows[np.linspace(0, len(rows) - 1, min(len(rows), most)).astype(int)]
 
 
 def _taught(problem: Problem, rows: Array, label: int) -> Taught:

@@ -18,6 +18,9 @@ from trainables.scorecard.figures import card_warnings, figures_of
 from trainables.scorecard.path import walk
 
 _OTHER_SEED = 7919  # is added to the run's, so that neighbouring runs do not share it
+# Beyond both, a second teacher would double a run's time. The other seed then draws other rows from the same one.
+_LARGE_POOL = 100_000
+_MANY_LABELS = 5_000
 _MOST_COMPARED_ROWS = 50_000
 
 
@@ -45,7 +48,9 @@ def finish_scorecards(problem: Problem, configs: Sequence[RunConfig], cores: int
     """The runs differ only in their limit, and so share their teachers."""
     other_seed = (configs[0].seed + _OTHER_SEED) % 2**32
     taught = with_soft_labels(problem, configs[0], cores=cores)
-    taught_again = with_soft_labels(problem, replace(configs[0], seed=other_seed), cores=cores)
+    taught_again = taught
+    if len(problem.pool) <= _LARGE_POOL or len(problem.split.labelled) <= _MANY_LABELS:
+        taught_again = with_soft_labels(problem, replace(configs[0], seed=other_seed), cores=cores)
     outcomes = []
     for config in configs:
         again = walk(taught_again, replace(config, seed=other_seed)).conclusion

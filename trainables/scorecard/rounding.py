@@ -11,7 +11,7 @@ from trainables.limits.sample import Scored
 from trainables.limits.setting import set_rule
 from trainables.model.layers import logit, sigmoid
 from trainables.model.points import Scorecard
-from trainables.problem.samples import MOST_PRICED_ROWS, DrawnRows, draw_rows
+from trainables.problem.samples import MOST_PRICED_ROWS, MOST_STEERED_ROWS, DrawnRows, draw_rows
 from trainables.problem.scoring import Scorer
 from trainables.scorecard.drafts import Drafts
 from trainables.scorecard.fitting import calibration_of, fit
@@ -31,6 +31,7 @@ class Rounder:
     def __init__(self, drafts: Drafts, config: RunConfig) -> None:
         self.drafts, self.config, self.designs = drafts, config, drafts.designs()
         self._plain_parameters = tuple(fit(design) for design in self.designs)
+        self._latest: tuple[Rounded, Array] | None = None  # one card is measured against several aims in a row
 
     @property
     def cutoff_is_given(self) -> bool:
@@ -65,7 +66,8 @@ class Rounder:
         """The very rows that will judge the card."""
         problem, limit = self.drafts.problem, self.config.limit
         assert limit
-        return draw_rows(self._plain_scorer, problem.unseen, limit, MOST_PRICED_ROWS, self.config.seed)
+        most = MOST_PRICED_ROWS if problem.held_out is None else MOST_STEERED_ROWS
+        return draw_rows(self._plain_scorer, problem.unseen, limit, most, self.config.seed)
 
     def rounded(self, parameters: tuple[Array, ...], centres: Array) -> Rounded:
         scorecard, stretches, shifts = self._calibrated(parameters)
@@ -80,7 +82,10 @@ class Rounder:
 
     def decisions(self, rounded: Rounded) -> Array:
         """For the drawn rows, and then any labelled ones."""
-        return np.asarray(self.drawn.scores(self.scorer(rounded.scorecard, rounded.cutoffs)) >= rounded.cutoffs)
+        if self._latest is None or self._latest[0] is not rounded:
+            scores = self.drawn.scores(self.scorer(rounded.scorecard, rounded.cutoffs))
+            self._latest = rounded, scores >= rounded.cutoffs
+        return self._latest[1]
 
     @cached_property
     def _plain_scorer(self) -> Scorer:
