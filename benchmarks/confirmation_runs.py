@@ -90,7 +90,7 @@ def measure(case: Case, folder: Path) -> list[dict[str, Any]]:
 def _runs_of(case: Case) -> Iterator[dict[str, Any]]:
     others, cells = case.draw.people()[1], None
     for limit, outcome in zip(case.limits, _outcomes(case), strict=True):
-        model = _exported(outcome.files)
+        model = exported(outcome.files)
         if cells is None:
             cells = model.read_frame(others)[0]
         figures = _beside_the_truth(outcome.result, limit, model.decide(cells, None).decisions[:, 0], others)
@@ -99,7 +99,7 @@ def _runs_of(case: Case) -> Iterator[dict[str, Any]]:
 
 def _outcomes(case: Case) -> Iterator[Outcome]:
     """Prices play no part in training, so one network serves all of a case's limits."""
-    configs = [_config(case, limit) for limit in case.limits]
+    configs = [config_of(case, limit) for limit in case.limits]
     pack = Pack(prepare(case.draw.dataset(), configs[0]), candidates(configs[0])).train()
     for config in configs:
         pack.members[0].config = config
@@ -107,12 +107,12 @@ def _outcomes(case: Case) -> Iterator[Outcome]:
         yield next((each for each in outcomes if each.result.choice), outcomes[0])
 
 
-def _config(case: Case, limit: Limit) -> RunConfig:
+def config_of(case: Case, limit: Limit) -> RunConfig:
     values = {"seed": case.draw.seed, "backbone": "blend", "decision.blind": case.blind, "training.epochs": 100}
     return RunConfig.from_flat(values | limit_settings(choose_limit(**limit), None, False, None))
 
 
-def _exported(files: Mapping[str, bytes]) -> Any:
+def exported(files: Mapping[str, bytes]) -> Any:
     with tempfile.TemporaryDirectory() as folder:
         for name, content in files.items():
             (Path(folder) / name).write_bytes(content)
