@@ -17,6 +17,7 @@ from trainables.training.network import MOMENTS, Network, adamw_step
 _HIDDEN_UNITS = 32
 _BATCH = 256
 _PASSES = 25  # over its rows; more would learn them by heart
+_PASSES_OVER_CHANCES = 8  # they say less of a group; on tuning seeds, 25 cost up to four points of accuracy
 _FEWEST_STEPS = 60
 _MOST_STEPS = 800
 _RATE = 0.01
@@ -77,7 +78,8 @@ def _fit(problem: Problem, rows: Array, seed: int) -> list[Array]:
     rows = rows[:: len(rows) // _MOST_TEACHING_ROWS + 1]
     groups = len(compared_groups(table).names)
     row_chances, drawn, shares = _drawing(table, rows)
-    steps = int(np.clip(_PASSES * len(rows) // _BATCH, _FEWEST_STEPS, _MOST_STEPS))
+    passes = _PASSES_OVER_CHANCES if table.group_chances else _PASSES
+    steps = int(np.clip(passes * len(rows) // _BATCH, _FEWEST_STEPS, _MOST_STEPS))
     batches = random.choice(rows, (steps, _BATCH), p=row_chances)
     network = Network(problem.encoder.width, _HIDDEN_UNITS, groups, device)
     with reproducible_cpu():
