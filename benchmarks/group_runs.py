@@ -154,10 +154,10 @@ def _audits(
     truth = rates.min() / rates.max()
     for _ in range(_AUDITS):
         rows = people.sample(ROWS, replace=True, random_state=random, ignore_index=True)
-        (race,) = audit(rows, decision="decision", **_FOUR_FIFTHS, **roles).limit.attributes
-        likeliest = audit(rows, decision="decision", sensitive="likeliest", **_FOUR_FIFTHS).limit
-        for way, found in ((BOTH, race), (LIKELIEST, likeliest), (WEIGHTED, race.weighted)):
-            confirmed = found.interval[0]
+        (race,) = audit(rows, decision="decision", min_ratio=0.8, **roles)["limit"]["attributes"]
+        likeliest = audit(rows, decision="decision", min_ratio=0.8, sensitive="likeliest")["limit"]
+        for way, found in ((BOTH, race), (LIKELIEST, likeliest), (WEIGHTED, race["weighted"])):
+            confirmed = found["interval"][0]
             yield {"way": way, "met": bool(confirmed >= truth - ROOM), "excess": confirmed - truth, "truth": truth}
 
 

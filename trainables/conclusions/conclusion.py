@@ -34,7 +34,7 @@ from trainables.results.diagnosis import Diagnosis
 from trainables.results.metrics import evaluate
 from trainables.results.predictions import Predictions, Unseen
 from trainables.results.result import Estimates, Metrics
-from trainables.results.sentences import training_warnings
+from trainables.results.sentences import decision_warnings, training_warnings
 from trainables.training.member import Member
 from trainables.training.pack import Pack
 
@@ -67,6 +67,11 @@ class Conclusion:
     def tallies(self, predictions: Predictions) -> list[Tally]:
         table = self.problem.table
         return predictions.tallies([label.name for label in table.labels], table.groups.names)
+
+    def decision_warnings(self, tallies: Sequence[Tally], part: str) -> list[str]:
+        """Nothing is asked of intersections that `--separately` took apart, so small ones need no warning."""
+        fewest = 0 if self.problem.table.group_options.separately else self.config.data.small_group_rows
+        return decision_warnings(tallies, fewest, part, self.config.limit)
 
     def chance_reports(self) -> tuple[ChanceReport, ...]:
         """On the rows that a verdict rests on. Without one, on all rows whose groups the model cannot know by heart."""

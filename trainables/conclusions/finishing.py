@@ -22,7 +22,7 @@ from trainables.results.metrics import constant_predictor
 from trainables.results.outcome import Outcome
 from trainables.results.predictions import Predictions
 from trainables.results.result import RESULT_FORMAT, DataSummary, RunResult
-from trainables.results.sentences import calibration_warnings, current_warnings, decision_warnings
+from trainables.results.sentences import calibration_warnings, current_warnings
 from trainables.training.pack import Pack
 
 
@@ -44,7 +44,7 @@ def finish(pack: Pack, index: int) -> Outcome:
 
 def result_of(conclusion: Conclusion, kept_epoch: int) -> RunResult:
     config, problem, pricer = conclusion.config, conclusion.problem, conclusion.pricer
-    table, small_group_rows = problem.table, config.data.small_group_rows
+    table = problem.table
     test = conclusion.predictions(problem.split.test)
     tallies = conclusion.tallies(test)
     verdict, chances = _limit_verdict(conclusion, test), conclusion.chance_reports()
@@ -53,7 +53,7 @@ def result_of(conclusion: Conclusion, kept_epoch: int) -> RunResult:
     calibration, current = check_calibration(table, unseen), beside_current(conclusion, unseen, verdict)
     warnings = [
         *conclusion.warnings,
-        *decision_warnings(tallies, small_group_rows, "test", config.limit),
+        *conclusion.decision_warnings(tallies, "test"),
         *calibration_warnings(calibration),
         *current_warnings(current),
         *(text for each in chances for text in each.warnings()),

@@ -42,7 +42,7 @@ from trainables.problem.teaching import with_soft_labels
 from trainables.results.calibration import check_calibration
 from trainables.results.comparison_words import good_enough
 from trainables.results.diagnosis import EXPLANATIONS
-from trainables.results.sentences import calibration_warnings, current_warnings, decision_warnings
+from trainables.results.sentences import calibration_warnings, current_warnings
 from trainables.scorecard.making import make_scorecard
 from trainables.training.pack import Pack
 
@@ -407,12 +407,12 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
 
     def _judge(self, conclusion: Conclusion) -> list[str]:
         """There are no test rows, so the training rows give the counted figures. Returns the warnings."""
-        limit, small_group_rows = conclusion.config.limit, conclusion.config.data.small_group_rows
+        small_group_rows = conclusion.config.data.small_group_rows
         table, rows = conclusion.problem.table, conclusion.problem.split.train
         counted = count_rows(table, rows, conclusion.predictions(rows))
         warnings = []
         if table.groups.columns or table.group_chances:
-            warnings += decision_warnings(counted.tallies, small_group_rows, "training", limit)
+            warnings += conclusion.decision_warnings(counted.tallies, "training")
         if table.group_chances:
             self.group_chances_ = list(conclusion.chance_reports())
             warnings += [text for each in self.group_chances_ for text in each.warnings()]

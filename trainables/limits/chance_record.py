@@ -6,6 +6,9 @@ from trainables.counts.intervals import Interval
 from trainables.errors import listing
 from trainables.records import Record, key, optional_key
 
+_ENOUGH_ROWS = 200
+_WIDEST_INTERVAL = 0.7
+
 
 @dataclass(frozen=True)
 class EstimatedRate(Record):
@@ -27,6 +30,12 @@ class GroupByChances(Record):
     rows: float = key("How many people it is expected to hold, unweighted.")
     weighted: EstimatedRate = key("With each row weighted by its chance. This draws the groups together.")
     regression: EstimatedRate = key("From the regression of the decisions on the chances.")
+
+    @property
+    def is_untold(self) -> bool:
+        """Whether the regression says next to nothing of it, although it has people enough."""
+        low, high = self.regression.interval
+        return self.rows >= _ENOUGH_ROWS and high - low > _WIDEST_INTERVAL
 
 
 @dataclass(frozen=True)
@@ -77,11 +86,20 @@ class ChanceReport(Record):
         if self.check is None:
             return f"No row has both a true '{self.name}' and its chances, so the assumption could not be checked."
         checked = f"The chances of '{self.name}' were checked on {self.check.rows:,} rows whose true group is known"
-        if self.warnings():
+        if self._failures():
             return f"{checked}, and failed."
         return f"{checked}. Neither their calibration nor the assumption is clearly off there."
 
     def warnings(self) -> list[str]:
+        warnings = []
+        if untold := dict.fromkeys(repr(group.name) for group in self.groups if group.is_untold):
+            warnings.append(
+                f"The chances of '{self.name}' vary too little to tell {listing(untold)} from the other groups, so no "
+                "limit can be confirmed. Merge such columns, or use sharper chances."
+            )
+        return [*warnings, *self._failures()]
+
+    def _failures(self) -> list[str]:
         if self.check is None:
             return []
         where, warnings = f"On the {self.check.rows:,} rows whose true group is known", []

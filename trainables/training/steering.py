@@ -30,6 +30,7 @@ from trainables.training.penalties import DecisionPenalty
 _WITHOUT_A_LIMIT = Limit(max_dp=0.05, margin=0)
 # The best of many epochs is partly the luckiest on these rows, so steering aims this much further inside.
 _EXTRA_MARGIN = 0.5
+_MOST_SHARED_ROWS = 50_000
 _NEAR_PARITY = 0.25  # standard errors; training cannot hit parity exactly, as prices can
 
 
@@ -101,6 +102,8 @@ class Steering:
     @cached_property
     def _shares(self) -> Shares:
         table, rows = self.problem.table, self._rows
+        if not compared_groups(table).is_plain:  # their shares are a full matrix
+            rows = rows[:: len(rows) // _MOST_SHARED_ROWS + 1]
         weights = relative_weights(table.weights, rows)
         return Shares(table, rows, np.ones(len(rows)) if weights is None else weights)
 

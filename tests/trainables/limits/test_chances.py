@@ -104,8 +104,9 @@ def test_groups_that_are_sure_after_all_get_the_plain_verdict(by):
 
 def test_chances_that_never_vary_confirm_nothing():
     random = np.random.default_rng(5)
-    found = judged(np.tile([0.7, 0.3], (50_000, 1)), random.random(50_000) < 0.5)
-    assert found.verdict == "undetermined"
+    chances, decisions = np.tile([0.7, 0.3], (50_000, 1)), random.random(50_000) < 0.5
+    assert judged(chances, decisions).verdict == "undetermined"
+    assert "vary too little" in counted(chances, decisions).report().warnings()[0]
 
 
 def test_a_few_rows_of_unknown_group_do_not_spoil_the_known_ones():
