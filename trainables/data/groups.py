@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
+from trainables.data.bands import Bands
 from trainables.data.table import NO_GROUP, Array, Groups
 from trainables.errors import InputError
 from trainables.files.text import distinct, match_keys
@@ -59,6 +60,24 @@ def _refuse_too_many(columns: Sequence[str], groups: int, separately: bool) -> N
             f"{' × '.join(columns)} makes {groups:,} groups, and the limit is {most:,}. "
             f"Merge values, or use fewer sensitive columns{or_apart}."
         )
+
+
+def with_bands_rising(groups: Groups, codes: Array, bands: Sequence[Bands]) -> tuple[Groups, Array]:
+    """Groups are sorted by their names, and 'under 25' would come last."""
+    names = {each.column: (*each.names, "") for each in bands}
+
+    def rank(key: tuple[str, ...]) -> list[object]:
+        values = zip(groups.columns, key, strict=True)
+        return [names[column].index(value) if column in names else (not value, value) for column, value in values]
+
+    order = sorted(range(len(groups.keys)), key=lambda code: rank(groups.keys[code]))
+    rising = Groups(
+        columns=groups.columns,
+        keys=tuple(groups.keys[code] for code in order),
+        names=tuple(groups.names[code] for code in order),
+        apart=tuple(with_bands_rising(own, codes[:0], bands)[0] for own in groups.apart),
+    )
+    return rising, np.append(np.argsort(order), NO_GROUP)[codes].astype(codes.dtype)
 
 
 def name_apart(attribute: str, group: str) -> str:

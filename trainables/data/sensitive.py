@@ -8,7 +8,7 @@ import pandas as pd
 
 from trainables.data.chances import ChanceColumns
 from trainables.data.group_options import NO_GROUP_OPTIONS, GroupOptions
-from trainables.data.groups import MAX_GROUPS, read_groups, read_groups_apart
+from trainables.data.groups import MAX_GROUPS, read_groups, read_groups_apart, with_bands_rising
 from trainables.data.table import NO_GROUP, Array, Groups, RowChances
 from trainables.errors import InputError, listing
 from trainables.files.text import name_key
@@ -38,6 +38,7 @@ def read_sensitive(
     groups, codes = ONE_GROUP, np.zeros(len(frame), np.int16)
     if len(sure.columns):
         groups, codes = (read_groups_apart if options.separately else read_groups)(sure, categorical)
+        groups, codes = with_bands_rising(groups, codes, options.bands)
         for own in groups.apart or [groups]:
             _refuse_one_group(own)
     for bands in options.bands:

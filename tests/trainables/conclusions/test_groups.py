@@ -107,7 +107,8 @@ def test_a_person_of_unknown_race_counts_for_sex_and_pays_its_price_alone(tmp_pa
 
 def test_bands_make_groups_and_leave_the_number_a_feature():
     dataset = make_dataset(GIVEN[[*FEATURES, "age", "y"]], "y", bands="age=30,62")
-    assert set(dataset.groups.names) == {"under 30", "30 to under 62", "62 and over"}
+    assert dataset.groups.names == ("under 30", "30 to under 62", "62 and over")
+    assert (dataset.group_codes == np.digitize(GIVEN.age, [30, 62])).all()
     assert {column.name: column.kind for column in dataset.columns}["age"] == "number"
     with pytest.raises(InputError, match="bands="):
         make_dataset(GIVEN[[*FEATURES, "age", "y"]], "y", "age")
