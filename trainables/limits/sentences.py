@@ -123,7 +123,8 @@ def _notes(part: LimitVerdict, rows: str, alone: bool) -> list[str]:
     if found := part.intersection:
         notes.append(
             f"The limit was not asked of the intersections, and '{found.lowest}' is clearly beyond it: beside "
-            f"'{found.highest}', the {part.bound.kind.measure} is {_with_interval(found, part.limit)}."
+            f"'{found.highest}', the {part.bound.kind.measure} on '{found.label}' is "
+            f"{_with_interval(found, part.limit)}."
         )
     return [*notes, *(part.caveats or ())]
 
