@@ -20,13 +20,13 @@ from threadpoolctl import threadpool_limits
 from benchmarks.public_tables import mortgages
 from benchmarks.results_page import Rows, add_update_option, publish
 from opda_cli import audit, load_model, make_dataset
-from trainables.candidates import candidates
 from trainables.conclusions.finishing import finish_all
 from trainables.config import RunConfig, limit_settings
 from trainables.data.table import Array
 from trainables.limits.kinds import choose_limit
 from trainables.model.trained import Model
 from trainables.problem.prepared import prepare
+from trainables.scorecard.making import finish_scorecards
 from trainables.training.pack import Pack
 
 TRAINING_ROWS, MONTH_ROWS = 20_000, 5_000
@@ -39,12 +39,21 @@ _SENSITIVE = ["race", "sex"]
 class Case:
     labels: int
     of_the_approved: bool = False  # only loans that an earlier model approved can have a label
+    scorecard: bool = False
 
     def __str__(self) -> str:
-        return f"{self.labels:,}" + (", of approved loans" if self.of_the_approved else "")
+        return f"{self.labels:,}" + (", of approved loans" * self.of_the_approved) + ", scorecard" * self.scorecard
 
 
-CASES = (Case(300), Case(1_000), Case(3_000), Case(TRAINING_ROWS), Case(10_000, of_the_approved=True))
+CASES = (
+    Case(300),
+    Case(1_000),
+    Case(3_000),
+    Case(TRAINING_ROWS),
+    Case(10_000, of_the_approved=True),
+    Case(3_000, scorecard=True),
+    Case(TRAINING_ROWS, scorecard=True),
+)
 
 
 @cache
@@ -62,10 +71,11 @@ def _trained(case: Case, rows: Array, seed: int) -> Model:
     eligible = rows[risks[rows] <= np.quantile(risks, _FORMERLY_APPROVED)] if case.of_the_approved else rows
     frame = loans.iloc[rows]
     frame = frame.assign(good=frame["good"].where(frame.index.isin(eligible[: case.labels])))
-    values = {"seed": seed, "backbone": "blend", "training.epochs": 100}
+    values = {"seed": seed, "backbone": "blend"}
+    values |= {"network.name": "scorecard", "decision.blind": True} if case.scorecard else {"training.epochs": 100}
     config = RunConfig.from_flat(values | limit_settings(choose_limit(min_ratio=_MIN_RATIO), None, False, None))
-    outcomes = finish_all(Pack(prepare(make_dataset(frame, "good", _SENSITIVE), config), candidates(config)).train())
-    outcome = next((each for each in outcomes if each.result.choice), outcomes[0])
+    problem = prepare(make_dataset(frame, "good", _SENSITIVE), config)
+    (outcome,) = finish_scorecards(problem, [config]) if case.scorecard else finish_all(Pack(problem, [config]).train())
     with tempfile.TemporaryDirectory() as folder:
         for name, content in outcome.files.items():
             (Path(folder) / name).write_bytes(content)

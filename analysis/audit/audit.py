@@ -237,6 +237,7 @@ def _audit(source: AuditRows, question: Question) -> Audit:
             *on_current,
             *notices.void_warnings(void),
             *notices.chance_warnings(chances),
+            *notices.alarm_warnings(question, monitored.outcomes),
             *_warnings(question, columns, source, stream, whole),
         ),
     )

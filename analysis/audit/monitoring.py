@@ -8,7 +8,6 @@ import numpy as np
 from analysis.audit.comparing import Comparison
 from analysis.audit.drift import Drift, DriftMeter, ScoreDistribution
 from analysis.audit.outcome_checks import Outcomes
-from analysis.audit.outcomes import refused_look_filled_in, why_error_rates_are_void
 from analysis.audit.spool import Spool
 from analysis.audit.strata import Within
 from trainables.data.table import Array
@@ -31,15 +30,14 @@ def monitor(
     from analysis.audit.outcome_meter import OutcomeMeter  # an audit without a model starts sooner without it
 
     groupings = [grouping for grouping, _ in whole.of_first_label()]
-    counted, tallies = groupings[0].counted, whole.finest[0].tallies
-    is_a_sample = why_error_rates_are_void(tallies, recorded=False) is None
+    counted = groupings[0].counted
     outcome_meter = None
     if model.calibration is not None and (counted.targets >= 0).any():
-        outcome_meter = OutcomeMeter(model, groupings, spool, selected_only=refused_look_filled_in(tallies))
+        outcome_meter = OutcomeMeter(model, groupings, whole.finest[0].tallies, spool)
 
     def found_in(cells: Array, stratum: str | None, strata: int) -> Monitored:
         drift, scores = meter.result(counted, cells, stratum, strata) if meter else (None, None)
-        outcomes = outcome_meter.outcomes(cells, strata, is_a_sample) if outcome_meter else None
+        outcomes = outcome_meter.outcomes(cells, strata) if outcome_meter else None
         return Monitored(drift, scores, outcomes)
 
     overall = found_in(np.ones(len(counted.targets), bool), None, 1)

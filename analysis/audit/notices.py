@@ -10,7 +10,8 @@ import pandas as pd
 
 from analysis.audit.attributes import alone
 from analysis.audit.counting import Counted
-from analysis.audit.question import Columns, Question
+from analysis.audit.outcome_checks import Outcomes
+from analysis.audit.question import OUTCOMES, Columns, Question
 from analysis.audit.rows import AuditRows
 from analysis.audit.spool import Spool
 from trainables.counts.breakdown import Breakdown
@@ -18,7 +19,7 @@ from trainables.counts.intervals import Proportion
 from trainables.counts.significance import standard_deviations
 from trainables.counts.tallies import total_of
 from trainables.data.missing import Marker, MissingValues
-from trainables.data.rarity import rounded
+from trainables.data.rarity import FEWEST_PEOPLE, rounded
 from trainables.data.weights import Flag, could_be_weights, weight_like_names
 from trainables.errors import listing
 from trainables.files.text import distinct, name_key
@@ -158,6 +159,12 @@ def current_warnings(question: Question, current: Comparison) -> list[str]:
         f"--current '{current.name}' does worse than chance, so it may point the wrong way. If it is a score, {fix}. "
         f"If it holds decisions, name their yes, as in --current '{current.name}=VALUE'. Or check the label's yes."
     ]
+
+
+def alarm_warnings(question: Question, outcomes: Outcomes | None) -> list[str]:
+    if OUTCOMES in question.fail_on and outcomes is None:
+        return [f"Fewer than {FEWEST_PEOPLE} people have an outcome yet, so --fail-on outcomes had nothing to check."]
+    return []
 
 
 def chance_warnings(reports: Sequence[ChanceReport] | None) -> list[str]:

@@ -19,10 +19,11 @@ from analysis.audit.outcome_checks import (
     check_auc,
     judged,
 )
+from analysis.audit.outcomes import refused_look_filled_in, why_error_rates_are_void
 from analysis.audit.spool import Spool
 from analysis.audit.tape import PROBABILITY, SCORE
 from trainables.counts.intervals import Proportion, wilson
-from trainables.counts.tallies import effective_rate
+from trainables.counts.tallies import Tally, effective_rate
 from trainables.data.rarity import FEWEST_PEOPLE
 from trainables.data.table import UNLABELLED, Array
 from trainables.files.text import name_key
@@ -37,7 +38,7 @@ _SUREST = 1e-6  # no expected rate is taken to be nearer 0 or 1
 
 @dataclass(frozen=True, eq=False)
 class _Parts:
-    """People with an outcome who share a cell, and a band of probability or a range of scores."""
+    """People who share a cell, and a band of probability or a range of scores."""
 
     cells: Array
     steps: Array
@@ -70,29 +71,32 @@ class _People:
     members: Array
     name: str | None = None
     columns: tuple[str, ...] = ()
-    strangers: Array | None = None  # members for whom the baseline does not know this group's own error
+    doubts: Array | float = 0.0  # of each part, from 0 to 1: how far the baseline may not speak for its members
 
 
 class OutcomeMeter:
-    """`groupings` are those of the model's first label. `selected_only` passes over the outcomes of the others."""
+    """Of a model's first label, with that label's groupings and finest tallies."""
 
-    def __init__(self, model: Model, groupings: Sequence[Grouping], spool: Spool, selected_only: bool) -> None:
+    def __init__(self, model: Model, groupings: Sequence[Grouping], tallies: Sequence[Tally], spool: Spool) -> None:
         self._baseline = model.baseline
         self._edges = model.baseline.edges if model.baseline else _PLAIN_EDGES
         self._model_columns = set(map(name_key, model.groups.columns))
         self._groupings = groupings
         self._counted = counted = groupings[0].counted
         self._selected = counted.sums[:, 1, PEOPLE] > 0  # a model's decision is part of the cell
-        counts = (counted.targets != UNLABELLED) & (self._selected | (not selected_only))
-        self._by_band, self._by_range = _add_up(spool, counted, counts, self._edges)
+        self._is_a_sample = why_error_rates_are_void(tallies, recorded=False) is None
+        has_outcome = (counted.targets != UNLABELLED) & (self._selected | (not refused_look_filled_in(tallies)))
+        everyone, self._by_range = _add_up(spool, counted, has_outcome, self._edges)
+        self._by_band = everyone.take(has_outcome[everyone.cells])
+        self._passed_over = self._shares_passed_over(everyone)
 
-    def outcomes(self, cells: Array, strata: int, is_a_sample: bool) -> Outcomes | None:
-        """In a mask of the cells, as one of so many `strata`. Unless the outcomes are a sample, not all are ranked."""
+    def outcomes(self, cells: Array, strata: int) -> Outcomes | None:
+        """In a mask of the cells, as one of so many `strata`."""
         parts = self._by_band.take(cells[self._by_band.cells])
         checks = judged(list(self._checks(parts)), strata)
         if not checks:
             return None
-        auc = self._auc(self._by_range.take(cells[self._by_range.cells]), strata, is_a_sample)
+        auc = self._auc(self._by_range.take(cells[self._by_range.cells]), strata)
         drifted = any(each.drifted for each in (*checks, auc) if each)
         return Outcomes(
             label=self._counted.label,
@@ -130,15 +134,31 @@ class OutcomeMeter:
         if not selected.all():
             yield _People(ALL, np.ones_like(selected))
         yield _People(SELECTED, selected)
-        has_no_terms = ~self._has_terms(parts)
+        passed_over = self._passed_over[self._kinds(parts)]
+        has_terms = self._has_terms(parts)
         for grouping in self._groupings:
             groups = grouping.groups
             is_the_models = set(map(name_key, groups.columns)) <= self._model_columns
+            doubts = np.where(has_terms & is_the_models, passed_over, 1)
             for place, name in enumerate(groups.names if groups.columns else ()):
-                members = grouping.places[parts.cells] == place
-                yield _People(GROUP, members, name, groups.columns, members & (has_no_terms | (not is_the_models)))
+                yield _People(GROUP, grouping.places[parts.cells] == place, name, groups.columns, doubts)
         for band, name in enumerate(band_names(self._edges) if self._edges else ()):
-            yield _People(BAND, parts.steps == band, name)
+            yield _People(BAND, parts.steps == band, name, doubts=passed_over)
+
+    def _shares_passed_over(self, everyone: _Parts) -> Array:
+        """For each of `_kinds`. Another model or an override that chose who gets an outcome knew more than ours."""
+        size = 2 * (len(self._edges) + 1)
+        people, known = (
+            np.bincount(self._kinds(each), each.sums[:, WEIGHT], size) for each in (everyone, self._by_band)
+        )
+        if self._is_a_sample or not known.any():
+            return np.zeros(size)
+        shares = known / people.clip(1e-300)
+        return np.asarray(1 - shares / shares[known.argmax()]).clip(0)
+
+    def _kinds(self, parts: _Parts) -> Array:
+        """Each part's band and decision, as one number."""
+        return np.asarray(2 * parts.steps + self._selected[parts.cells])
 
     def _has_terms(self, parts: _Parts) -> Array:
         codes = self._counted.model_groups
@@ -153,11 +173,11 @@ class OutcomeMeter:
             memberships = np.eye(len(baseline.group_shares))[places_among(baseline.groups, codes[parts.cells])]
         return Slices(parts.probabilities, parts.steps, memberships, self._selected[parts.cells])
 
-    def _auc(self, parts: _Parts, strata: int, is_a_sample: bool) -> AucCheck | None:
+    def _auc(self, parts: _Parts, strata: int) -> AucCheck | None:
         """The first that can be compared with training's, or else the first that there is."""
         baseline, selected = self._baseline, self._selected[parts.cells]
         scopes = [(SELECTED, parts.take(selected), baseline.ranking_of_selected if baseline else None)]
-        if is_a_sample and not selected.all():
+        if self._is_a_sample and not selected.all():
             scopes.insert(0, (ALL, parts, baseline.ranking if baseline else None))
         checks = []
         for among, ranked, then in scopes:
@@ -167,10 +187,10 @@ class OutcomeMeter:
         return min(checks, key=lambda check: check.training_auc is None, default=None)
 
 
-def _add_up(spool: Spool, counted: Counted, counts: Array, edges: tuple[float, ...]) -> tuple[_Parts, _Parts]:
-    """By band and by range, for the cells that `counts` marks."""
+def _add_up(spool: Spool, counted: Counted, ranked: Array, edges: tuple[float, ...]) -> tuple[_Parts, _Parts]:
+    """All people by band, and those of the `ranked` cells by range."""
     cutoffs = np.unique(spool.at_ranks(np.arange(1, _RANGES) * spool.people // _RANGES + 1))
-    by_unit = np.ones(len(counts))
+    by_unit = np.ones(len(ranked))
     if counted.squares:
         by_unit = counted.squares.of_outcomes.sum(axis=1) / counted.sums[:, :, SQUARED_WEIGHT].sum(axis=1)
     by_band = by_range = _Parts(np.zeros(0, int), np.zeros(0, int), np.zeros((0, _PREDICTED + 1)))
@@ -179,8 +199,8 @@ def _add_up(spool: Spool, counted: Counted, counts: Array, edges: tuple[float, .
         probabilities = block.figures[PROBABILITY]
         sums = np.column_stack([people, weights, squares * by_unit[block.cells], weights * probabilities])
         ranges = np.searchsorted(cutoffs, block.figures[SCORE], side="right")
-        by_band = by_band.plus(_Parts(block.cells, bands_of(probabilities, edges), sums).take(counts[block.cells]))
-        by_range = by_range.plus(_Parts(block.cells, ranges, sums).take(counts[block.cells]))
+        by_band = by_band.plus(_Parts(block.cells, bands_of(probabilities, edges), sums))
+        by_range = by_range.plus(_Parts(block.cells, ranges, sums).take(ranked[block.cells]))
     return by_band, by_range
 
 
@@ -189,6 +209,5 @@ def _expected(parts: _Parts, people: _People, chances: Array, errors: Array) -> 
     shares = parts.sums[:, WEIGHT] * people.members
     shares /= shares.sum()
     variance = np.sum((shares @ errors) ** 2)
-    if people.strangers is not None:
-        variance += (GROUP_ERROR * (shares * people.strangers) @ (chances * (1 - chances))) ** 2
+    variance += (GROUP_ERROR * (shares * people.doubts) @ (chances * (1 - chances))) ** 2
     return float(np.clip(1 - shares @ chances, _SUREST, 1 - _SUREST)), max(float(variance), _SUREST**2)

@@ -49,7 +49,7 @@ def beside_current(question: Question, columns: Columns, counted: Counted, rival
     if columns.options.separately:
         alone = [each for each in sides[0].groupings if len(each.groups.columns) == 1]
         swaps = tuple(
-            replace(group, group=name_apart(each.groups.columns[0], group.group or "unknown"))
+            replace(group, group=name_apart(each.groups.columns[0], group.group or "(no group)"))
             for each in alone
             for group in comparison.compare(by(each)).swaps
         )

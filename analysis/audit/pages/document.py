@@ -39,12 +39,12 @@ def audit_document(audit: AuditRecord) -> list[Block]:
     blocks += [Paragraph(f"Warning: {text}") for text in audit.warnings]
     if audit.standard:
         blocks += _standard(audit, audit.standard)
+    blocks += monitoring.section(audit)
     if audit.current:
         blocks += comparison_blocks(audit.current)
     if audit.group_chances:
         blocks += _chances(audit.group_chances)
     blocks += _rates(audit)
-    blocks += monitoring.section(audit)
     if audit.scores and audit.scores.groups and audit.sensitive:
         blocks += _scores(audit, audit.scores)
     if audit.within:

@@ -5,9 +5,17 @@ from dataclasses import replace
 from analysis.audit.record import AuditRecord
 from analysis.audit.scores import Band
 from trainables.data.rarity import FEWEST_PEOPLE
+from trainables.results.current import GroupSwaps
+
+SWAP_SETS = ("gained", "lost", "kept")
 
 
 def for_filing(audit: AuditRecord) -> AuditRecord:
+    if current := audit.current:
+        swaps = tuple(map(_without_rare_predictions, current.swaps))
+        audit = replace(
+            audit, current=replace(current, everyone=_without_rare_predictions(current.everyone), swaps=swaps)
+        )
     if audit.scores is None:
         return audit
     first_label = [each for each in audit.groups if each.label == audit.scores.name]
@@ -22,3 +30,8 @@ def for_filing(audit: AuditRecord) -> AuditRecord:
 
 def _without_rare_mean(band: Band) -> Band:
     return band if band.labelled_rows >= FEWEST_PEOPLE else replace(band, mean_score=None)
+
+
+def _without_rare_predictions(group: GroupSwaps) -> GroupSwaps:
+    few = [kind for kind in SWAP_SETS if group[kind].rows < FEWEST_PEOPLE]
+    return replace(group, **{kind: replace(group[kind], predicted_bad_rate=None) for kind in few})

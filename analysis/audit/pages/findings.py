@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from analysis.audit.attributes import alone
 from analysis.audit.pages import monitoring
-from analysis.audit.pages.wording import counted_text, number_text, people_text, score_text
+from analysis.audit.pages.wording import counted_text, has_several_labels, number_text, people_text, score_text
 from analysis.audit.record import AuditRecord
 from analysis.audit.scores import GroupScores, Scores
 from analysis.audit.standards import Standard
@@ -71,10 +71,6 @@ def by_ratio(rates: Sequence[GroupFigures]) -> list[GroupFigures]:
     """The lowest ratio first, and small groups after all the others."""
     with_ratio = [each for each in rates if each.impact_ratio is not None and each.name is not None]
     return sorted(with_ratio, key=lambda each: (each.small, each.impact_ratio))
-
-
-def has_several_labels(audit: AuditRecord) -> bool:
-    return audit.groups[0].label != audit.groups[-1].label
 
 
 def _as_lines(grid: Grid) -> Bullets:

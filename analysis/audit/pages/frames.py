@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from analysis.audit.attributes import alone
+from analysis.audit.pages.filing import SWAP_SETS
 from analysis.audit.record import AuditRecord
 from analysis.audit.scores import Scores
 from analysis.audit.standards import Standard
@@ -102,7 +103,7 @@ def _standings(current: Comparison) -> Iterator[Row]:
 def _swaps(current: Comparison) -> Iterator[Row]:
     for among, group in (("all", current.everyone), *(("group", each) for each in current.swaps)):
         heading = {"among": among, "group": group.group, "current_rate": group.current_rate, "new_rate": group.new_rate}
-        for kind in ("gained", "lost", "kept"):
+        for kind in SWAP_SETS:
             yield heading | {"kind": kind} | _flat(group[kind])
 
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from analysis.audit.drift import MOVED, ChangedCodes, Drift, ScoreDistribution
 from analysis.audit.outcome_checks import ALL, BAND, GROUP, SELECTED, AucCheck, OutcomeCheck, Outcomes, band_names
-from analysis.audit.pages.wording import counted_text, number_text, p_text
+from analysis.audit.pages.wording import counted_text, has_several_labels, number_text, p_text
 from analysis.audit.record import AuditRecord
 from analysis.audit.strata import Stratum, Within
-from trainables.counts.tallies import with_interval
+from trainables.counts.intervals import Interval
 from trainables.documents.blocks import Block, Grid, Heading, Paragraph
 from trainables.documents.plots import Guide, Plot, Point, Series
 from trainables.errors import listing
@@ -54,17 +54,20 @@ def section(audit: AuditRecord) -> list[Block]:
 
 
 def _outcomes(audit: AuditRecord, outcomes: Outcomes, strata: Sequence[Stratum]) -> Paragraph:
+    subject = (
+        f"Outcomes of '{outcomes.label}', the one label that is watched," if has_several_labels(audit) else "Outcomes"
+    )
     if outcomes.drifted is None:
         cannot = "This older model does not store how well it predicted in training, so drift cannot be judged."
         return Paragraph(f"{_bad_rate(audit, outcomes.headline)} {cannot} Train it again for that.", "unsure")
     if not outcomes.drifted:
-        sentences = ["Outcomes have not drifted.", _bad_rate(audit, outcomes.headline)]
+        sentences = [f"{subject} have not drifted.", _bad_rate(audit, outcomes.headline)]
         return Paragraph(" ".join([*sentences, *_unsure(outcomes), *_auc(outcomes.auc)]))
     drifted = {each.name: each.outcomes for each in strata if each.outcomes and each.outcomes.drifted}
     if not drifted:
-        return Paragraph(" ".join(["Outcomes have drifted.", *_misses(audit, outcomes)]), "bad")
+        return Paragraph(" ".join([f"{subject} have drifted.", *_misses(audit, outcomes)]), "bad")
     name, last = list(drifted.items())[-1]
-    opening = f"Outcomes have drifted in {len(drifted):,} of {len(strata):,} strata: {listing(drifted)}."
+    opening = f"{subject} have drifted in {len(drifted):,} of {len(strata):,} strata: {listing(drifted)}."
     first, *others = _misses(audit, last)
     return Paragraph(" ".join([opening, f"In {name}, {first[0].lower()}{first[1:]}", *others]), "bad")
 
@@ -181,10 +184,14 @@ def _check_table(title: str, checks: Sequence[OutcomeCheck]) -> Grid:
 
 
 def _check_cells(check: OutcomeCheck) -> dict[str, str]:
-    cells = {"Outcomes": f"{check.rows:,}", "Predicted": f"{check.predicted:.3f}"}
+    cells = {"Outcomes": f"{check.rows:,}", "Predicted": f"{check.predicted:.1%}"}
     if check.expected is not None and check.expected_interval:
-        cells["Expected"] = with_interval((check.expected, check.expected_interval))
-    return cells | {"Observed bad rate": with_interval((check.observed, check.interval))}
+        cells["Expected"] = _percent(check.expected, check.expected_interval)
+    return cells | {"Observed bad rate": _percent(check.observed, check.interval)}
+
+
+def _percent(rate: float, interval: Interval) -> str:
+    return f"{rate:.1%} ({100 * interval[0]:.1f}–{100 * interval[1]:.1f})"
 
 
 def _band_plot(bands: Sequence[OutcomeCheck]) -> list[Block]:

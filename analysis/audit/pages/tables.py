@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from analysis.audit.pages.findings import by_ratio, has_several_labels
-from analysis.audit.pages.wording import number_text, p_text, score_text
+from analysis.audit.pages.findings import by_ratio
+from analysis.audit.pages.wording import has_several_labels, number_text, p_text, score_text
 from analysis.audit.record import AuditRecord
 from analysis.audit.scores import Band, GroupScores, Scores
 from analysis.audit.standards import SCORING_RATE, StandardTable

@@ -26,3 +26,7 @@ def counted_text(audit: AuditRecord, count: float) -> str:
     if not audit.unit:
         return people_text(count)
     return "1 row" if round(count) == 1 else f"{count:,.0f} rows"
+
+
+def has_several_labels(audit: AuditRecord) -> bool:
+    return audit.groups[0].label != audit.groups[-1].label

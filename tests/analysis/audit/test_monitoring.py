@@ -12,9 +12,14 @@ from sklearn.metrics import roc_auc_score
 
 from analysis.audit import rows
 from analysis.audit.order import in_order
-from opda_cli import audit, load_model
+from opda_cli import audit, load_model, make_dataset
 from tests.helpers import ROOT, export
 from tests.processes import browser_page, in_process
+from trainables.conclusions.finishing import shipped
+from trainables.config import RunConfig
+from trainables.problem.prepared import prepare
+from trainables.problem.teaching import with_soft_labels
+from trainables.scorecard.making import make_scorecard
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -94,6 +99,30 @@ def test_outcomes_of_the_approved_alone_are_compared_like_with_like(model, other
     assert steady.outcomes.auc.training_auc == model.baseline.ranking_of_selected.auc < model.baseline.ranking.auc
     worse = audit(of_the_approved(month(worse=0.9), model, others), model=model)
     assert worse.outcomes.drifted and "Outcomes have drifted. The bad rate of the" in str(worse)
+
+
+def test_overrides_that_knew_better_are_no_drift(model):
+    frame = month(20_000)
+    is_approved = model.predict(frame)["y_prediction"] == 1
+    overridden = (frame["y"] == 1) & (frame.index % 40 == 0) | (frame.index % 80 == 1)
+    found = audit(frame.assign(y=frame["y"].where(is_approved | overridden)), model=model)
+    lowest = check(found, "band")
+    assert lowest.observed < lowest.expected - 0.15 and not found.outcomes.drifted
+
+
+def test_a_scorecard_that_adjusts_a_score_is_watched_by_the_columns_that_it_reads():
+    frame = month(6000, seed=0).rename(columns={"income": "old"}).assign(unused=np.arange(6000) % 7)
+    table = make_dataset(frame, "y", "sex", current="old", current_threshold=0)
+    config = RunConfig.from_flat(
+        {"seed": 100, "backbone": "blend", "network.name": "scorecard", "decision.blind": True}
+    )
+    card = shipped(make_scorecard(with_soft_labels(prepare(table, config), config), config).conclusion)
+    assert "unused" not in card.columns
+    for worse, alarms in ((0, ()), (0.8, ("outcomes",))):
+        later = month(worse=worse).rename(columns={"income": "old"})
+        found = audit(later, model=card, current="old", current_threshold=0)
+        assert found.alarms == alarms and found.current.new.auc == pytest.approx(found.outcomes.auc.auc, abs=1e-3)
+    assert audit(later.assign(old=later["old"] - 1, y=np.nan), model=card).drift.score
 
 
 def test_a_score_that_ranks_worse_is_named(model):
