@@ -45,12 +45,12 @@ class Comparison:
 
     @property
     def attributes(self) -> list[CountedAttribute]:
-        """As the judge takes them: none if the groups are simply the intersections."""
+        """As the judge takes them: none if the groups are simply the intersections. A blank column is left out."""
         if len(self.sources) == 1 and not self.chances:
             return []
-        return [
-            self.chances.get(each) or CountedGroups(each.name, _tallies(self.by(each.columns))) for each in self.sources
-        ]
+        sure = [each for each in self.sources if not each.chances and self.by(each.columns)[0].groups]
+        counted = [CountedGroups(each.name, _tallies(self.by(each.columns))) for each in sure]
+        return [*counted, *(self.chances[each] for each in self.sources if each.chances)]
 
     @property
     def finest(self) -> list[Breakdown]:
@@ -115,6 +115,9 @@ def require_two_groups(whole: Comparison) -> None:
     if not whole.has_two_groups():
         names = listing(name for each in whole.sources for name in each.name.split(" & "))
         raise InputError(f"Rows with a decision hold fewer than two groups of '{names}'. There is nothing to compare.")
+    with_people = [each.name for each in whole.attributes if each.measure(KINDS["max-dp"]).groups]
+    if whole.attributes and (empty := [each.name for each in whole.sources if each.name not in with_people]):
+        raise InputError(f"No row with a decision has a group of '{empty[0]}'. Leave it out, or fill it in.")
 
 
 def why_void(whole: Comparison, recorded: bool) -> str | None:

@@ -10,6 +10,8 @@ import pandas as pd
 
 from analysis.audit.counting import MOST_STRATA, Counted
 from analysis.audit.units import once_for_each_unit
+from trainables.counts.intervals import Proportion
+from trainables.counts.significance import adjusted, fisher_p_value
 from trainables.data.codes import CodeFinder
 from trainables.data.encoder import Feature
 from trainables.data.profile import bins_of
@@ -23,7 +25,7 @@ if TYPE_CHECKING:
 MOVED = 0.1  # the customary bar for the population stability index
 _SMOOTHING = 0.001  # the stored shares are rounded to this
 _GROUP_MOVED = 0.2  # of its own share
-_GROUP_ERRORS = 3.5  # standard errors
+_GROUP_RISK = 0.0005  # a p-value
 _SURELY_SEEN = 10  # a value that is expected in so many rows is not absent by chance
 
 
@@ -114,7 +116,8 @@ class _Shift:
         """Σ (now − then)·ln(now / then)."""
         then = self.then + _SMOOTHING
         then /= then.sum()
-        now = self.now + max(_SMOOTHING, 0.5 / self.counts.sum())
+        # Half a person keeps a bin that is empty by chance from counting much. Others were empty in training too.
+        now = self.now + np.maximum(_SMOOTHING, (self.then > 0) * 0.5 / self.counts.sum())
         now /= now.sum()
         return float((now - then) @ np.log(now / then))
 
@@ -250,13 +253,15 @@ class DriftMeter:
         names = [*self._groups.names, None]
         counts = np.bincount(counted.model_groups[cells] % len(names), counted.people[cells], len(names))
         rows = counts.sum()
-        errors = math.sqrt(_GROUP_ERRORS**2 + 2 * math.log(strata))
         moved = []
         for name, then, count in zip(names, self._group_shares, counts, strict=True):
             now = float(count / rows)
-            shared = (then * self._training_rows + count) / (self._training_rows + rows)
-            standard_error = np.sqrt(shared * (1 - shared) * (1 / rows + 1 / self._training_rows))
-            bar = max(_GROUP_MOVED * min(then, 1 - then), errors * standard_error)
-            if abs(now - then) > bar + _SMOOTHING:
+            if abs(now - then) <= _GROUP_MOVED * min(then, 1 - then) + _SMOOTHING:
+                continue
+            nearest = then + math.copysign(_SMOOTHING / 2, now - then)  # that the rounded share may stand for
+            p_value = fisher_p_value(
+                Proportion(count, rows), Proportion(nearest * self._training_rows, self._training_rows)
+            )
+            if adjusted(p_value, strata) < _GROUP_RISK:
                 moved.append(MovedGroup(name=name, training_share=then, share=now))
         return moved

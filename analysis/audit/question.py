@@ -321,7 +321,7 @@ def _reference(texts: Sequence[str], sensitive: Sequence[str]) -> dict[str, str]
         if not set(map(name_key, candidate_columns(text)[1:])) & set(map(name_key, sensitive)):
             raise InputError(
                 f"--reference takes COL=VALUE, not '{text}', and its column must be a sensitive one: "
-                f"{listing(map(repr, sensitive))}."
+                f"{listing(map(repr, sensitive)) or 'groups of --group-chances have no reference'}."
             )
         column, value = parse_label(text, sensitive)
         if values.setdefault(column, value or "") != (value or ""):

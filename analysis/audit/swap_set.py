@@ -24,6 +24,7 @@ def beside_current(question: Question, columns: Columns, counted: Counted, rival
     ours = counted.recounted(_where_decided(counted.decide, rival.decide))
     if not ours.people.any():
         raise InputError(f"No row has both a decision and a value of --current '{rival.name}'. Check the column.")
+    columns = replace(columns, reference={})  # these rows may lack it, and no figure here has one
     sides = compare([theirs], columns), compare([ours], columns)
     void = why_void(sides[0], recorded=True)
     of_cells = _count(theirs, ours)

@@ -38,7 +38,8 @@ def findings(audit: AuditRecord) -> list[Block]:
         blocks.append(Paragraph(" ".join(comparison_sentences(audit.current))))
     blocks += monitoring.findings(audit)
     if audit.comparisons:
-        blocks.append(Paragraph(_chance(audit)))
+        scope = f"What follows compares only by {listing(audit.sensitive)}. " if audit.group_chances else ""
+        blocks.append(Paragraph(scope + _chance(audit)))
     if audit.within:
         blocks += _within(audit, audit.within)
     if audit.scores:

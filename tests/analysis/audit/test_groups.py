@@ -72,6 +72,15 @@ def test_columns_that_are_never_known_together():
         audit(frame, **asked)
 
 
+def test_a_column_that_is_blank_in_one_stratum_or_in_all():
+    frame = applicants(2000)
+    asked = {"decision": "hired", "sensitive": ["sex", "race"], "separately": True, "min_ratio": 0.8}
+    found = audit(frame.assign(sex=frame["sex"].where(frame["office"] == "south")), within="office", **asked)
+    assert [each.limit.verdict for each in found.within.strata] == ["missed", "missed"]
+    with pytest.raises(InputError, match="has a group of 'sex'"):
+        audit(frame.assign(sex=None), **asked)
+
+
 def test_bands_rise_and_need_no_sensitive():
     frame = applicants()
     frame.loc[:99, "age"] = -1

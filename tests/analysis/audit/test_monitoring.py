@@ -139,6 +139,15 @@ def test_few_labels_leave_more_room(model, tmp_path):
     assert audit(month(worse=2), model=few).outcomes.drifted
 
 
+def test_a_few_people_raise_no_alarm_by_a_flag_or_a_rare_group(tmp_path):
+    def rare(size, seed):
+        frame, draws = month(size, seed), np.random.default_rng([seed, 1]).random((2, size))
+        return frame.assign(debt=(draws[0] < 0.05) * 3.5, sex=frame["sex"].mask(draws[1] < 0.01, "X"))
+
+    model = load_model(trained(tmp_path, rare(4000, 0))[0])
+    assert sum("drift" in audit(rare(20, seed), model=model).alarms for seed in range(1, 41)) <= 1
+
+
 def test_counts_weights_and_units(model):
     frame = month(300).assign(person=np.arange(300), n=20)
     once, repeated = audit(frame, model=model), frame.loc[frame.index.repeat(20)]
