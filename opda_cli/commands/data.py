@@ -48,11 +48,13 @@ def example(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")] = Path("."),
     data_dir: opt.DataDir = None,
 ) -> None:
-    """Write people.csv and applicants.csv: real rows from Adult, to try the other commands on."""
+    """Write four files of real rows from Adult, to try the other commands on."""
     from trainables.data.builtin.example import KNOWN_OUTCOMES, write_example
     from trainables.data.download import data_folder
 
-    (people, earlier), (applicants, later) = write_example(folder, data_folder(data_dir)).items()
+    written = write_example(folder, data_folder(data_dir))
+    (people, earlier), (applicants, later), (loans, _), (months, _) = written.items()
     say(f"{people}: {len(earlier):,} people. For {KNOWN_OUTCOMES:,} of them, high_income is known.")
     say(f"{applicants}: {len(later):,} others, to decide on.")
+    say(f"{loans} and {months}: the same two, with the score of a model in use.")
     say("They are from Adult, an extract of a 1994 US census survey (Becker and Kohavi, UCI, CC BY 4.0).")

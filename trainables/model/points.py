@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -176,7 +176,9 @@ class Scorecard:
 
     @property
     def weights(self) -> Mapping[str, Array]:
-        return {}
+        """Its points once more, since the hash of an export's weights is what an audit names a model by."""
+        of_cards = ([card.base, *chain(*(each.points for each in card.characteristics))] for card in self.cards)
+        return {f"card{place}.points": np.array(points) for place, points in enumerate(of_cards)}
 
     def reading(self, encoder: Encoder) -> Callable[[Block], Array]:
         return lambda block: self.scale.logits(self.points(encoder, block.cells))
