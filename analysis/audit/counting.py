@@ -12,7 +12,8 @@ from analysis.audit.units import Squares, Units
 from trainables.counts.chances import chance_sums
 from trainables.counts.tallies import Tally, from_counts
 from trainables.data.group_options import GroupOptions
-from trainables.data.groups import read_groups
+from trainables.data.groups import read_groups, with_bands_rising
+from trainables.data.sensitive import ONE_GROUP
 from trainables.data.table import UNLABELLED, Array, Groups
 from trainables.errors import InputError, listing
 
@@ -20,7 +21,6 @@ from trainables.errors import InputError, listing
 PEOPLE, WEIGHT, SQUARED_WEIGHT, SCORE, SQUARED_SCORE = range(5)
 MOST_STRATA = 2_000
 _MOST_CELLS = 200_000
-_EVERYONE = Groups((), ((),), ("all",))
 
 
 def amounts(counts: Array, weights: Array) -> list[Array]:
@@ -107,12 +107,11 @@ class Counted:
         """A group in which nobody has a decision is none. Without columns, all people are one group."""
         decided = self.people > 0
         if not columns:
-            return Grouping(self, _EVERYONE, np.where(decided, 0, 1))
+            return Grouping(self, ONE_GROUP, np.where(decided, 0, 1))
         groups, codes = read_groups(self.sensitive.loc[decided, list(columns)], columns, options.separately)
-        order = _with_bands_rising(groups, options)
-        groups = Groups(groups.columns, tuple(groups.keys[at] for at in order), tuple(groups.names[at] for at in order))
-        places = np.full(len(decided), len(order))
-        places[decided] = np.append(np.argsort(order), len(order))[codes]
+        groups, codes = with_bands_rising(groups, codes, options.bands)
+        places = np.full(len(decided), len(groups.names))
+        places[decided] = codes.astype(np.intp) % (len(groups.names) + 1)
         return Grouping(self, groups, places)
 
     def recounted(self, decide: Callable[[Block], Array]) -> "Counted":
@@ -164,17 +163,6 @@ class Grouping:
         squares = self.add_up(by_unit.of_outcomes, cells)
         squares[:, 0] = self.add_up(by_unit.of_rows, cells).sum(axis=1) - squares[:, 1:].sum(axis=1)
         return squares
-
-
-def _with_bands_rising(groups: Groups, options: GroupOptions) -> list[int]:
-    """The groups' positions, in the order in which they are listed."""
-    bands = {each.column: each.names for each in options.bands}
-
-    def rank(place: int) -> list[int | str]:
-        values = zip(groups.columns, groups.keys[place], strict=True)
-        return [bands[column].index(value) if column in bands else value for column, value in values]
-
-    return sorted(range(len(groups.keys)), key=rank)
 
 
 def distinct_rows(frame: pd.DataFrame) -> tuple[pd.DataFrame, Array]:

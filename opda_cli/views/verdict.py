@@ -38,7 +38,8 @@ def show_verdict(result: RunResult, signals: Mapping[str, History] | None = None
     if signals:
         show_story(signals, result.config["training"]["warmup_epochs"], result.kept_epoch)
     _show_tables(utility_table(result))
-    if result.has_sure_groups:
+    # Beside a limit on attributes, the gaps between other groups would seem to contradict its verdict.
+    if result.has_sure_groups and not (result.limit and result.limit.attributes):
         _show_tables(fairness_table(result))
         _show_labels(result.tallies or ())
         groups = groups_table(result)

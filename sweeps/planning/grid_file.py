@@ -84,7 +84,8 @@ def _own_tables(sections: Any, grid_path: Path) -> dict[str, OwnTable]:
 def _own_table(section: dict[str, Any], folder: Path) -> OwnTable:
     for key in section.keys() - _TABLE_KEYS:
         raise unknown_name("key", key, _TABLE_KEYS)
-    for key in ("data", "label", "sensitive"):
+    has_other_groups = section.get("bands") or section.get("group_chances")
+    for key in ("data", "label", *([] if has_other_groups else ["sensitive"])):
         if section.get(key) in (None, "", []):
             raise InputError(f'It needs a line such as {key} = "…".')
     given = {key: _words(key, value) for key, value in section.items()}
