@@ -3,10 +3,12 @@
 import json
 import re
 import shutil
+import sqlite3
 import subprocess
 import sys
 import sysconfig
 import venv
+from contextlib import closing
 
 import pandas as pd
 import pytest
@@ -115,8 +117,15 @@ def test_the_readme(from_wheel, work, capsys, monkeypatch):
 def test_the_lenders_tutorial(from_wheel, work):
     follow("docs/tutorial-lender.md", work, from_wheel)
     result = json.loads((work / "model" / "result.json").read_text())
-    influence, proxies = result["choice"]["influence"], result["proxies"]
-    assert max(influence, key=influence.get) == max(proxies, key=proxies.get) == "occupation"
+    assert "occupation" in {turn["column"] for turn in result["scorecard"]["cards"][0]["turned"]}
+    with closing(sqlite3.connect(":memory:")) as database:
+        pd.read_csv(work / "months.csv").to_sql("applicants", database)
+        in_sql = pd.read_sql((work / "model" / "model.sql").read_text(), database)
+    decisions = pd.read_csv(work / "decisions.csv")
+    assert list(in_sql["high_income_prediction"]) == list(decisions["high_income_prediction"])
+    monitor = ["audit", "months.csv", "--model", "model", "--within", "month", "--fail-on", "outcomes"]
+    with Command([from_wheel, *monitor], work, PYTHONPATH="") as command:
+        assert "Failing on outcomes" in command.wait(1).stderr
 
 
 def test_the_researchers_tutorial(from_git, tmp_path):
