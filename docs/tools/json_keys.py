@@ -12,12 +12,14 @@ from docs.tools.tables import table
 from opda_cli.views.summary import PlannedRun, SweepResult
 from sweeps.tracking import ListedRun
 from trainables.counts.intervals import Interval
+from trainables.model.baseline import Baseline
 from trainables.records import Record
 from trainables.results.result import RunResult
 
 PRINTED: dict[str, type[Record]] = {
     "`opda run --json`, and an export's `result.json`": RunResult,
     "`opda audit --json`": Audit,
+    "`baseline` in an export's `model.json`, which audits compare with": Baseline,
     "`opda sweep --json`": SweepResult,
     "`opda sweep --dry-run --json`, as a list": PlannedRun,
     "`opda runs --json`, as a list": ListedRun,
