@@ -22,13 +22,15 @@ class AuditedModel(Record):
     folder: str | None = key("The name of its folder.", default=None)
     run: str | None = key("The name of the run that trained it.", default=None)
     weights_sha256: str = key("The SHA-256 of its weights.safetensors.")
+    points_sha256: str | None = optional_key("For a scorecard, which has no weights: that of its points and cut-offs.")
     weighted: bool = key("Whether it is known to have been trained with --weight.")
     threshold: float | None = optional_key("The --threshold that it is known to have been trained with.")
 
     def __str__(self) -> str:
         folder = f" in '{self.folder}'" if self.folder else ""
         run = f", from the run '{self.run}'," if self.run else ""
-        return f"the model{folder}{run} whose weights' SHA-256 begins with {self.weights_sha256[:16]}"
+        of, checksum = ("points", self.points_sha256) if self.points_sha256 else ("weights", self.weights_sha256)
+        return f"the model{folder}{run} whose {of}' SHA-256 begins with {checksum[:16]}"
 
 
 def open_models(given: Sequence[Any]) -> dict[str, Any]:
@@ -49,7 +51,9 @@ def _open_model(given: Any) -> "tuple[Model, AuditedModel]":
 
     if isinstance(given, Model):
         checksum = hashlib.sha256(model_files(given)[WEIGHTS_FILE]).hexdigest()
-        return given, AuditedModel(weights_sha256=checksum, weighted=given.weight_column is not None)
+        return given, AuditedModel(
+            weights_sha256=checksum, points_sha256=_of_points(given), weighted=given.weight_column is not None
+        )
     if not isinstance(given, str | Path):
         raise InputError(
             f"--model takes an exported model or its folder, not a {type(given).__name__}. Add its predictions "
@@ -62,6 +66,14 @@ def _open_model(given: Any) -> "tuple[Model, AuditedModel]":
         folder=Path(given).resolve().name,
         run=result.get("name"),
         weights_sha256=hashlib.sha256(files[WEIGHTS_FILE]).hexdigest(),
+        points_sha256=_of_points(model),
         weighted=model.weight_column is not None or bool(result.get("data", {}).get("weighted")),
         threshold=result.get("config", {}).get("decision", {}).get("threshold") or None,
     )
+
+
+def _of_points(model: "Model") -> str | None:
+    if model.scorecard is None:
+        return None
+    decides_by = [model.scorecard.to_json(), model.rule.cutoffs.tolist()]
+    return hashlib.sha256(json.dumps(decides_by, sort_keys=True).encode()).hexdigest()

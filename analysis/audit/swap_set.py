@@ -47,7 +47,7 @@ def beside_current(question: Question, columns: Columns, counted: Counted, rival
     )
     found = comparison.compare(compared)
     swaps = found.swaps if columns.sensitive else ()
-    if columns.options.separately:
+    if len(sides[0].sources) > 1:
         alone = [each for each in sides[0].groupings if len(each.groups.columns) == 1]
         swaps = tuple(
             replace(group, group=name_apart(each.groups.columns[0], group.group or "(no group)"))

@@ -123,6 +123,12 @@ def test_a_scorecard_that_adjusts_a_score_is_watched_by_the_columns_that_it_read
         found = audit(later, model=card, current="old", current_threshold=0)
         assert found.alarms == alarms and found.current.new.auc == pytest.approx(found.outcomes.auc.auc, abs=1e-3)
     assert audit(later.assign(old=later["old"] - 1, y=np.nan), model=card).drift.score
+    stricter = replace(card, rule=replace(card.rule, cutoffs=card.rule.cutoffs + 0.05))
+    both = audit(later, model=[card, stricter])
+    assert (
+        str(both.champion) != str(both.model)
+        and both.current.everyone.lost.rows > both.current.everyone.gained.rows == 0
+    )
 
 
 def test_a_score_that_ranks_worse_is_named(model):
