@@ -4,12 +4,13 @@ import pandas as pd
 
 from analysis.failures import COUNT_COLUMNS, FAILURE_MODES, counts
 from analysis.figures.trajectories import Trajectory, draw_anatomy, draw_trajectories
-from analysis.report import Picture, Report, ResultTable, Row, numbered
+from analysis.report import NothingToShowError, Picture, Report, ResultTable, Row, numbered
 from analysis.reports.rows import LEADING, leading
 from analysis.request import Request
-from analysis.runs import Study
+from analysis.runs import Study, settings_of
 from analysis.selection import family_panels, methods, own_methods, representatives
 from trainables.names import GROUP_FLATTENING, MASKING_COLLAPSE, SIGNAL, TRIVIAL_SATURATION
+from trainables.networks import SCORECARD
 
 _STATIC_LEVELS = (1, 10, 100)
 _MOST_LINES = 6
@@ -44,6 +45,9 @@ _ANATOMY_CAPTION = (
 
 def trajectories(study: Study, request: Request) -> Report:
     runs = study.runs if request.single_run else study.finished
+    runs = runs[[settings["network.name"] != SCORECARD for settings in settings_of(runs)]]
+    if runs.empty:
+        raise NothingToShowError("trajectories", "lambda", "A scorecard is made in one go, and has no curves. ")
     drawn = {
         title: [_load(study, group.head(_MOST_SEEDS)) for group in _choose(family, request)]
         for title, family in family_panels(runs, request)

@@ -5,14 +5,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from itertools import product
 
+from trainables.backbones import backbone_settings
 from trainables.config import SHARED_PARTS, RunConfig, flatten, parts_with
 from trainables.controllers import BUILT_IN, controller_settings
+from trainables.controllers.spellings import LIMIT_SPELLINGS
 from trainables.errors import InputError, unknown_name
+from trainables.networks import ScorecardSettings
 from trainables.settings import Settings
 
 MAX_RUNS = 50_000
 DEFAULT_SEEDS = 10
 
+Part = tuple[str, type[Settings]]  # its name and its settings
 Grid = dict[str, Sequence[object]]  # values by setting; every combination of them is a run
 
 _CONTROLLER = "controller.name"
@@ -93,12 +97,22 @@ def _split_by_method(grid: Grid, only: Sequence[str]) -> Iterator[Grid]:
     controllers = [controller_settings(str(name)) for name in grid[_CONTROLLER]]
     if only:
         controllers = [controller for controller in controllers if controller.origin or controller.name in only]
-    options: list[list[tuple[str, type[Settings]]]] = [[(controller.name, controller) for controller in controllers]]
+    options: list[list[Part]] = [[(controller.name, controller) for controller in controllers]]
     options += [[settings_of(name) for name in grid[f"{part}.name"]] for part, settings_of in SHARED_PARTS.items()]
-    for chosen in product(*options):
+    for chosen in filter(None, map(_fitting_a_scorecard, product(*options))):
         own = {f"{kind.section}.{spec.name}" for _, kind in chosen for spec in fields(kind)}
         part = {key: values for key, values in grid.items() if key in own or not _belongs_to_a_part(key)}
         yield part | {f"{kind.section}.name": [kind.origin or name] for name, kind in chosen}
+
+
+def _fitting_a_scorecard(chosen: Sequence[Part]) -> Sequence[Part]:
+    """It learns from the blend, whatever the grid's backbones. No controller steers it, so those runs are left out."""
+    if not any(kind is ScorecardSettings for _, kind in chosen):
+        return chosen
+    controller = chosen[0][0]
+    if controller != "base" and controller not in LIMIT_SPELLINGS:
+        return []
+    return [backbone_settings("blend") if kind.section == "backbone" else (name, kind) for name, kind in chosen]
 
 
 def _belongs_to_a_part(key: str) -> bool:

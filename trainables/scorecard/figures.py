@@ -49,6 +49,7 @@ def figures_of(path: Path) -> ScorecardFigures:
 def card_warnings(figures: ScorecardFigures) -> list[str]:
     warnings = []
     for card in figures.cards:
+        the_limit = f"On '{card.label}', the limit" if len(figures.cards) > 1 else "The limit"
         if card.contradicted:
             warnings.append(
                 f"The labels of '{card.label}' contradict the direction declared for "
@@ -57,12 +58,12 @@ def card_warnings(figures: ScorecardFigures) -> list[str]:
             )
         if columns := dict.fromkeys(each.column for each in card.turned):
             warnings.append(
-                f"The limit turned the order of some bins round, in {listing(map(repr, columns))}. "
+                f"{the_limit} turned the order of some bins round, in {listing(map(repr, columns))}. "
                 "The card lists them: check that you could defend each."
             )
         if card.magnified:
             warnings.append(
-                f"The limit made {listing(map(repr, card.magnified))} over {_MAGNIFIED} times as strong as it is "
+                f"{the_limit} made {listing(map(repr, card.magnified))} over {_MAGNIFIED} times as strong as it is "
                 "without one, so it stands in for the group. If you could not defend that, leave it out with --drop."
             )
     return warnings
