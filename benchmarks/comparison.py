@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
-from itertools import chain
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -30,8 +30,10 @@ THRESHOLD = 0.88
 _EARLIER_LOANS = 20_000
 _ROWS = 5000
 _FIGURES = {ACCURACY: "Accuracy", AUC: "AUC", BAD_RATE: "Bad rate", GAIN: "Gain"}  # as paired differences
-_COLUMNS = [*_FIGURES.values(), "Each model's own", "Ratio and gap", "Swap sets"]
+_COLUMNS = [*_FIGURES.values(), "Own figures", "Ratio, gap", "Swap sets"]
 _EPOCHS = 25
+
+Covered = tuple[str, str, bool]  # an interval's column in the table, its own name, and whether it holds the truth
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Case:
     bad_loans_kept: float = 1.0
     weighted: bool = False
     rows_of_a_unit: int = 1
+    groups: str = "race"
 
 
 CASES = [
@@ -56,6 +59,7 @@ CASES = [
     Case("1% go bad, few swaps", 2000, rival="nudged", bad_loans_kept=0.1),
     Case("Weights", 300, weighted=True),
     Case("Three rows a person", 600, rows_of_a_unit=3),
+    Case("Two groups", 500, groups="white"),
 ]
 MODELS: dict[str, dict[str, Any]] = {
     "A network": {},
@@ -80,27 +84,29 @@ def scored_loans() -> pd.DataFrame:
         loans[name] = model.fit(earlier[columns], earlier["good"]).predict_proba(loans[columns])[:, 1]
     weights = np.random.default_rng(0).lognormal(sigma=0.8, size=len(loans))
     nudged = 0.9 * loans["score"] + 0.1 * loans["linear"]
-    return loans.assign(race=loans["race"].astype("category"), nudged=nudged, weight=weights)
+    loans = loans.assign(white=loans["race"] == "white", nudged=nudged, weight=weights)
+    return loans.astype({"race": "category", "white": "category"})
 
 
 def _compare(case: Case, loans: pd.DataFrame, targets: Array, units: Array | None = None) -> Comparison:
     current, new = loans["score"].to_numpy(), loans[case.rival].to_numpy()
     weights = loans["weight"].to_numpy() if case.weighted else np.ones(len(loans))
     squares = squared_by_unit(weights, units)
-    races = loans["race"].cat
+    groups = loans[case.groups].cat
     decisions = (current >= THRESHOLD, new >= case.rival_threshold)
-    swaps = count_swaps(*decisions, targets, races.codes.to_numpy(), 4, weights=weights, squares=squares)
+    swaps = count_swaps(
+        *decisions, targets, groups.codes.to_numpy(), len(groups.categories), weights=weights, squares=squares
+    )
     aucs = compare_aucs([ScorePairs(current, new, targets, weights, squares)])
-    return compare(Compared("good", list(races.categories), swaps, aucs=aucs, threshold=THRESHOLD))
+    return compare(Compared("good", list(map(str, groups.categories)), swaps, aucs=aucs, threshold=THRESHOLD))
 
 
-def covered(found: Comparison, truth: Comparison) -> Iterator[tuple[str, str, bool]]:
-    """Each interval's column in the table, its own name, and whether it holds the truth."""
+def covered(found: Comparison, truth: Comparison) -> Iterator[Covered]:
     for name, (low, high) in found.difference.intervals.items():
         yield _FIGURES[name], name, low <= truth.difference[name] <= high
     for side, (own, true) in enumerate([(found, truth), (found.new, truth.new)]):
         for name, (low, high) in own.intervals.items():
-            column = "Ratio and gap" if name in ("ratio", "gap") else "Each model's own"
+            column = "Ratio, gap" if name in ("ratio", "gap") else "Own figures"
             yield column, f"{side} {name}", low <= true.get(name, true[ACCURACY]) <= high  # without test rows too
     for name in ("gained", "lost", "kept"):
         interval, bad_rate = found.everyone[name].interval, truth.everyone[name].bad_rate
@@ -108,10 +114,10 @@ def covered(found: Comparison, truth: Comparison) -> Iterator[tuple[str, str, bo
             yield "Swap sets", name, interval[0] <= bad_rate <= interval[1]
 
 
-def _draws(case: Case, seeds: range, draws: int) -> Iterator[tuple[str, str, bool]]:
+def _draws(case: Case, seeds: range, draws: int) -> Iterator[Covered]:
     loans = scored_loans()
     loans = loans[(loans["good"] == 1) | (np.random.default_rng(1).random(len(loans)) < case.bad_loans_kept)]
-    loans = loans[["score", "linear", "weak", "nudged", "race", "weight", "good"]]
+    loans = loans[["score", "linear", "weak", "nudged", case.groups, "weight", "good"]]
     truth = _compare(case, loans, loans["good"].to_numpy())
     units = np.arange(_ROWS) // case.rows_of_a_unit
     for random in map(np.random.default_rng, seeds):
@@ -121,13 +127,7 @@ def _draws(case: Case, seeds: range, draws: int) -> Iterator[tuple[str, str, boo
             yield from covered(_compare(case, drawn, targets, units), truth)
 
 
-def of_fixed_models(seeds: range, draws: int) -> Rows:
-    yield ["Case", *_COLUMNS]
-    for case in CASES:
-        yield [case.name, *_shares(_draws(case, seeds, draws))]
-
-
-def _fit(loans: pd.DataFrame, labels: int, options: dict[str, Any], seed: int) -> Iterator[tuple[str, str, bool]]:
+def _fit(loans: pd.DataFrame, labels: int, options: dict[str, Any], seed: int) -> Iterator[Covered]:
     """The truth is what the shipped model does on the loans that are left over."""
     loans = loans.sample(frac=1, random_state=np.random.default_rng([seed, labels]))
     drawn, others = loans.iloc[:_ROWS], loans.iloc[_ROWS:]
@@ -142,20 +142,22 @@ def _fit(loans: pd.DataFrame, labels: int, options: dict[str, Any], seed: int) -
     yield from covered(model.current_, _compare(case, others.assign(leads=leads), others["good"].to_numpy()))
 
 
-def _shares(found: Iterable[tuple[str, str, bool]]) -> list[str]:
-    """A column of several intervals shows its worst."""
+def _coverage(found: Iterable[Covered]) -> pd.Series:
+    """A column of several intervals has its worst."""
     frame = pd.DataFrame(found, columns=["column", "interval", "covered"])
-    worst = frame.groupby(["column", "interval"])["covered"].mean().groupby("column").min()
-    return [f"{worst[column]:.1%}" for column in _COLUMNS]
+    return frame.groupby(["column", "interval"])["covered"].mean().groupby("column").min()[_COLUMNS]
 
 
-def of_fits(seeds: range, repeats: int) -> Rows:
+def _fits(options: dict[str, Any], seeds: range, repeats: int) -> Iterator[Covered]:
     """Here the labels that judge our model also taught it."""
-    yield ["Model", *_COLUMNS]
-    fits = [10 * seed + turn for seed in seeds for turn in range(repeats)]
-    for name, options in MODELS.items():
-        draws = (_fit(scored_loans(), labels, options, seed) for seed in fits for labels in (200, 1000))
-        yield [name, *_shares(chain.from_iterable(draws))]
+    for seed, turn, labels in product(seeds, range(repeats), (200, 1000)):
+        yield from _fit(scored_loans(), labels, options, 10 * seed + turn)
+
+
+def _table(coverages: dict[str, pd.Series]) -> Rows:
+    yield ["Covered", *_COLUMNS]
+    for name, shares in coverages.items():
+        yield [name, *(f"{share:.1%}" for share in shares)]
 
 
 def main() -> None:
@@ -166,8 +168,12 @@ def main() -> None:
     add_update_option(parser)
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + 10)
-    publish("comparison", of_fixed_models(seeds, arguments.draws), arguments.update)
-    publish("comparison of fits", of_fits(seeds, arguments.fits), arguments.update)
+    cases = {case.name: _coverage(_draws(case, seeds, arguments.draws)) for case in CASES}
+    publish("cases", _table(cases), None)
+    fits = {name: list(_fits(options, seeds, arguments.fits)) for name, options in MODELS.items()}
+    publish("fits", _table({name: _coverage(found) for name, found in fits.items()}), None)
+    summary = {"Fixed models": pd.DataFrame(cases).min(axis=1), "Fitted": _coverage(chain(*fits.values()))}
+    publish("comparison", _table(summary), arguments.update)
 
 
 if __name__ == "__main__":

@@ -99,6 +99,8 @@ def _bars(card: CardFigures, column: ColumnFigures, top: int, is_limited: bool) 
         remarks.append(change if now != before else "The limit moved some of its points.")
     elif is_limited:
         remarks.append("The limit changed nothing in it.")
+    if column.name in card.magnified:
+        remarks.append("It counts far more than the outcomes call for.")
     headers = ["Values", "People", "Points", *["Without the limit"] * is_changed]
     return Bars(column.name, " ".join(remarks), headers, bars, top)
 
