@@ -1,17 +1,32 @@
-"""A current model that is read the wrong way round would lose any comparison, so it is refused before training."""
+"""What is refused of the model in use, before any training."""
 
 import numpy as np
 
+from trainables.config import RunConfig
 from trainables.counts.aucs import ScorePairs, compare_aucs
-from trainables.data.table import Array, Table
+from trainables.data.split import Split
+from trainables.data.table import Array, Current, Table
 from trainables.data.weighting import of_rows, squared_by_unit
 from trainables.errors import InputError
 
 
-def refuse_reversed_current(table: Table, rows: Array) -> None:
-    """If the labels of these rows clearly show it."""
+def refuse_unusable_current(table: Table, config: RunConfig, split: Split) -> None:
     if (current := table.current) is None:
         return
+    if len(table.labels) > 1:
+        raise InputError("--current is one model's answer to one question. Give one yes/no --label with it.")
+    if current.is_score and current.threshold is None and not (config.limit and config.limit.quota):
+        raise InputError(
+            f"'{current.column.name}' is a score, so it needs a cut-off. Add --current-threshold SCORE, or a quota "
+            "with --select. If a lower score is better, add --current-lower-is-better too."
+        )
+    if table.parts is not None and np.isnan(current.values[split.test]).all():
+        raise InputError(f"--split compares on your test rows, and none has a '{current.column.name}'. Score them too.")
+    _refuse_reversed(table, current, split.labelled)
+
+
+def _refuse_reversed(table: Table, current: Current, rows: Array) -> None:
+    """If the labels of these rows clearly show it. Read the wrong way round, it would lose any comparison."""
     rows = rows[table.has_label[rows]]
     merits = current.direction * current.values[rows]
     squares = squared_by_unit(np.ones(len(rows)), of_rows(table.persons, rows))

@@ -15,7 +15,7 @@ from trainables.data.proxies import proxies
 from trainables.data.split import Split, split_rows, two_parts
 from trainables.data.table import UNLABELLED, Array, Table
 from trainables.errors import InputError
-from trainables.problem.current import refuse_reversed_current
+from trainables.problem.current import refuse_unusable_current
 from trainables.problem.directions import declared_directions
 from trainables.teachers.label_sampling import label_sampling
 from trainables.teachers.lesson import Lesson, label_weights_of, pool_of
@@ -59,7 +59,6 @@ def prepare(table: Table, config: RunConfig, split: Split | None = None, *, only
         raise InputError(f"penalty.label_weights needs {len(table.labels)} values, one for each label.")
     if table.teacher_scores is not None and config.backbone.name in BACKBONES.keys() - {"blend"}:
         raise InputError(f"--teacher-scores needs --backbone blend, as '{config.backbone.name}' makes its own labels.")
-    _refuse_unusable_current(table, config)
     if table.group_chances and config.limit and config.limit.group_thresholds:
         raise InputError("--group-thresholds reads each row's group, and --group-chances has none. Leave one out.")
     if table.group_chances and not config.penalty.compares_means:
@@ -75,7 +74,7 @@ def prepare(table: Table, config: RunConfig, split: Split | None = None, *, only
     sampling = None if only_checking else label_sampling(table, config.data)
     if len(split.hidden):
         table = table.without_labels(split.hidden)
-    refuse_reversed_current(table, split.labelled)
+    refuse_unusable_current(table, config, split)
     held_out = None
     # A network can learn by heart the groups that its inputs do not spell out, and then looks fairer on those rows.
     if config.penalises_under_a_limit and not spells_out_groups(table):
@@ -88,18 +87,6 @@ def prepare(table: Table, config: RunConfig, split: Split | None = None, *, only
         sampling=sampling,
         held_out=held_out,
     )
-
-
-def _refuse_unusable_current(table: Table, config: RunConfig) -> None:
-    if (current := table.current) is None:
-        return
-    if len(table.labels) > 1:
-        raise InputError("--current is one model's answer to one question. Give one yes/no --label with it.")
-    if current.is_score and current.threshold is None and not (config.limit and config.limit.quota):
-        raise InputError(
-            f"'{current.column.name}' is a score, so it needs a cut-off. Add --current-threshold SCORE, or a quota "
-            "with --select. If a lower score is better, add --current-lower-is-better too."
-        )
 
 
 def _prevalence(table: Table, labelled: Array, weights: Array | None) -> Array:

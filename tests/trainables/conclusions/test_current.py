@@ -101,6 +101,13 @@ def test_a_current_model_that_points_the_wrong_way_is_refused(old, roles, fix):
         prepare(table_of(FRAME.assign(old=old), 300, current="old", **roles), config_of())
 
 
+def test_own_test_rows_that_all_lack_the_score_are_refused():
+    is_train = FRAME.index % 4 > 0
+    frame = FRAME.assign(part=np.where(is_train, "train", "test"), old=FRAME["old"].where(is_train))
+    with pytest.raises(InputError, match="none has a 'old'"):
+        prepare(table_of(frame, 300, current="old", current_threshold=620, split="part"), config_of())
+
+
 def test_the_estimator_says_when_the_current_model_suffices():
     frame = people(6000)
     X = frame[["height", "debt"]].assign(old=frame["income"] - 0.8 * (frame["sex"] == "M") - frame["debt"])
