@@ -42,14 +42,15 @@ def record_of(result: RunResult) -> list[Alternative]:
 
 
 def record_table(result: RunResult, brief: bool = False) -> Grid | None:
-    """A `brief` one has one accuracy."""
+    """A `brief` one has one accuracy, and fits a terminal by naming a card by its flag."""
     record, judged = record_of(result), _between_groups(result.limit)
     if not record:
         return None
     is_for_committee = result.scorecard is not None or result.current is not None
     rows = []
     for each in record:
-        row = {"Card" if result.scorecard else "Candidate": plain_name(each) + " *" * each.chosen}
+        name = each.name if brief and result.scorecard else plain_name(each)
+        row = {"Card" if result.scorecard else "Candidate": name + " *" * each.chosen}
         row["Ratio" if _kind(result).is_ratio else "Gap"] = _gap_text(each.gap, judged)
         if judged and judged.max_fpr:
             row["Gap in false positives"] = _gap_text(each.max_fpr_gap, judged.max_fpr)
@@ -61,7 +62,7 @@ def record_table(result: RunResult, brief: bool = False) -> Grid | None:
             row["Limit"] = _verdict_words(each)
         if any(other.run_id for other in record):
             row["Run"] = (each.run_id or "")[:8]
-        elif any(_FLAG.match(other.name) for other in record):
+        elif not brief and any(_FLAG.match(other.name) for other in record):
             row["To get it"] = each.name if _FLAG.match(each.name) and each.diagnosis == HEALTHY else ""
         rows.append(row)
     return Grid.of_rows(rows)
