@@ -62,7 +62,7 @@ def label_sampling(table: Table, settings: DataSettings) -> LabelSampling | None
     key = (table.fingerprint, table.columns, settings)
     if key not in _latest:
         _latest.clear()
-        _latest[key] = _examine(_with_group_as_feature(table), rows, settings)
+        _latest[key] = _examine(_with_current_as_feature(_with_group_as_feature(table)), rows, settings)
     return _latest[key]
 
 
@@ -82,6 +82,14 @@ def _with_group_as_feature(table: Table) -> Table:
     codes = np.where(table.group_codes < 0, np.nan, table.group_codes).astype(np.float32)
     column = Column(name, "category", table.groups.names)
     return replace(table, columns=(*table.columns, column), cells=np.column_stack([table.cells, codes]))
+
+
+def _with_current_as_feature(table: Table) -> Table:
+    """Often that very model was the earlier rule."""
+    if table.current is None:
+        return table
+    cells = np.column_stack([table.cells, table.current.values.astype(np.float32)])
+    return replace(table, columns=(*table.columns, table.current.column), cells=cells)
 
 
 def _examine(table: Table, rows: Array, settings: DataSettings) -> LabelSampling:

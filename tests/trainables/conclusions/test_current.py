@@ -168,3 +168,10 @@ def test_predictions_for_the_newly_approved_heed_what_only_the_current_score_kno
     gained = (ours == 1) & (merit(NEW) < 0)
     assert result.current.everyone.gained.predicted_bad_rate == pytest.approx(1 - NEW["y"][gained].mean(), abs=0.08)
     assert "like the labelled ones" in " ".join(sentences(result))
+
+
+def test_labels_that_the_current_score_alone_explains_confirm_no_error_rate_of_ours():
+    frame = people(6000).assign(old=np.random.default_rng(5).normal(size=6000))
+    result, _ = run(table_of(frame, frame["old"] >= 0, current="old", current_threshold=0), config_of(max_eo=0.3))
+    assert result.label_sample.lacks_overlap and result.label_sample.columns == ("old",)
+    assert result.limit.overall == "undetermined"
