@@ -8,6 +8,7 @@ import numpy as np
 from trainables.candidates import candidate_name
 from trainables.conclusions.conclusion import Conclusion
 from trainables.config import RunConfig
+from trainables.data.compared import members_of_sure_groups
 from trainables.limits.aims import UNPRICED, Aims, aimed_risk, margin_of_each_part
 from trainables.limits.confirmation import Confirmation
 from trainables.limits.verdict import MISSED
@@ -141,8 +142,7 @@ def _compare(chosen: Candidate, unconstrained: Candidate) -> Choice:
     gained = np.asarray((after > before).any(1))
     lost = np.asarray((after < before).any(1))
     changed = []
-    for group, name in enumerate(table.groups.names):
-        members = table.group_codes[rows] == group
+    for name, members in members_of_sure_groups(table, rows):
         changed.append(ChangedDecisions(name, int(members.sum()), int(gained[members].sum()), int(lost[members].sum())))
 
     influence_before = influence(unconstrained.conclusion.model, table, rows)

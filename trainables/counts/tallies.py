@@ -1,7 +1,7 @@
 """What an auditor would count on the rows: each group's decisions and errors."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -130,6 +130,18 @@ def total_of(groups: Sequence[Tally]) -> Tally:
         if part in groups[0]:
             totals[part] = Sums(**{name: sum(each[part][name] for each in groups) for name in names})
     return Tally(label=groups[0].label, group=None, **totals)
+
+
+def merged(tallies: Sequence[Tally], parts: Mapping[str, Collection[str]]) -> list[Tally]:
+    """`parts` names the groups that each new one is made of. Any other becomes no group."""
+    into: dict[str | None, str] = {old: new for new, olds in parts.items() for old in olds}
+    found = []
+    for of_label in by_label(tallies).values():
+        gathered: dict[str | None, list[Tally]] = {name: [] for name in (*parts, None)}
+        for each in of_label:
+            gathered[into.get(each.group)].append(each)
+        found += [replace(total_of(part), group=name) for name, part in gathered.items() if part]
+    return found
 
 
 def by_label(tallies: Sequence[Tally]) -> dict[str, list[Tally]]:

@@ -73,6 +73,28 @@ class Compared:
         return np.hstack([np.equal.outer(own, np.arange(len(each.sure))) for own, each in of_attributes]).astype(float)
 
 
+def sure_groups(groups: Groups, options: GroupOptions) -> dict[str, dict[str, Array]]:
+    """What a page lists: each sure attribute's groups, as masks of the table's own groups and last of none."""
+    if not groups.apart:
+        return {
+            " × ".join(groups.columns): dict(zip(groups.names, np.eye(len(groups.names) + 1, dtype=bool), strict=False))
+        }
+    return {
+        each.source.name: {
+            name_apart(each.source.name, name): each.of_groups == code for code, name in enumerate(each.sure)
+        }
+        for each in Compared.of(groups, options).attributes
+        if each.sure
+    }
+
+
+def members_of_sure_groups(table: Table, rows: Array) -> Iterator[tuple[str, Array]]:
+    """Each such group's name, and its mask of the rows."""
+    codes = table.group_codes[rows]
+    for groups in sure_groups(table.groups, table.group_options).values():
+        yield from ((name, holds[codes]) for name, holds in groups.items())
+
+
 def compared_groups(table: Table) -> Compared:
     return Compared.of(table.groups, table.group_options)
 

@@ -9,7 +9,6 @@ from trainables.limits.verdict import (
     MISSED,
     TRIVIAL,
     UNDETERMINED,
-    AttributeGap,
     EstimatedGap,
     Intersection,
     LimitVerdict,
@@ -133,7 +132,7 @@ def _on_attributes(part: LimitVerdict) -> list[str]:
     basis, measure, notes = part.evidence or part, part.bound.kind.measure, []
     attributes = () if basis.withheld_because else basis.attributes or ()
     if len(attributes) > 1:
-        each = ", ".join(f"{_with_interval(each, part.limit)} by '{each.name}'" for each in attributes)
+        each = ", ".join(f"{each.gap:.3f} by '{each.name}'" for each in attributes)
         notes.append(f"One verdict covers each attribute by itself. The {measure} is {each}.")
     for attribute in attributes:
         if attribute.weighted and attribute.regression:
@@ -152,7 +151,7 @@ def _on_attributes(part: LimitVerdict) -> list[str]:
     return notes
 
 
-def _with_interval(figure: AttributeGap | EstimatedGap | Intersection, limit: float) -> str:
+def _with_interval(figure: EstimatedGap | Intersection, limit: float) -> str:
     return f"{figure.gap:.3f} ({' to '.join(figures_beside(limit, figure.interval))})"
 
 

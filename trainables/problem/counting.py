@@ -1,14 +1,13 @@
 """Decisions on some of a table's rows, counted for each attribute, as an audit would count them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from trainables.counts.chances import ChanceCells, chance_sums
-from trainables.counts.tallies import Tally, by_label, total_of
+from trainables.counts.tallies import merged
 from trainables.data.compared import ComparedAttribute, chances_of_attribute, compared_groups
-from trainables.data.table import NO_GROUP, UNLABELLED, Array, RowChances, Table
+from trainables.data.table import UNLABELLED, Array, RowChances, Table
 from trainables.data.weighting import squared_by_unit
 from trainables.limits.chances import CountedChances
 from trainables.limits.counted import CountedAttribute, CountedGroups, CountedRows
@@ -29,23 +28,14 @@ def count_rows(table: Table, rows: Array, predictions: Predictions) -> CountedRo
             cells = {name: _cells(attribute, of_rows, predictions, label) for label, name in enumerate(labels)}
             attributes.append(CountedChances(attribute.source, cells, attribute.sure))
         else:
-            names = [None if code == NO_GROUP else attribute.sure[code] for code in attribute.of_groups[:-1]]
-            merged = _merged(tallies, dict(zip(groups.names, names, strict=True)), attribute.sure)
-            attributes.append(CountedGroups(attribute.source.name, merged))
+            parts = {
+                name: list(compress(groups.names, attribute.of_groups == code))
+                for code, name in enumerate(attribute.sure)
+            }
+            attributes.append(CountedGroups(attribute.source.name, merged(tallies, parts)))
     # Those who lack a value are in no intersection that a verdict should name.
-    whole = {name: name for name, key in zip(groups.names, groups.keys, strict=True) if all(key)}
-    return CountedRows(_merged(tallies, whole, list(whole)), groups.columns, attributes)
-
-
-def _merged(tallies: Sequence[Tally], into: Mapping[str, str | None], order: Sequence[str]) -> list[Tally]:
-    """`into` gives each group's new name. One that it lacks becomes no group."""
-    merged = []
-    for of_label in by_label(tallies).values():
-        parts: dict[str | None, list[Tally]] = {name: [] for name in (*order, None)}
-        for each in of_label:
-            parts[into.get(each.group or "")].append(each)
-        merged += [replace(total_of(part), group=name) for name, part in parts.items() if part]
-    return merged
+    whole = {name: [name] for name, key in zip(groups.names, groups.keys, strict=True) if all(key)}
+    return CountedRows(merged(tallies, whole), groups.columns, attributes)
 
 
 def _cells(attribute: ComparedAttribute, given: RowChances, predictions: Predictions, label: int) -> ChanceCells:
