@@ -4,12 +4,10 @@ A loan that is high-priced stands in for one that went bad. Months are drawn fro
 """
 
 import argparse
-import tempfile
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,14 +17,16 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.public_tables import mortgages
 from benchmarks.results_page import Rows, add_update_option, publish
-from opda_cli import audit, load_model, make_dataset
-from trainables.conclusions.finishing import finish_all
+from opda_cli import audit, make_dataset
+from trainables.conclusions.conclusion import conclude
+from trainables.conclusions.finishing import shipped
 from trainables.config import RunConfig, limit_settings
 from trainables.data.table import Array
 from trainables.limits.kinds import choose_limit
 from trainables.model.trained import Model
 from trainables.problem.prepared import prepare
-from trainables.scorecard.making import finish_scorecards
+from trainables.problem.teaching import with_soft_labels
+from trainables.scorecard.making import make_scorecard
 from trainables.training.pack import Pack
 
 TRAINING_ROWS, MONTH_ROWS = 20_000, 5_000
@@ -52,7 +52,6 @@ CASES = (
     Case(TRAINING_ROWS),
     Case(10_000, of_the_approved=True),
     Case(3_000, scorecard=True),
-    Case(TRAINING_ROWS, scorecard=True),
 )
 
 
@@ -75,11 +74,11 @@ def _trained(case: Case, rows: Array, seed: int) -> Model:
     values |= {"network.name": "scorecard", "decision.blind": True} if case.scorecard else {"training.epochs": 100}
     config = RunConfig.from_flat(values | limit_settings(choose_limit(min_ratio=_MIN_RATIO), None, False, None))
     problem = prepare(make_dataset(frame, "good", _SENSITIVE), config)
-    (outcome,) = finish_scorecards(problem, [config]) if case.scorecard else finish_all(Pack(problem, [config]).train())
-    with tempfile.TemporaryDirectory() as folder:
-        for name, content in outcome.files.items():
-            (Path(folder) / name).write_bytes(content)
-        return replace(load_model(folder), limit=config.limit)
+    if case.scorecard:
+        conclusion = make_scorecard(with_soft_labels(problem, config), config).conclusion
+    else:
+        conclusion = conclude(Pack(problem, [config]).train(), 0)
+    return replace(shipped(conclusion), limit=config.limit)
 
 
 def _doubled(good: Array, risks: Array, random: np.random.Generator) -> Array:
@@ -107,9 +106,10 @@ def months_of(case: Case, seed: int, months: int) -> Iterator[dict[str, Any]]:
 
 
 def alarm_rates(months: pd.DataFrame) -> Rows:
-    yield ["Labels in training", "Outcomes of", "Any alarm, no drift", "Alarm on outcomes, bad rate doubled"]
-    for (labels, known), of_case in months.groupby(["labels", "known"], sort=False):
-        yield [labels, known, *(f"{rate:.1%}" for rate in of_case.groupby("doubled")["raised"].mean())]
+    """Without drift any alarm counts, and with twice the bad rate only one on the outcomes."""
+    yield ["Training labels", "No drift", "Doubled", "No drift, approved only", "Doubled, approved only"]
+    for labels, of_case in months.groupby("labels", sort=False):
+        yield [labels, *(f"{rate:.0%}" for rate in of_case.groupby(["known", "doubled"], sort=False)["raised"].mean())]
 
 
 def main() -> None:

@@ -26,7 +26,9 @@ class _Bar:
     odds_ratio: float  # a smaller miss is no news, however many people show it
 
 
-_MAIN, _PARTS = _Bar(0.035, 1.25), _Bar(0.01, 1.5)
+_MAIN, _PARTS = _Bar(0.04, 1.25), _Bar(0.005, 1.5)
+# The cross-fitted scores behind a baseline rank a little worse than the model, so good news is often no news.
+_STRICTER_ON_GOOD_NEWS = 10
 _AUC_RISK = 0.005
 _AUC_DROP = 0.03
 _ALIKE = 0.02  # between the AUCs that the probabilities of two sets of people imply
@@ -126,4 +128,5 @@ def _judged(check: OutcomeCheck, bar: _Bar, checks: int) -> OutcomeCheck:
         return check
     lower, higher = sorted([check.observed, check.expected])
     is_marked = higher * (1 - lower) > bar.odds_ratio * lower * (1 - higher)
-    return replace(check, drifted=is_marked and adjusted(check.p_value, checks) < bar.risk)
+    risk = bar.risk if check.observed > check.expected else bar.risk / _STRICTER_ON_GOOD_NEWS
+    return replace(check, drifted=is_marked and adjusted(check.p_value, checks) < risk)

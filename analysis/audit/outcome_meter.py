@@ -33,6 +33,7 @@ from trainables.model.trained import Model
 _PREDICTED = 3  # after the three usual amounts: the weight times the probability
 _RANGES = 200  # of scores, for an AUC
 _PLAIN_EDGES = (0.1, 0.3, 0.5, 0.7, 0.9)  # for a model without a baseline
+_LEAST_DOUBT = 0.15  # of a group or a band, whose own error the baseline draws toward the others'
 _SUREST = 1e-6  # no expected rate is taken to be nearer 0 or 1
 
 
@@ -134,7 +135,7 @@ class OutcomeMeter:
         if not selected.all():
             yield _People(ALL, np.ones_like(selected))
         yield _People(SELECTED, selected)
-        passed_over = self._passed_over[self._kinds(parts)]
+        passed_over = self._passed_over[self._kinds(parts)].clip(_LEAST_DOUBT)
         has_terms = self._has_terms(parts)
         for grouping in self._groupings:
             groups = grouping.groups

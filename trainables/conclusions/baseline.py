@@ -18,7 +18,7 @@ _SHARE_DECIMALS = 3
 _DECIMALS = 4
 # How far each term may be from perfect calibration before any label is seen: standard deviations of a logit.
 _SLOPE, _BAND, _SELECTED, _INTERCEPT = 0.5, 0.2, 0.2, 3.0
-_STAND_IN_ERROR = 0.07  # likewise, and no labels remove it: cross-fitted scores are not quite the model's own
+_STAND_IN_ERROR = 0.1  # likewise, and no labels remove it: cross-fitted scores are not quite the model's own
 
 
 def baseline_of(conclusion: Conclusion) -> Baseline:
