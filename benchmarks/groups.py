@@ -35,7 +35,7 @@ def by_chances(runs: pd.DataFrame) -> Rows:
         ways = dict(iter(some.groupby("way")))
         wrong = ["/".join(map(_wrongly, _doors(ways[way]))) for way in (BOTH, LIKELIEST, WEIGHTED)]
         met = "/".join(_share(each["met"]) for each in _doors(ways[BOTH]))
-        name = f"{known:.0%} known" if known else f"{strength}, {places}"
+        name = f"same, {known:.0%} known" if known else f"{strength}, {places}"
         yield [name, met, *wrong, f"{100 * ways[BOTH]['cost'].mean():.1f}"]
 
 

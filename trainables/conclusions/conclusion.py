@@ -73,6 +73,12 @@ class Conclusion:
         fewest = 0 if self.problem.table.group_options.separately else self.config.data.small_group_rows
         return decision_warnings(tallies, fewest, part, self.config.limit)
 
+    def chance_warnings(self, reports: Sequence[ChanceReport]) -> list[str]:
+        warnings = [text for each in reports for text in each.warnings()]
+        if self.confirmation and self.confirmation.judge.limit.bounds and self.confirmation.bounds_are_met:
+            warnings += [text for each in reports for text in each.training_warnings()]
+        return warnings
+
     def chance_reports(self) -> tuple[ChanceReport, ...]:
         """On the rows that a verdict rests on. Without one, on all rows whose groups the model cannot know by heart."""
         problem, table = self.problem, self.problem.table

@@ -56,7 +56,7 @@ def result_of(conclusion: Conclusion, kept_epoch: int) -> RunResult:
         *conclusion.decision_warnings(tallies, "test"),
         *calibration_warnings(calibration),
         *current_warnings(current),
-        *(text for each in chances for text in each.warnings()),
+        *conclusion.chance_warnings(chances),
     ]
     return replace(
         _bare_result(config, problem, conclusion.diagnosis.name, warnings),

@@ -415,7 +415,7 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
             warnings += conclusion.decision_warnings(counted.tallies, "training")
         if table.group_chances:
             self.group_chances_ = list(conclusion.chance_reports())
-            warnings += [text for each in self.group_chances_ for text in each.warnings()]
+            warnings += conclusion.chance_warnings(self.group_chances_)
         if conclusion.confirmation is None:
             return warnings
         self.limit_ = judged = conclusion.confirmation.beside(counted, small_group_rows, tested=False)

@@ -8,6 +8,7 @@ from trainables.records import Record, key, optional_key
 
 _ENOUGH_ROWS = 200
 _WIDEST_INTERVAL = 0.7
+_WEAK = 3  # chances are weak where the regression's interval is this many times as wide as the weighted one
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,11 @@ class GroupByChances(Record):
         """Whether the regression says next to nothing of it, although it has people enough."""
         low, high = self.regression.interval
         return self.rows >= _ENOUGH_ROWS and high - low > _WIDEST_INTERVAL
+
+    @property
+    def is_weakly_told(self) -> bool:
+        weighted, regression = (each.interval[1] - each.interval[0] for each in (self.weighted, self.regression))
+        return self.rows >= _ENOUGH_ROWS and regression > _WEAK * weighted
 
 
 @dataclass(frozen=True)
@@ -98,6 +104,17 @@ class ChanceReport(Record):
                 "limit can be confirmed. Merge such columns, or use sharper chances."
             )
         return [*warnings, *self._failures()]
+
+    def training_warnings(self) -> list[str]:
+        """For a model that was made to keep a limit by these chances, and seems to."""
+        weak = dict.fromkeys(repr(group.name) for group in self.groups if group.is_weakly_told)
+        if not weak:
+            return []
+        return [
+            f"The chances of '{self.name}' say little of {listing(weak)}. A model that is trained on such chances can "
+            "break the assumption itself, by favouring people who only seem to be in a group. Learn the true group of "
+            "some people, and audit it on them."
+        ]
 
     def _failures(self) -> list[str]:
         if self.check is None:

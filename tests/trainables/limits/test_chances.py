@@ -109,6 +109,13 @@ def test_chances_that_never_vary_confirm_nothing():
     assert "vary too little" in counted(chances, decisions).report().warnings()[0]
 
 
+@pytest.mark.parametrize(("sharpness", "warnings"), [(0.5, 0), (8, 1)])
+def test_training_on_weak_chances_is_warned_of(sharpness, warnings):
+    random = np.random.default_rng(13)
+    chances, _ = people(random, 5000, (0.9, 0.1), sharpness)
+    assert len(counted(chances, random.random(5000) < 0.5).report().training_warnings()) == warnings
+
+
 def test_a_few_rows_of_unknown_group_do_not_spoil_the_known_ones():
     random = np.random.default_rng(6)
     chances, groups = people(random, 10_000, (0.6, 0.3, 0.1))
