@@ -8,8 +8,7 @@ import numpy as np
 from trainables.conclusions.conclusion import Conclusion
 from trainables.counts.aucs import Aucs, ScorePairs, compare_aucs
 from trainables.counts.swaps import CURRENT, NEW, count_swaps
-from trainables.data.compared import compared_groups
-from trainables.data.groups import name_apart
+from trainables.data.compared import compared_groups, sure_groups
 from trainables.data.table import Array, Current, Table
 from trainables.data.weighting import relative_weights, squared_by_unit
 from trainables.limits.aims import margin_of_each_part
@@ -188,15 +187,10 @@ class _Rival:
 
 def _sure_groups_apart(table: Table) -> dict[str, Array] | None:
     """Where a limit compares other groups than the table's own: the sure ones of each attribute, as masks of those."""
-    compared = compared_groups(table)
-    if compared.is_plain:
+    if compared_groups(table).is_plain:
         return None
-    masks = {}
-    for attribute in compared.attributes:
-        for code, name in enumerate(attribute.sure):
-            title = name_apart(attribute.source.name, name) if len(compared.attributes) > 1 else name
-            masks[title] = attribute.of_groups == code
-    return masks
+    attributes = sure_groups(table.groups, table.group_options).values() if table.groups.columns else []
+    return {name: holds for groups in attributes for name, holds in groups.items()}
 
 
 def _weights_and_squares(predictions: Predictions, counted: Array) -> tuple[Array, Array]:

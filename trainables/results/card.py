@@ -1,9 +1,12 @@
 """The model card: what the model is, how it did on held-out rows, and what those figures cannot say."""
 
+from itertools import compress
+
 from trainables.config import RunConfig
 from trainables.counts.breakdown import group_rates
 from trainables.counts.measures import SELECTION_RATE
-from trainables.counts.tallies import Tally, by_label, with_interval
+from trainables.counts.tallies import Tally, by_label, merged, with_interval
+from trainables.data.compared import sure_groups
 from trainables.documents.blocks import Block, Bullets, Grid, Heading, Paragraph, to_markdown, to_page, to_svg
 from trainables.documents.plots import Plot
 from trainables.documents.sections import CAVEATS, HOW_TO_READ, limit_blocks, rate_picture, rate_table
@@ -121,7 +124,9 @@ def _held_out_results(model: Model, result: RunResult) -> list[Block]:
     if not result.has_sure_groups:
         rules = [f"{label.name}: {_label_rule(model, index)}" for index, label in enumerate(model.labels)]
         return [*blocks, utility_table(result), *map(Paragraph, rules)]
-    if model.group_options.separately or model.group_options.chances:
+    if model.groups.apart:
+        return [*blocks, HOW_TO_READ, utility_table(result), *_by_each_attribute(model, result, list(measures))]
+    if model.group_options.chances:
         blocks.append(Paragraph(f"The groups and gaps here are those of {' × '.join(model.groups.columns)}.", "note"))
     for name in list(rates)[:_LABELS_DRAWN]:
         for measure in measures:
@@ -133,6 +138,23 @@ def _held_out_results(model: Model, result: RunResult) -> list[Block]:
         blocks.append(Heading(f"Label {label.name} (positive: {label.positive})", 3))
         blocks.append(Paragraph(f"{_label_figures(tallies[label.name])} {_label_rule(model, index)}"))
         blocks.append(rate_table("Group", rates[label.name]))
+    return blocks
+
+
+def _by_each_attribute(model: Model, result: RunResult, measures: list[str]) -> list[Block]:
+    """Nothing was asked of the intersections, so they come last, and without a gap."""
+    small_group_rows = result.config["data"]["small_group_rows"]
+    blocks: list[Block] = []
+    for index, (label, tallies) in enumerate(zip(model.labels, by_label(result.tallies or ()).values(), strict=True)):
+        blocks += [Heading(f"Label {label.name} (positive: {label.positive})", 3), Paragraph(_label_rule(model, index))]
+        for attribute, groups in sure_groups(model.groups, model.group_options).items():
+            parts = {name: list(compress(model.groups.names, holds)) for name, holds in groups.items()}
+            rates = group_rates(merged(tallies, parts), small_group_rows)
+            for measure in measures if index < _LABELS_DRAWN else ():
+                blocks += rate_picture(f"{label.name}, by {attribute}", rates, measure)
+            blocks.append(rate_table(attribute, rates))
+        if len(model.groups.apart) > 1:
+            blocks.append(rate_table("Intersection", group_rates(tallies, small_group_rows)))
     return blocks
 
 
@@ -148,7 +170,7 @@ def _label_figures(groups: list[Tally]) -> str:
 def _label_rule(model: Model, index: int) -> str:
     if model.scorecard:
         return f"A yes takes {number_text(model.scorecard.passing_points(model.rule.cutoffs)[index])} points."
-    if model.group_thresholds is not None:
+    if model.group_thresholds is not None and not model.groups.apart:
         thresholds = zip(model.groups.names, model.group_thresholds[:, index], strict=True)
         return f"Threshold: {', '.join(f'{name} {threshold:.4f}' for name, threshold in thresholds)}."
     rule = f"Threshold: {model.rule.cutoffs[index]:.4f}."
@@ -156,6 +178,8 @@ def _label_rule(model: Model, index: int) -> str:
         return rule
     prices = zip(model.compared.names, model.rule.prices[:, index], strict=True)
     named = ", ".join(f"{name} {price:+.3f}" for name, price in prices)
+    if model.reads_groups:
+        return f"{rule} The price of each of a row's groups is added to it: {named}."
     return f"{rule} Each group's price, times a row's chance of being in that group, is added to it: {named}."
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from trainables.data.compared import members_of_sure_groups
 from trainables.data.split import sample_of_each_group
 from trainables.data.table import Array, Table
 from trainables.model.reasons import contributions, sensitive_columns, strongest
@@ -23,14 +24,17 @@ def frequent_reasons(model: Model, table: Table, rows: Array) -> tuple[FrequentR
     """On the first label, for each group and decision: the share of rows whose strongest reason is each column."""
     if not model.gives_reasons:
         return ()
-    rows = sample_of_each_group(table, rows, max(_ROWS // len(table.groups.names), 50), 0)
+    if table.groups.apart:  # a sample of each intersection would be no fair one of an attribute's group
+        rows = rows[:: len(rows) // (2 * _ROWS) + 1]
+    else:
+        rows = sample_of_each_group(table, rows, max(_ROWS // len(table.groups.names), 50), 0)
     cells, codes = table.cells[rows], table.group_codes[rows]
     decisions = model.decide(cells, codes).decisions[:, 0]
     first_reasons = strongest(model, 0, contributions(model, cells, codes, 0)[0], decisions, 1)[:, 0]
     found = []
-    for group, name in enumerate(table.groups.names):
+    for name, members in members_of_sure_groups(table, rows):
         for decision in (0, 1):
-            reasons = first_reasons[(codes == group) & (decisions == decision)]
+            reasons = first_reasons[members & (decisions == decision)]
             if len(reasons) == 0:
                 continue
             shares = np.bincount(reasons + 1, minlength=len(model.columns) + 1)[1:] / len(reasons)

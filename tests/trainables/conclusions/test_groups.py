@@ -13,6 +13,7 @@ from trainables.config import RunConfig, limit_settings
 from trainables.limits.kinds import choose_limit
 from trainables.limits.sentences import ASSUMPTION, describe_limit
 from trainables.problem.prepared import prepare
+from trainables.results.card import CARD_FILE, card_files
 from trainables.training.pack import Pack
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -93,6 +94,10 @@ def test_a_person_of_unknown_race_counts_for_sex_and_pays_its_price_alone(tmp_pa
     assert counts["sex: F"] + counts["sex: M"] == result.limit.evidence.rows
     assert counts["race: black"] + counts["race: white"] < 0.85 * result.limit.evidence.rows
     assert min(ratios(model.predict(NEW).y_prediction)) >= 0.8
+
+    assert {each.group for each in result.reasons} == set(counts)
+    card = card_files(model, result, "run")[CARD_FILE].decode()
+    assert card.index("| race: black | ", card.index("## Held-out")) < card.index("| Intersection |")
 
     prices = dict(zip(model.compared.names, model.rule.prices[:, 0], strict=True))
     rows = NEW.head(3).assign(sex=["F", "F", None], race=["black", None, "martian"], age=[39.9, 40, None])
