@@ -189,7 +189,7 @@ def _audit(source: AuditRows, question: Question) -> Audit:
         stream.read(source.chunks)
         labels = stream.counted()
         whole = compare(labels, columns)
-        require_two_groups(whole)
+        require_two_groups(whole, columns)
         current, on_current = _beside_current(question, columns, labels[0], stream)
         scores = report_scores(question, spool, whole.of_first_label()) if spool.people else None
         standard = standard_tables(question, whole, spool) if question.standard else None

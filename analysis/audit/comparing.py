@@ -111,10 +111,13 @@ def compare(labels: Sequence[Counted], columns: Columns) -> Comparison:
     return Comparison(groupings, breakdowns, sources, _divided(sources, groupings[-len(labels) :], counts))
 
 
-def require_two_groups(whole: Comparison) -> None:
+def require_two_groups(whole: Comparison, columns: Columns) -> None:
     if not whole.has_two_groups():
         names = listing(name for each in whole.sources for name in each.name.split(" & "))
-        raise InputError(f"Rows with a decision hold fewer than two groups of '{names}'. There is nothing to compare.")
+        fix = " Check the edges of --bands: a percentage is read as a fraction." if columns.options.bands else ""
+        raise InputError(
+            f"Rows with a decision hold fewer than two groups of '{names}'. There is nothing to compare.{fix}"
+        )
     with_people = [each.name for each in whole.attributes if each.measure(KINDS["max-dp"]).groups]
     if whole.attributes and (empty := [each.name for each in whole.sources if each.name not in with_people]):
         raise InputError(f"No row with a decision has a group of '{empty[0]}'. Leave it out, or fill it in.")

@@ -48,11 +48,17 @@ class OutcomeCheck(Record):
     expected: float | None = key("That, with the errors that they had in training. Null for an older model.")
     expected_interval: Interval | None = key("Its 95% interval, which is wide if training had few labels.")
     p_value: float | None = key("Fisher's test of `observed` against `expected`, each at its effective sample size.")
+    picked: bool = key("Whether some other decision picked them from similar people. Good news then does not count.")
     drifted: bool = key("Whether they differ markedly, and beyond chance after allowing for all checks.", default=False)
 
     @property
     def is_main(self) -> bool:
         return self.among in (ALL, SELECTED)
+
+    @property
+    def is_skimmed(self) -> bool:
+        """Whether what picked them seems to have known who would do well."""
+        return self.picked and self.expected is not None and self.interval[1] < self.expected
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,7 +130,7 @@ def check_auc(among: str, now: "Ranking", then: "Ranking | None", strata: int) -
 
 
 def _judged(check: OutcomeCheck, bar: _Bar, checks: int) -> OutcomeCheck:
-    if check.expected is None or check.p_value is None:
+    if check.expected is None or check.p_value is None or (check.picked and check.observed < check.expected):
         return check
     lower, higher = sorted([check.observed, check.expected])
     is_marked = higher * (1 - lower) > bar.odds_ratio * lower * (1 - higher)

@@ -34,6 +34,7 @@ _PREDICTED = 3  # after the three usual amounts: the weight times the probabilit
 _RANGES = 200  # of scores, for an AUC
 _PLAIN_EDGES = (0.1, 0.3, 0.5, 0.7, 0.9)  # for a model without a baseline
 _LEAST_DOUBT = 0.15  # of a group or a band, whose own error the baseline draws toward the others'
+_NEARLY_ALL = 0.95
 _SUREST = 1e-6  # no expected rate is taken to be nearer 0 or 1
 
 
@@ -89,7 +90,7 @@ class OutcomeMeter:
         has_outcome = (counted.targets != UNLABELLED) & (self._selected | (not refused_look_filled_in(tallies)))
         everyone, self._by_range = _add_up(spool, counted, has_outcome, self._edges)
         self._by_band = everyone.take(has_outcome[everyone.cells])
-        self._passed_over = self._shares_passed_over(everyone)
+        self._known_shares, self._passed_over = self._coverage(everyone)
 
     def outcomes(self, cells: Array, strata: int) -> Outcomes | None:
         """In a mask of the cells, as one of so many `strata`."""
@@ -97,7 +98,8 @@ class OutcomeMeter:
         checks = judged(list(self._checks(parts)), strata)
         if not checks:
             return None
-        auc = self._auc(self._by_range.take(cells[self._by_range.cells]), strata)
+        skimmed = any(each.is_skimmed for each in checks if each.among == SELECTED)
+        auc = self._auc(self._by_range.take(cells[self._by_range.cells]), strata, skimmed)
         drifted = any(each.drifted for each in (*checks, auc) if each)
         return Outcomes(
             label=self._counted.label,
@@ -127,6 +129,7 @@ class OutcomeMeter:
                 expected=None,
                 expected_interval=None,
                 p_value=None,
+                picked=self._are_picked(parts.take(people.members)),
             )
             yield against_expected(check, observed, *_expected(parts, people, *expectation)) if expectation else check
 
@@ -146,16 +149,24 @@ class OutcomeMeter:
         for band, name in enumerate(band_names(self._edges) if self._edges else ()):
             yield _People(BAND, parts.steps == band, name, doubts=passed_over)
 
-    def _shares_passed_over(self, everyone: _Parts) -> Array:
-        """For each of `_kinds`. Another model or an override that chose who gets an outcome knew more than ours."""
+    def _coverage(self, everyone: _Parts) -> tuple[Array, Array]:
+        """For each of `_kinds`: the share with an outcome, and how far that falls short of the fullest kind's.
+
+        Another model or an override that chose who gets an outcome knew more than ours. A sample lacks nobody.
+        """
         size = 2 * (len(self._edges) + 1)
         people, known = (
             np.bincount(self._kinds(each), each.sums[:, WEIGHT], size) for each in (everyone, self._by_band)
         )
         if self._is_a_sample or not known.any():
-            return np.zeros(size)
+            return np.ones(size), np.zeros(size)
         shares = known / people.clip(1e-300)
-        return np.asarray(1 - shares / shares[known.argmax()]).clip(0)
+        return shares, (1 - shares / shares[known.argmax()]).clip(0)
+
+    def _are_picked(self, parts: _Parts) -> bool:
+        weights = parts.sums[:, WEIGHT]
+        with_those_like_them = weights / self._known_shares[self._kinds(parts)]
+        return bool(weights.sum() < _NEARLY_ALL * with_those_like_them.sum())
 
     def _kinds(self, parts: _Parts) -> Array:
         """Each part's band and decision, as one number."""
@@ -174,7 +185,7 @@ class OutcomeMeter:
             memberships = np.eye(len(baseline.group_shares))[places_among(baseline.groups, codes[parts.cells])]
         return Slices(parts.probabilities, parts.steps, memberships, self._selected[parts.cells])
 
-    def _auc(self, parts: _Parts, strata: int) -> AucCheck | None:
+    def _auc(self, parts: _Parts, strata: int, skimmed: bool) -> AucCheck | None:
         """The first that can be compared with training's, or else the first that there is."""
         baseline, selected = self._baseline, self._selected[parts.cells]
         scopes = [(SELECTED, parts.take(selected), baseline.ranking_of_selected if baseline else None)]
@@ -184,7 +195,7 @@ class OutcomeMeter:
         for among, ranked, then in scopes:
             weights, squares = ranked.sums[:, WEIGHT], ranked.sums[:, SQUARED_WEIGHT]
             if now := rank(ranked.steps, self._counted.targets[ranked.cells], ranked.probabilities, weights, squares):
-                checks.append(check_auc(among, now, then, strata))
+                checks.append(check_auc(among, now, None if skimmed else then, strata))
         return min(checks, key=lambda check: check.training_auc is None, default=None)
 
 

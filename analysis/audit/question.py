@@ -248,6 +248,11 @@ def _groups(question: Question, table: Sequence[str]) -> tuple[tuple[str, ...], 
         separately = options.separately or own.separately
         options = GroupOptions(separately, options.bands + brought.bands, options.chances + brought.chances)
         names = [name for name in names if name_key(name) in present or name_key(name) not in estimated]
+        if lacking := [name for name in names if name_key(name) not in present and not question.sensitive]:
+            raise InputError(
+                f"The model's groups come from {listing(map(repr, lacking))}, which the table lacks. Add it, name "
+                f"other groups with --sensitive COL, or give its chances with --group-chances '{lacking[0]}=COL,COL'."
+            )
     if not (names or options.bands or options.chances):
         raise InputError(_NO_GROUPS)
     if question.standard and options.chances:

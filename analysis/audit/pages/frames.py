@@ -16,13 +16,26 @@ from trainables.results.current import Comparison, Standing
 
 Row = dict[str, Any]
 
-_WORDS = {"stratum", "name", "label", "columns", "reference", "measure", "kind", "verdict", "among", "model", "group"}
+_WORDS = {
+    "stratum",
+    "name",
+    "label",
+    "columns",
+    "reference",
+    "measure",
+    "kind",
+    "verdict",
+    "among",
+    "estimate",
+    "model",
+    "group",
+}
 
 
 def audit_frames(audit: AuditRecord) -> dict[str, pd.DataFrame]:
     """Those that the audit has, by name."""
     tables: dict[str, list[Row]] = {}
-    tables["groups"] = [_flat(each) for each in (*audit.groups, *audit.without_group)]
+    tables["groups"] = _groups(audit)
     tables["limits"] = list(_limits(audit))
     if audit.standard:
         tables["standard"] = list(_categories(audit.standard))
@@ -67,6 +80,18 @@ def _flat(record: Mapping[str, Any]) -> Row:
         elif not isinstance(value, list):
             row[name] = value
     return row
+
+
+def _groups(audit: AuditRecord) -> list[Row]:
+    """A group that is known by its chances has a row for each estimate, which holds only its selection rate."""
+    sure = [_flat(each) for each in (*audit.groups, *audit.without_group)]
+    names = {"rate": "selection_rate", "low": "selection_rate_low", "high": "selection_rate_high"}
+    estimated = [
+        dict.fromkeys(sure[0]) | {names.get(name, name): value for name, value in row.items() if name != "stratum"}
+        for row in _chances(audit)
+        if row["stratum"] is None
+    ]
+    return [*sure, *estimated] if audit.sensitive else estimated
 
 
 def _limits(audit: AuditRecord) -> Iterator[Row]:

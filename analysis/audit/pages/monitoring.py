@@ -13,6 +13,7 @@ from trainables.documents.plots import Guide, Plot, Point, Series
 from trainables.errors import listing
 
 _MOST_NAMED = 3
+_VAGUE = 1.5  # times the expected rate; if its interval reaches that, twice the rate might pass
 _MOST_PLOTTED = 60  # strata
 _LETTERS_ON_AN_AXIS = 70
 _WHOM = {ALL: "everyone", SELECTED: "the selected"}
@@ -62,7 +63,10 @@ def _outcomes(audit: AuditRecord, outcomes: Outcomes, strata: Sequence[Stratum])
         return Paragraph(f"{_bad_rate(audit, outcomes.headline)} {cannot} Train it again for that.", "unsure")
     if not outcomes.drifted:
         sentences = [f"{subject} have not drifted.", _bad_rate(audit, outcomes.headline)]
-        return Paragraph(" ".join([*sentences, *_unsure(outcomes), *_auc(outcomes.auc)]))
+        sentences += [*_unsure(outcomes), *_auc(outcomes.auc)]
+        if unchecked := [each.name for each in strata if each.outcomes is None]:
+            sentences.append(f"Too few are known to check {listing(unchecked)}.")
+        return Paragraph(" ".join(sentences))
     drifted = {each.name: each.outcomes for each in strata if each.outcomes and each.outcomes.drifted}
     if not drifted:
         return Paragraph(" ".join([f"{subject} have drifted.", *_misses(audit, outcomes)]), "bad")
@@ -101,11 +105,16 @@ def _bad_rate(audit: AuditRecord, check: OutcomeCheck) -> str:
 
 
 def _unsure(outcomes: Outcomes) -> list[str]:
-    """Where the expected rate is so vague that twice as much might pass."""
+    """Why a rate that is far from the predicted one may be no finding."""
     check = outcomes.headline
-    if check.expected is None or check.expected_interval is None or check.expected_interval[1] < 1.5 * check.expected:
+    if check.expected is None or check.expected_interval is None:
         return []
-    return [f"Those {outcomes.training_labels:,} labels are too few to show any but a large change."]
+    sentences = []
+    if check.expected_interval[1] >= _VAGUE * check.expected:
+        sentences.append(f"Those {outcomes.training_labels:,} labels are too few to show any but a large change.")
+    if check.is_skimmed:
+        sentences.append("Others like them have no outcome, and whatever picked these may explain the lower rate.")
+    return sentences
 
 
 def _auc(check: AucCheck | None) -> list[str]:

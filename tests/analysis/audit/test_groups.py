@@ -102,6 +102,8 @@ def test_chances_give_the_weighted_mean_and_least_squares_in_any_chunks(monkeypa
     assert [each.weighted.rate for each in report.groups] == pytest.approx(hired @ chances / chances.sum(0))
     assert [each.regression.rate for each in report.groups] == pytest.approx(np.linalg.lstsq(chances, hired)[0])
     assert found.limit.verdict == "missed" and str(found).count(ASSUMPTION) == 1
+    by_regression = found.to_frame().query("estimate == 'regression'").set_index("name")["selection_rate"]
+    assert by_regression.to_dict() == {each.name: each.regression.rate for each in report.groups}
     by_score = audit(frame, score="score", threshold=0, group_chances=CHANCES)
     assert estimates(by_score) == pytest.approx(estimates(found)) and str(by_score).count(ASSUMPTION) == 1
 

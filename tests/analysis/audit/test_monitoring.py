@@ -12,7 +12,7 @@ from sklearn.metrics import roc_auc_score
 
 from analysis.audit import rows
 from analysis.audit.order import in_order
-from opda_cli import audit, load_model, make_dataset
+from opda_cli import InputError, audit, load_model, make_dataset
 from tests.helpers import ROOT, export
 from tests.processes import browser_page, in_process
 from trainables.conclusions.finishing import shipped
@@ -108,6 +108,23 @@ def test_overrides_that_knew_better_are_no_drift(model):
     found = audit(frame.assign(y=frame["y"].where(is_approved | overridden)), model=model)
     lowest = check(found, "band")
     assert lowest.observed < lowest.expected - 0.15 and not found.outcomes.drifted
+
+
+def test_outcomes_that_an_earlier_and_better_model_let_through_alarm_only_if_they_are_worse(model):
+    def known_of_its_approved(frame):
+        hunch = frame["income"] + 2 * frame["y"] + np.random.default_rng(0).normal(size=len(frame))
+        return audit(frame.assign(y=frame["y"].where(hunch > 1.8)), model=model)
+
+    found = known_of_its_approved(month(20_000))
+    assert check(found, "selected").observed < check(found, "selected").expected / 2 and found.alarms == ()
+    assert "whatever picked these may explain the lower rate" in str(found) and not found.outcomes.auc.training_auc
+    assert known_of_its_approved(month(20_000, worse=2.5)).outcomes.drifted
+    assert audit(of_the_approved(month(20_000, worse=-1.2), model), model=model).outcomes.drifted
+
+
+def test_a_table_without_the_models_groups_is_refused_with_the_ways_out(model):
+    with pytest.raises(InputError, match="groups come from 'sex', which the table lacks"):
+        audit(month(100).drop(columns="sex"), model=model)
 
 
 def test_a_scorecard_that_adjusts_a_score_is_watched_by_the_columns_that_it_reads():
