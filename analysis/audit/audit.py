@@ -253,7 +253,11 @@ def _beside_current(
 
     rival = stream.rival.understood(counted.tape)
     found = beside_current(question, columns, counted, rival)
-    return found, [*rival.warnings, *notices.current_warnings(question, found)]
+    warnings = rival.warnings
+    if question.champion:  # what both models notice in the rows is said once
+        said = stream.warnings(counted)
+        warnings = [f"Of the first model: {text}" for text in warnings if text not in said]
+    return found, [*warnings, *notices.current_warnings(question, found)]
 
 
 def _what_a_yes_is(question: Question, columns: Columns, spool: Spool) -> str:

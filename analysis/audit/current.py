@@ -78,7 +78,7 @@ class _Champion:
         return {CURRENT: decided.scores[:, self._label], _DECISION: decided.decisions[:, self._label]}
 
     def understood(self, tape: Tape) -> Understood:
-        warnings = [f"Of the first model: {text}" for text in (*self._warnings, *self._reader.notices())]
+        warnings = [*self._warnings, *self._reader.notices()]
         return Understood(
             self._name, lambda block: block.figures[_DECISION], lambda block: block.figures[CURRENT], warnings
         )
