@@ -45,10 +45,10 @@ def infer_groups(problem: Problem, seed: int) -> InferredGroups:
     return InferredGroups(layers, unseen)
 
 
-def teaching_and_judging(problem: Problem, seed: int) -> tuple[Array, Array]:
+def teaching_and_judging(problem: Problem, seed: int, least_share: float = _TEACHING_SHARE) -> tuple[Array, Array]:
     """The pool's rows whose groups may be learnt from, and the others."""
     if problem.held_out is None:
-        share = float(np.clip(_FEWEST_TEACHING_ROWS / len(problem.pool), _TEACHING_SHARE, 0.5))
+        share = float(np.clip(_FEWEST_TEACHING_ROWS / len(problem.pool), least_share, 0.5))
         taught, unseen = two_parts(problem.table, problem.pool, seed, share)
     else:
         taught, unseen = np.setdiff1d(problem.pool, problem.held_out), problem.held_out

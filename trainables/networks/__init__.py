@@ -33,7 +33,7 @@ class ScorecardSettings(NetworkSettings):
     falling: tuple[str, ...] = setting((), "Columns of which more never earns points.")
     free: tuple[str, ...] = setting((), "Columns whose points may take any shape.")
     max_columns: int = setting(0, "Most columns on a card. 0 means 15, or 6 beside a current score.", at_least=0)
-    bins: int = setting(8, "Most ranges in a column, and most groups of categories.", at_least=2, at_most=20)
+    bins: int = setting(8, "Most ranges in a column, and half the most groups of categories.", at_least=2, at_most=20)
     points: float = setting(600.0, "The points that stand for `odds` to 1.", at_least=-100_000, at_most=100_000)
     odds: float = setting(50.0, "The odds of a positive at `points`.", above=0)
     to_double: float = setting(20.0, "The points that double the odds.", at_least=1, at_most=1000)

@@ -33,7 +33,7 @@ def fine_bins(encoder: Encoder, cells: Array, fewest_rows: int) -> list[Bins]:
 
 
 def merged(bins: Bins, logits: Array, masses: Array, most: int, alike: float) -> Bins:
-    """At most so many ranges, and as many groups of categories. Ranges within `alike` of each other become one.
+    """At most so many ranges, and twice as many groups of categories. Ranges within `alike` of each other become one.
 
     Categories that score alike stay apart while there is room, as a limit may need to part them.
     """
@@ -46,7 +46,7 @@ def merged(bins: Bins, logits: Array, masses: Array, most: int, alike: float) ->
     if categories:
         own = slice(bins.first_category, bins.first_category + len(categories))
         order = np.argsort(logits[own], kind="stable")
-        runs = _runs(logits[own][order], masses[own][order], most, alike=0)
+        runs = _runs(logits[own][order], masses[own][order], 2 * most, alike=0)
         categories = tuple(tuple(sorted(word for at in order[run] for word in categories[at])) for run in runs)
     return replace(bins, edges=bins_edges, categories=categories)
 

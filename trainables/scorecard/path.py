@@ -15,6 +15,7 @@ from trainables.scorecard.drafts import make_drafts
 from trainables.scorecard.rounding import Rounded, Rounder
 from trainables.scorecard.steering import ROUGH_ROUNDS, Steerer, aims_at
 
+_TEACHING_SHARE = 1 / 3  # of the pool; on tuning seeds, a fifth flipped a third more decisions between seeds
 _AS_NEAR = 0.01  # to its aims, as the nearest card is
 _USEFUL = 0.25  # of the first card's lead over chance
 
@@ -30,7 +31,7 @@ def walk(problem: Problem, config: RunConfig) -> Path:
     """The problem has its soft labels."""
     limit = config.limit if config.limit and config.limit.bounds else None
     if limit:
-        problem = replace(problem, held_out=teaching_and_judging(problem, config.seed)[1])
+        problem = replace(problem, held_out=teaching_and_judging(problem, config.seed, _TEACHING_SHARE)[1])
     rounder = _rounder(problem, config, limit)
     if limit is None:
         return Path(rounder, _conclude(rounder, rounder.unconstrained))

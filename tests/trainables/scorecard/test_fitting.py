@@ -109,4 +109,4 @@ def test_merging_joins_what_scores_alike_and_keeps_categories_apart_while_there_
     logits = np.array([0, 0.01, 1, 2, 5, 0, 5, 3, 0, 0])
     found = merged(bins, logits, np.ones(10), most=4, alike=0.05)
     assert (found.edges, found.categories) == ((2.0, 3.0), (("b",), ("d",), ("a",), ("c",)))
-    assert merged(bins, logits, np.ones(10), most=2, alike=0.05).categories == (("b",), ("a", "c", "d"))
+    assert merged(bins, logits, np.ones(10), most=1, alike=0.05).categories == (("b",), ("a", "c", "d"))
