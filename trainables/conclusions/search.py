@@ -9,6 +9,7 @@ from trainables.candidates import candidate_name
 from trainables.conclusions.conclusion import Conclusion
 from trainables.config import RunConfig
 from trainables.data.compared import members_of_sure_groups
+from trainables.data.table import Array
 from trainables.limits.aims import UNPRICED, Aims, aimed_risk, margin_of_each_part
 from trainables.limits.confirmation import Confirmation
 from trainables.limits.verdict import MISSED
@@ -35,6 +36,7 @@ class Candidate:
     confirmation: Confirmation
     expected_accuracy: float
     lead_over_chance: float  # of that accuracy, over selecting as many by lot
+    shares_selected: Array  # on each label
     accuracy: Figure | None
     excess: float  # the largest of any pair over its aim
 
@@ -52,6 +54,7 @@ class Candidate:
             confirmation=confirmation,
             expected_accuracy=expected,
             lead_over_chance=expected - by_lot,
+            shares_selected=share,
             accuracy=estimate.balanced_accuracy if estimate else None,
             excess=float(aims.of_decisions(sample, pricer.sample_decisions).max(initial=UNPRICED)),
         )

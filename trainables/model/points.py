@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from itertools import chain, pairwise
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -176,9 +176,12 @@ class Scorecard:
 
     @property
     def weights(self) -> Mapping[str, Array]:
-        """Its points once more, since the hash of an export's weights is what an audit names a model by."""
-        of_cards = ([card.base, *chain(*(each.points for each in card.characteristics))] for card in self.cards)
-        return {f"card{place}.points": np.array(points) for place, points in enumerate(of_cards)}
+        return {}
+
+    @property
+    def changes_nothing(self) -> bool:
+        """Whether it is the score of the model in use, with no adjustment."""
+        return all(card.slope and not any(any(each.points) for each in card.characteristics) for card in self.cards)
 
     def reading(self, encoder: Encoder) -> Callable[[Block], Array]:
         return lambda block: self.scale.logits(self.points(encoder, block.cells))

@@ -10,6 +10,7 @@ from trainables.data.weighting import relative_weights
 from trainables.limits.rule import Rule
 from trainables.model.calibration import UNCHANGED, fit_logistic
 from trainables.model.layers import Network, chances, logit, sigmoid
+from trainables.model.points import Scorecard
 from trainables.model.trained import Model
 from trainables.problem.prepared import Problem
 from trainables.results.metrics import label_aucs
@@ -111,7 +112,8 @@ class Scorer:
         spaced = slice(None, None, len(soft_labels.cross_fitted_rows) // _MOST_CHECKED_ROWS + 1)
         rows, cross_fitted = soft_labels.cross_fitted_rows[spaced], soft_labels.cross_fitted_scores[spaced]
         # A user's own scores never learnt from these labels here, so neither did the network.
-        honest = self.scores(rows) if table.teacher_scores is not None else self._without_own_labels(rows, cross_fitted)
+        is_theirs = table.teacher_scores is not None or (self._scorecard and self._scorecard.changes_nothing)
+        honest = self.scores(rows) if is_theirs else self._without_own_labels(rows, cross_fitted)
         return Checked(
             rows=np.concatenate([unseen, rows]),
             scores=np.vstack([scores, honest]),
@@ -132,7 +134,14 @@ class Scorer:
         # A network that does worse even on labels that it has seen falls short of its teacher, and speaks for itself.
         targets = self.problem.table.targets[rows]
         falls_short = label_aucs(own, targets) < label_aucs(exchanged, targets)
+        if self.cutoffs is not None:  # a card's ties can cost much at its cut-off, and little in the AUC
+            bars = logit(self.cutoffs)
+            falls_short |= label_aucs(own >= bars, targets) < label_aucs(exchanged >= bars, targets)
         return sigmoid(np.where(falls_short, own, exchanged))
+
+    @property
+    def _scorecard(self) -> Scorecard | None:
+        return self.network if isinstance(self.network, Scorecard) else None
 
     def _labelled_validation_rows(self) -> Array:
         rows = self.problem.split.validation

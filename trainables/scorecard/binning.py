@@ -13,6 +13,7 @@ from trainables.model.points import Bins
 
 # The shares of the rows below each candidate edge. The tails have more, since rare values often tell the most.
 _LEVELS = np.array([0, 0.01, 0.025, 0.05, *np.linspace(0.1, 0.9, 13), 0.95, 0.975, 0.99, 1])
+_MOST_CODES = 5
 _LEEWAY = 0.45  # how far an edge may move toward the next, to be rounder
 
 
@@ -23,9 +24,12 @@ def fine_bins(encoder: Encoder, cells: Array, fewest_rows: int) -> list[Bins]:
         column = feature.column
         if column.kind == "number":
             quantities = values[~np.isnan(values) & ~np.isin(values, feature.sentinels)]
-            edges = _round_edges(quantities, fewest_rows)
+            below_zero = _codes_below_zero(quantities, fewest_rows)
+            edges = _round_edges(quantities[~np.isin(quantities, below_zero)], fewest_rows)
             yes_no = column.notation in SPELLINGS and edges == (1.0,)
-            found[column.name] = Bins(column.name, edges, tuple(map(_as_code, feature.sentinels)), yes_no=yes_no)
+            found[column.name] = Bins(
+                column.name, edges, tuple(map(_as_code, (*feature.sentinels, *below_zero))), yes_no=yes_no
+            )
         elif column.kind == "category" or (column.kind == "status" and column.name in found):
             words = tuple((column.categories[code],) for code in feature.kept)
             found[column.name] = replace(found.get(column.name, Bins(column.name)), categories=words)
@@ -68,6 +72,18 @@ def _runs(logits: Array, masses: Array, most: int, alike: float) -> list[list[in
         logits, masses = np.delete(logits, at + 1), np.delete(masses, at + 1)
         runs[at] += runs.pop(at + 1)
     return runs
+
+
+def _codes_below_zero(quantities: Array, fewest_rows: int) -> list[float]:
+    """A few common whole numbers that a gap parts from 0, as the -7, -8 and -9 of credit bureaus."""
+    values, counts = np.unique(quantities, return_counts=True)
+    negative = values[values < 0]
+    if not 0 < len(negative) <= _MOST_CODES < len(values) - len(negative):
+        return []
+    usual_step = np.median(np.diff(values[len(negative) :]))
+    is_apart = values[len(negative)] - negative[-1] > max(2 * usual_step, 1)
+    are_common = (counts[: len(negative)] >= fewest_rows).all()
+    return negative.tolist() if is_apart and are_common and (negative % 1 == 0).all() else []
 
 
 def _round_edges(quantities: Array, fewest_rows: int) -> tuple[float, ...]:

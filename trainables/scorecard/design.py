@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -14,7 +15,7 @@ from trainables.data.table import Array
 from trainables.model.points import SLOPE_DECIMALS, Bins, Card, Characteristic, Direction, PointScale, Slope
 
 _STEP_BOUNDS = {"rising": (0, np.inf), "falling": (-np.inf, 0)}
-_LEAST_SLOPE = 0.1  # of a given score's own; it stays in the model
+_LEAST_SLOPE = 0.5  # of a given score's own; it stays in the model
 _RIDGE_ROWS = 30.0  # a bin is believed halfway once it has so many
 _PRIOR_PRECISION = 1.0  # draws a bin with hardly any rows toward its column's mean
 
@@ -29,12 +30,22 @@ class Taught:
     weights: Array  # their mean is 1
 
 
+class Anchor(NamedTuple):
+    """A bin beside a number's ranges, such as a code, lies between `least` and `most` above one of them."""
+
+    bin: int
+    range: int
+    least: float
+    most: float
+
+
 @dataclass(frozen=True)
 class Shape:
     """What a column's points may look like."""
 
     bins: Bins
     direction: Direction | None = None
+    anchors: tuple[Anchor, ...] = ()
 
 
 class Design:
@@ -48,7 +59,7 @@ class Design:
         self._rows_of_bins = self._bins_of_rows.T.tocsr()
         self._shares = self._rows_of_bins @ taught.weights / len(taught.weights)
         shares = self.of_each_column(self._shares)
-        blocks = [_coding(shape.bins, of_bins) for shape, of_bins in zip(shapes, shares, strict=True)]
+        blocks = [_coding(shape, of_bins) for shape, of_bins in zip(shapes, shares, strict=True)]
         self._coding = csr_array(sparse_block_diag([np.ones((1, 1)), *blocks, *[np.ones((1, 1))] * bool(slope)]))
         self._decoding = self._coding.T.tocsr()
 
@@ -89,7 +100,8 @@ class Design:
         for shape in self.shapes:
             steps = len(shape.bins.edges or ())
             bounds += [_STEP_BOUNDS.get(str(shape.direction), unbounded)] * steps
-            bounds += [unbounded] * (len(shape.bins) - shape.bins.ranges)
+            anchored = {each.bin: (each.least, each.most) for each in shape.anchors}
+            bounds += [anchored.get(place, unbounded) for place in range(shape.bins.ranges, len(shape.bins))]
         return np.array(bounds + [(_LEAST_SLOPE, np.inf)] * bool(self.slope))
 
     @cached_property
@@ -136,11 +148,15 @@ class Design:
         return hstack([one_hot, csr_array(centred[:, None])], format="csr")
 
 
-def _coding(bins: Bins, shares: Array) -> Array:
-    """Bins × parameters. The steps are centred, so a bin that has its own parameter starts at the numbers' mean."""
+def _coding(shape: Shape, shares: Array) -> Array:
+    """Bins × parameters. The steps are centred, so a bin without an anchor starts at the numbers' mean."""
+    bins = shape.bins
     others = np.eye(len(bins) - bins.ranges)
     if not bins.ranges:
         return others
     is_above = np.tri(bins.ranges, bins.ranges - 1, k=-1)
     of_ranges = shares[: bins.ranges]
-    return np.asarray(block_diag(is_above - of_ranges @ is_above / max(of_ranges.sum(), 1e-12), others))
+    coding = np.asarray(block_diag(is_above - of_ranges @ is_above / max(of_ranges.sum(), 1e-12), others))
+    for anchor in shape.anchors:
+        coding[anchor.bin] += coding[anchor.range]
+    return coding

@@ -10,7 +10,7 @@ from trainables.data.table import Array
 from trainables.model.layers import sigmoid
 from trainables.model.points import Bins, Direction, PointScale
 from trainables.scorecard.binning import merged
-from trainables.scorecard.design import Design, Shape, Taught
+from trainables.scorecard.design import Anchor, Design, Shape, Taught
 from trainables.scorecard.fitting import fit
 
 _ALIKE_POINTS = 1.5  # bins nearer than this are not worth a line of their own
@@ -44,7 +44,10 @@ def draft(
     columns_now = zip(shapes, design.bin_logits(parameters), masses, strict=True)
     shapes = [replace(each, bins=merged(each.bins, logits, own, most_bins, alike)) for each, logits, own in columns_now]
     design = Design(taught, shapes)
-    return strongest(design, fit(design), most_columns, scale)
+    parameters = fit(design)
+    anchored = map(_with_anchors, shapes, design.bin_logits(parameters), design.bin_totals(taught.weights))
+    by_column = {shape.bins.column: shape for shape in anchored}
+    return [by_column[shape.bins.column] for shape in strongest(design, parameters, most_columns, scale)]
 
 
 def strongest(design: Design, parameters: Array, most: int, scale: PointScale) -> list[Shape]:
@@ -79,6 +82,26 @@ def _with_directions(design: Design, parameters: Array) -> list[Shape]:
             shape = replace(shape, direction="rising" if rising <= falling else "falling")
         shapes.append(shape)
     return shapes
+
+
+def _with_anchors(shape: Shape, logits: Array, rows: Array) -> Shape:
+    """Codes and missing values keep their place among a directed number's ranges. "Never late" must stay the best."""
+    if shape.direction not in ("rising", "falling"):
+        return shape
+    of_ranges, anchors = logits[: shape.bins.ranges], []
+    worst, best = (0, len(of_ranges) - 1)[:: 1 if shape.direction == "rising" else -1]
+    for place in range(len(of_ranges), len(logits)):
+        if not rows[place]:
+            continue
+        if logits[place] >= of_ranges[best]:
+            anchors.append(Anchor(place, best, 0, np.inf))
+        elif logits[place] <= of_ranges[worst]:
+            anchors.append(Anchor(place, worst, -np.inf, 0))
+        else:
+            nearest = int(np.abs(of_ranges - logits[place]).argmin())
+            distance = float(logits[place] - of_ranges[nearest])
+            anchors.append(Anchor(place, nearest, min(distance, 0), max(distance, 0)))
+    return replace(shape, anchors=tuple(anchors))
 
 
 def _misfit(logits: Array, masses: Array, increasing: bool) -> float:

@@ -10,14 +10,16 @@ from trainables.config import RunConfig
 from trainables.limits.kinds import Limit
 from trainables.limits.setting import other_limits
 from trainables.problem.prepared import Problem
+from trainables.scorecard.choosing import NO_CHANGE, NO_LIMIT, NO_MARGIN, choose, usefulness_warnings, volume_warnings
 from trainables.scorecard.drafting import strongest
 from trainables.scorecard.drafts import make_drafts
 from trainables.scorecard.rounding import Rounded, Rounder
 from trainables.scorecard.steering import ROUGH_ROUNDS, Steerer, aims_at
 
 _TEACHING_SHARE = 1 / 3  # of the pool; on tuning seeds, a fifth flipped a third more decisions between seeds
-_AS_NEAR = 0.01  # to its aims, as the nearest card is
-_USEFUL = 0.25  # of the first card's lead over chance
+# These are shares of the unconstrained card's lead over chance.
+_WORTH_A_MARGIN = 0.7
+_CLEARLY_BETTER = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +38,20 @@ def walk(problem: Problem, config: RunConfig) -> Path:
     if limit is None:
         return Path(rounder, _conclude(rounder, rounder.unconstrained))
 
-    cards = _cards(rounder, limit)
-    candidates = {name: Candidate.of(_conclude(rounder, card), aims_at(limit)) for name, card in cards.items()}
-    chosen = _choose(candidates, _flags(limit))
+    steerer = Steerer(rounder, limit)
+    candidates = {name: _candidate(rounder, card, limit) for name, card in _cards(rounder, steerer, limit).items()}
+    chosen = choose(candidates, _flags(limit), config)
+    if bare := _without_margin(rounder, steerer, limit, candidates, chosen):
+        chosen = _flags(limit) + NO_MARGIN
+        candidates = _inserted(candidates, chosen, bare)
     names = list(candidates)
     search = record_of([config] * len(names), names, dict(enumerate(candidates.values())), names.index(chosen))
     conclusion = candidates[chosen].conclusion
-    warnings = [*conclusion.warnings, *_usefulness_warnings(candidates, chosen, limit)]
+    warnings = [
+        *conclusion.warnings,
+        *usefulness_warnings(candidates, chosen, limit),
+        *volume_warnings(candidates, chosen),
+    ]
     return Path(rounder, replace(conclusion, warnings=warnings), search)
 
 
@@ -62,19 +71,18 @@ def _rounder(problem: Problem, config: RunConfig, limit: Limit | None) -> Rounde
     return Rounder(drafts.with_shapes((tuple(shapes),)), config)
 
 
-def _cards(rounder: Rounder, limit: Limit) -> dict[str, Rounded]:
+def _cards(rounder: Rounder, steerer: Steerer, limit: Limit) -> dict[str, Rounded]:
     """By name. Each starts from the one before, and a limit which that one keeps already gets no card of its own."""
-    cards = {"no change": rounder.unchanged} if rounder.unchanged else {}
-    cards["no limit"] = rounder.unconstrained
-    steerer = Steerer(rounder, limit)
-    pulled, previous = steerer.start(), "no limit"
+    cards = {NO_CHANGE: rounder.unchanged} if rounder.unchanged else {}
+    cards[NO_LIMIT] = rounder.unconstrained
+    pulled, previous = steerer.start(), NO_LIMIT
     for other in _limits_on_the_way(limit):
         if other == limit:
             pulled = steerer.confirmed(pulled)
         elif not steerer.keeps(aims_at(other), pulled.rounded):
             pulled = steerer.toward(aims_at(other), pulled, ROUGH_ROUNDS)
         if pulled.rounded.scorecard == cards[previous].scorecard:
-            if other != limit or previous == "no limit":
+            if other != limit or previous == NO_LIMIT:
                 continue
             del cards[previous]  # it goes by the name of the limit that was asked for
         previous = _flags(other)
@@ -90,43 +98,36 @@ def _limits_on_the_way(limit: Limit) -> list[Limit]:
     return list(dict.fromkeys([*others[: beyond + 1], others[-1]]))
 
 
-def _choose(candidates: dict[str, Candidate], asked: str) -> str:
-    """Of those that are as good as the best: one that changes nothing, else the one asked for, else the loosest."""
-    best = min(candidates.values(), key=lambda each: each.rank)
-    as_good = [name for name, each in candidates.items() if _is_as_good(each, best)]
-    return min(as_good, key=lambda name: (name.startswith("--"), name.startswith("--") and name != asked))
+def _without_margin(
+    rounder: Rounder, steerer: Steerer, limit: Limit, candidates: dict[str, Candidate], chosen: str
+) -> Candidate | None:
+    """A card aimed at the limit itself, where the margin confirms nothing, and costs much or is out of reach."""
+    ours, plain, aims = candidates[chosen], candidates[NO_LIMIT], aims_at(replace(limit, margin=0))
+    if not limit.margin or (ours.confirmation.bounds_are_met and ours.is_sound):
+        return None
+    keeps_it = Candidate.of(ours.conclusion, aims).excess <= 0
+    if keeps_it and ours.lead_over_chance >= _WORTH_A_MARGIN * plain.lead_over_chance:
+        return None
+    card = steerer.toward(aims, steerer.start()).rounded
+    bare = _candidate(rounder, card, limit)
+    gains = bare.lead_over_chance >= ours.lead_over_chance + _CLEARLY_BETTER * plain.lead_over_chance
+    return bare if bare.is_sound and steerer.keeps(aims, card) and (gains or not keeps_it) else None
 
 
-def _is_as_good(candidate: Candidate, best: Candidate) -> bool:
-    if candidate.rank[0] != best.rank[0]:
-        return False
-    if best.keeps_its_aims:
-        return True
-    return candidate is best if best.confirmation.bounds_are_met else candidate.excess <= best.excess + _AS_NEAR
-
-
-def _usefulness_warnings(candidates: dict[str, Candidate], chosen: str, limit: Limit) -> list[str]:
-    (first_name, first), *_ = candidates.items()
-    least_lead = _USEFUL * first.lead_over_chance
-    useful = [name for name, each in candidates.items() if each.is_sound and each.lead_over_chance >= least_lead]
-    ours = candidates[chosen]
-    breaks_it = ours.excess > 0 and ours.confirmation.largest_excess > 0
-    if not useful or (chosen in useful and not breaks_it):
-        return []
-    name = chosen if chosen in useful else min(useful, key=lambda each: candidates[each].excess)
-    nearest = candidates[name]
-    which = "This is the nearest"
-    if name != chosen:
-        which = f"This one's expected accuracy is {ours.expected_accuracy:.2f}. The nearest useful one is for {name}"
-    return [
-        f"No card keeps the limit at a useful accuracy. {which}: its {limit.bounds[0].kind.measure} is "
-        f"{nearest.confirmation.parts[0].gap:.3f}, and its expected accuracy {nearest.expected_accuracy:.2f}, against "
-        f"{first.expected_accuracy:.2f} with {first_name}. Loosen the limit, or add columns."
-    ]
+def _inserted(candidates: dict[str, Candidate], name: str, new: Candidate) -> dict[str, Candidate]:
+    """Before the first card under a limit that is stricter."""
+    listed = list(candidates.items())
+    is_stricter = [key.startswith("--") and each.excess < new.excess for key, each in listed]
+    listed.insert([*is_stricter, True].index(True), (name, new))
+    return dict(listed)
 
 
 def _flags(limit: Limit) -> str:
     return " ".join(f"--{bound.kind.name} {bound.value:g}" for bound in limit.bounds)
+
+
+def _candidate(rounder: Rounder, rounded: Rounded, limit: Limit) -> Candidate:
+    return Candidate.of(_conclude(rounder, rounded), aims_at(limit))
 
 
 def _conclude(rounder: Rounder, rounded: Rounded) -> Conclusion:

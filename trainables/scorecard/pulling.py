@@ -68,7 +68,7 @@ class Pull:
     bounds: tuple[Bound, ...]
     cutoff: float  # as a logit
     share: float  # of everyone, when the round began
-    holds_share: bool  # under a quota or a threshold, selecting more or fewer is no way out
+    holds_share: bool  # under a quota, selecting more or fewer is no way out
     targets: Array  # of the smooth gaps
     multipliers: Array
     excesses: Array  # the true ones, when the round began

@@ -34,17 +34,20 @@ class Rounder:
         self._latest: tuple[Rounded, Array] | None = None  # one card is measured against several aims in a row
 
     @property
-    def cutoff_is_given(self) -> bool:
-        """By a threshold or a quota. Otherwise a limit may also select more people, or fewer."""
-        return bool(self.config.decision.threshold or (self.config.limit and self.config.limit.quota))
+    def has_quota(self) -> bool:
+        """Then it sets the cut-off. Otherwise a limit may also select more people, or fewer."""
+        return bool(self.config.limit and self.config.limit.quota)
 
     @cached_property
     def unconstrained(self) -> Rounded:
-        """Its cut-off is the mean chance, which is best for balanced accuracy, or that of the score that it adjusts."""
-        if self.unchanged:
-            return self.rounded(self._plain_parameters, logit(self.unchanged.cutoffs))
-        means = [np.average(each.taught.chances, weights=each.taught.weights) for each in self.designs]
-        return self.rounded(self._plain_parameters, logit(np.array(means)))
+        """Its cut-off is the threshold, or that of the score that it adjusts, or else the mean chance."""
+        cutoffs = np.array([np.average(each.taught.chances, weights=each.taught.weights) for each in self.designs])
+        if threshold := self.config.decision.threshold:
+            cutoffs = np.full(len(cutoffs), threshold)
+        elif self.unchanged:
+            cutoffs = self.unchanged.cutoffs
+        _, stretches, shifts = self._calibrated(self._plain_parameters)
+        return self.rounded(self._plain_parameters, (logit(cutoffs) - shifts) / stretches)
 
     @cached_property
     def unchanged(self) -> Rounded | None:
@@ -54,7 +57,7 @@ class Rounder:
             return None
         slope_alone = np.append(np.zeros(len(self._plain_parameters[0]) - 1), 1)
         found = self.rounded((slope_alone,), np.zeros(1))
-        if self.cutoff_is_given:
+        if self.has_quota:
             return found
         on_the_cutoff = np.full((1, len(problem.table.columns)), np.nan)
         on_the_cutoff[0, -1] = problem.table.current.threshold
@@ -72,8 +75,9 @@ class Rounder:
     def rounded(self, parameters: tuple[Array, ...], centres: Array) -> Rounded:
         scorecard, stretches, shifts = self._calibrated(parameters)
         cutoffs = sigmoid(stretches * centres + shifts)
-        if self.cutoff_is_given:
-            cutoffs = self._given_cutoffs(scorecard, cutoffs)
+        if self.has_quota:
+            scored = Scored(self.drawn.scores(self.scorer(scorecard, cutoffs)))
+            cutoffs = set_rule(self.drawn.sample, scored, self.config.limit, cutoffs).cutoffs
             centres = (logit(cutoffs) - shifts) / stretches
         return Rounded(scorecard, scorecard.clear_of_points(cutoffs), parameters, centres)
 
@@ -100,9 +104,3 @@ class Rounder:
             cards.append(design.card(own, calibrations[-1], self.drafts.scale))
         stretches, shifts = np.transpose(calibrations)
         return Scorecard(tuple(cards), self.drafts.scale), stretches, shifts
-
-    def _given_cutoffs(self, scorecard: Scorecard, by_default: Array) -> Array:
-        if threshold := self.config.decision.threshold:
-            return np.full(len(by_default), threshold)
-        scored = Scored(self.drawn.scores(self.scorer(scorecard, by_default)))
-        return set_rule(self.drawn.sample, scored, self.config.limit, by_default).cutoffs

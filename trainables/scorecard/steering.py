@@ -16,7 +16,7 @@ from trainables.scorecard.fitting import fit
 from trainables.scorecard.pulling import Pull, SmoothRates
 from trainables.scorecard.rounding import Rounded, Rounder
 
-ROUGH_ROUNDS = 3  # for a card that is only on the way
+ROUGH_ROUNDS = 4  # for a card that is only on the way
 _ROUNDS = 12
 _STEPS_OF_A_ROUND = 25
 _TIGHTENINGS = 2
@@ -55,7 +55,7 @@ class Steerer:
             smooth = SmoothRates.of(
                 design.taught, groups, drawn.sample.pairs, bounds, design.logits(parameters), centre
             )
-            pulls.append(Pull.idle(smooth, bounds, holds_share=rounder.cutoff_is_given))
+            pulls.append(Pull.idle(smooth, bounds, holds_share=rounder.has_quota))
         return Pulled(plain, tuple(pulls))
 
     def confirmed(self, start: Pulled) -> Pulled:

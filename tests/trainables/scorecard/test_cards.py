@@ -92,8 +92,11 @@ def test_every_limit_is_met_and_holds_for_new_people(limit):
     assert 0.85 * limit.get("select", 0) <= decisions.mean() <= limit.get("select", 1)
     fair_by_itself = NEW["debt"] < NEW["debt"].quantile(decisions.mean())
     assert accuracy(decisions) > accuracy(fair_by_itself)
-    if "threshold" in limit:
-        assert (decisions == (model.calibrated_proba(NEW.drop(columns="y"))[:, 1] >= 0.6)).all()
+
+
+def test_without_a_limit_a_threshold_is_the_cut_off():
+    model, _ = fitted(people(3000), threshold=0.7)
+    assert (decide(model) == (model.calibrated_proba(NEW.drop(columns="y"))[:, 1] >= 0.7)).all()
 
 
 def test_weights_decide_whose_rates_are_limited():
@@ -141,8 +144,7 @@ def test_points_double_the_odds_and_decide_and_explain_exactly(tmp_path):
 
 def test_the_record_runs_from_no_limit_to_the_strictest():
     model, _ = fitted(people(8000), max_dp=0.1)
-    names = [each.name for each in model.alternatives_]
-    assert names[0] == "no limit" and names[-1] == "--max-dp 0.01"
+    assert model.alternatives_[0].name == "no limit"
     (chosen,) = [each for each in model.alternatives_ if each.chosen]
     assert chosen.name == "--max-dp 0.1" and chosen.gap.value == model.limit_.evidence.gap
     assert model.alternatives_[0].gap.value > 0.2 > 0.02 > model.alternatives_[-1].gap.value
@@ -178,6 +180,42 @@ def test_a_weak_column_that_a_limit_blows_up_is_named():
     model, said = fitted(frame, 6000, max_dp=0.05, falling="height")
     assert model.scorecard_.cards[0].magnified == ("height",) and "stands in for the group" in said
     assert "stands in" not in fitted(frame, 6000, max_dp=0.05, rising="height")[1]
+
+
+def test_a_code_keeps_its_place_among_the_ranges_under_a_limit():
+    """Most men were never late, so the cheapest way to the limit would be to punish that."""
+    random, frame = np.random.default_rng(0), people(8000).drop(columns="height")
+    never = random.random(8000) < np.where(frame["sex"] == "M", 0.7, 0.2)
+    frame["since_late"] = np.where(never, 9999999, random.integers(0, 60, 8000))
+    merit = frame["income"] - frame["debt"] + frame["since_late"].clip(upper=90) / 60
+    frame["y"] = (merit + random.logistic(size=8000) / 2 > 1.4) * 1.0
+    model, _ = fitted(frame, 3000, max_dp=0.05, rising="since_late")
+    points = {each.title: each.points for each in columns_of(model)["since_late"].bins}
+    assert model.limit_.overall == "met" and points["code 9999999"] == max(points.values())
+
+
+def test_no_margin_is_paid_for_where_too_few_labels_could_confirm_nothing():
+    frame = people(8000).drop(columns="height")
+    frame["income"] += frame["sex"] == "M"
+    frame["y"] = (frame["income"] + np.random.default_rng(0).logistic(size=8000) > 0.9) * 1.0
+    model, _ = fitted(frame, 200, max_eo=0.3)
+    (chosen,) = [each for each in model.alternatives_ if each.chosen]
+    assert (chosen.name, model.limit_.overall) == ("--max-eo 0.3 --margin 0", "undetermined")
+    assert chosen.expected_accuracy > model.alternatives_[-1].expected_accuracy + 0.02
+
+
+def test_a_card_that_reaches_its_limit_by_selecting_more_says_so():
+    frame = people(8000)
+    model, said = fitted(frame[["income", "sex", "y"]], min_ratio=0.75)
+    assert model.limit_.overall == "met" and decide(model, NEW[["income", "sex", "y"]]).mean() > 0.62
+    assert "To keep that volume, train it with select=0." in said
+
+
+def test_the_stated_accuracy_of_a_coarse_card_is_its_own():
+    """Ties let it select far fewer than its quota, which its teacher would fill."""
+    coarse = [each.assign(income=1.0 * (each["income"] > 2) + (each["income"] > -1)) for each in (people(8000), NEW)]
+    model, _ = fitted(coarse[0], 4000, select=0.4, max_columns=1, rising="debt")
+    assert model.estimate_.balanced_accuracy.value == pytest.approx(accuracy(decide(model, coarse[1])), abs=0.015)
 
 
 def test_it_says_so_where_no_useful_card_keeps_the_limit():

@@ -104,6 +104,12 @@ def test_edges_of_awkward_columns(values, edges):
     assert edges_of(values) == edges
 
 
+@pytest.mark.parametrize(("negative", "codes"), [([-9, -8, -7], (-9, -8, -7)), ([-2, -1], ()), ([-7.5], ())])
+def test_small_negative_codes_get_bins_of_their_own(negative, codes):
+    cells = np.array([*negative, *range(12)] * 20, np.float32)[:, None]
+    assert fine_bins(Encoder(ENCODER.features[:1]), cells, 10)[0].codes == codes
+
+
 def test_merging_joins_what_scores_alike_and_keeps_categories_apart_while_there_is_room():
     bins = Bins("x", (1.0, 2.0, 3.0), categories=(("a",), ("b",), ("c",), ("d",)))
     logits = np.array([0, 0.01, 1, 2, 5, 0, 5, 3, 0, 0])
