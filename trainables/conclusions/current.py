@@ -10,7 +10,7 @@ from trainables.counts.aucs import Aucs, ScorePairs, compare_aucs
 from trainables.counts.swaps import CURRENT, NEW, count_swaps
 from trainables.data.compared import compared_groups, sure_groups
 from trainables.data.table import Array, Current, Table
-from trainables.data.weighting import relative_weights, squared_by_unit
+from trainables.data.weighting import of_rows, relative_weights, squared_by_unit
 from trainables.limits.aims import margin_of_each_part
 from trainables.limits.confirmation import confirm_beside
 from trainables.limits.constant import why_constant
@@ -110,7 +110,8 @@ class _Rival:
             label=table.labels[0].name,
             groups=table.groups.names,
             swaps=self.count(self.rows, replace(self.ours, label_weights=self.ours.weights), self._chances()),
-            labelled=self.count(unseen.rows, unseen.predictions),
+            labelled=self.count(unseen.rows, self._as_if_unseen(unseen)),
+            swapped=self.count(self.rows, replace(self.ours, label_weights=self._outcome_weights())),
             aucs=self._aucs(unseen),
             threshold=config.decision.threshold or None,
             rows_left_out=int(np.isnan(self.merits(self.rows)).sum()),
@@ -150,6 +151,21 @@ class _Rival:
         if len(test):
             counted = self._counted(test, conclusion.predictions(test))
         return confirmation.beside(counted, small_group_rows, tested=len(test) > 0)
+
+    def _as_if_unseen(self, unseen: Unseen) -> Predictions:
+        """Cross-fitted decisions stand in for ours. But a model that changes no decision is the current one."""
+        theirs = self.decisions(self.rows)
+        if ((theirs != _NO_DECISION) & (theirs != self.ours.decisions[:, 0])).any():
+            return unseen.predictions
+        return replace(unseen.predictions, decisions=self.decisions(unseen.rows).clip(0)[:, None])
+
+    def _outcome_weights(self) -> Array | None:
+        """Of the labels on `rows`, each times the rows that its own stands for."""
+        of_labels, drawn = self.ours.label_weights, self.ours.weights
+        if of_labels is None or drawn is None:
+            return drawn if of_labels is None else of_labels
+        given = of_rows(self.conclusion.problem.table.weights, self.rows)
+        return np.asarray(of_labels * drawn / (1.0 if given is None else np.where(given > 0, given, 1)))
 
     def _counted(self, rows: Array, ours: Predictions, model: int = CURRENT) -> CountedRows:
         """One model's decisions, on those of the rows on which both decide."""

@@ -145,4 +145,5 @@ def _data_summary(problem: Problem) -> DataSummary:
         test_rows=len(split.test),
         labelled_test_rows=int(table.has_label[split.test].sum()),
         weighted=True if table.weights is not None else None,
+        own_split=True if table.parts is not None else None,
     )

@@ -349,6 +349,7 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         if not isinstance(seed, int | np.integer):
             seed = check_random_state(seed).randint(2**31)
         values = {
+            "dataset": "X",
             "seed": int(seed),
             "controller.name": self.controller or ("base" if self.scorecard or self.network == SCORECARD else "opda"),
             "backbone.name": self.backbone,

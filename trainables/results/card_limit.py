@@ -30,6 +30,10 @@ _OF_A_PATH = (
     "The star marks the choice. Every card is judged against the limit that was asked for. "
     f"{_TWO_ACCURACIES} Only the chosen card is kept. To get another, repeat the command with the flag beside it."
 )
+_SWAPS_WERE_SEEN = (
+    "These bad rates are of the very people whose decision changes. The new model has learnt from their outcomes, "
+    "which may flatter it here. The differences further up are free of that."
+)
 _NO_EXPECTED_ACCURACY = "The current model has no expected accuracy, as it may know things that our predictions do not."
 
 
@@ -98,6 +102,8 @@ def record_blocks(result: RunResult) -> list[Block]:
         blocks += _choice_blocks(result.choice)
     if result.current:
         blocks += comparison_blocks(result.current, () if result.current.predicted else (MAY_HAVE_SEEN,))
+        if result.current.labelled_rows and not result.data.own_split:
+            blocks.append(Paragraph(_SWAPS_WERE_SEEN, "note"))
     return blocks
 
 

@@ -50,6 +50,7 @@ class Compared:
     groups: Sequence[str]
     swaps: Array
     labelled: Array | None = None  # where outcomes are counted on other rows, or by other weights or squares
+    swapped: Array | None = None  # the outcomes of the very people in `swaps`, where `labelled` holds other decisions
     aucs: Aucs | None = None
     threshold: float | None = None
     rows_left_out: int = 0
@@ -63,6 +64,10 @@ class Compared:
     @property
     def outcomes(self) -> Array:
         return self.swaps if self.labelled is None else self.labelled
+
+    @property
+    def swap_outcomes(self) -> Array:
+        return self.outcomes if self.swapped is None else self.swapped
 
     @property
     def lacks_outcomes(self) -> bool:
@@ -117,7 +122,7 @@ def compare(compared: Compared) -> Comparison:
         label=compared.label,
         new=Standing(**_standing(compared, NEW, new)),
         difference=Performance(**difference.fields),
-        everyone=_group_swaps(None, everyone, outcomes),
+        everyone=_group_swaps(None, everyone, compared.swap_outcomes.sum(axis=0)),
         swaps=_listed_swaps(compared),
         rows_left_out=compared.rows_left_out,
         labelled_rows=round(outcomes[NEGATIVE:, ..., PEOPLE].sum()),
@@ -184,7 +189,7 @@ def _listed_swaps(compared: Compared) -> tuple[GroupSwaps, ...]:
     own = {name: [place] for place, name in enumerate([*compared.groups, None])}
     found = []
     for name, places in (own if compared.listed is None else compared.listed).items():
-        people, outcomes = compared.swaps[places].sum(axis=0), compared.outcomes[places].sum(axis=0)
+        people, outcomes = compared.swaps[places].sum(axis=0), compared.swap_outcomes[places].sum(axis=0)
         if people[..., PEOPLE].any():
             found.append(_group_swaps(name, people, outcomes))
     return tuple(found)

@@ -51,7 +51,7 @@ class SwapSet(Record):
 
     rows: int = key("How many they are, unweighted.")
     share: float = key("Their share of the group.")
-    labelled_rows: int = key("The known outcomes behind `bad_rate`.")
+    labelled_rows: int = key("Those of them whose outcome is known.")
     bad_rate: float | None = key("The share of those that were negative.")
     interval: Interval | None = key("Its 95% interval.")
     predicted_bad_rate: float | None = key("The share that is predicted to be negative, where there are probabilities.")

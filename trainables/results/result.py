@@ -32,6 +32,7 @@ class DataSummary(Record):
     test_rows: int = key("Test rows.")
     labelled_test_rows: int = key("Those that are labelled.")
     weighted: bool | None = optional_key("True if the rows have weights.")
+    own_split: bool | None = optional_key("True with --split. The test rows alone then give the verdict and estimates.")
 
 
 @dataclass(frozen=True)

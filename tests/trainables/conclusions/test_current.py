@@ -114,7 +114,7 @@ def test_the_estimator_says_when_the_current_model_suffices():
     model = FairSSLClassifier(max_dp=0.1, current="old", current_threshold=0, epochs=10, random_state=100)
     with pytest.warns(UserWarning, match="already keeps the limit, and is no less accurate"):
         model.fit(X, frame["y"].where(frame.index < 600), sensitive_features=frame["sex"])
-    assert model.current_["suffices"]
+    assert model.current_["suffices"] and "compas" not in model.current_.new.name
     assert model.current_["ratio"] > 0.9
     saved = skops.io.dumps(model)
     loaded = skops.io.loads(saved, trusted=skops.io.get_untrusted_types(data=saved))
@@ -175,3 +175,24 @@ def test_labels_that_the_current_score_alone_explains_confirm_no_error_rate_of_o
     result, _ = run(table_of(frame, frame["old"] >= 0, current="old", current_threshold=0), config_of(max_eo=0.3))
     assert result.label_sample.lacks_overlap and result.label_sample.columns == ("old",)
     assert result.limit.overall == "undetermined"
+
+
+def test_a_swap_sets_outcomes_are_those_of_the_shipped_models_own_swaps():
+    config, frame = config_of(), FRAME[:2000].assign(w=1 + FRAME.index[:2000] % 3)
+    table = table_of(frame, 2000, current="old", current_threshold=620, weight="w")
+    conclusion = conclude(Pack(prepare(table, config), [config]).train(), 0)
+    people = frame.iloc[conclusion.problem.pool]
+    ours = conclusion.model.predict(people)["y_prediction"] == 1
+    gained, found = people[ours & (people["old"] < 620)], result_of(conclusion, 1).current.everyone.gained
+    assert found.rows == found.labelled_rows == len(gained)
+    assert found.bad_rate == pytest.approx(1 - np.average(gained["y"], weights=gained["w"]))
+
+
+def test_a_card_that_changes_no_decision_has_no_swapped_outcomes_and_no_difference():
+    model = FairSSLClassifier(scorecard=True, max_dp=0.6, current="old", current_threshold=620, random_state=100)
+    frame = FRAME[:3000]
+    model.fit(frame[["debt", "height", "old"]], frame["y"].where(frame.index < 400), frame["sex"])
+    current = model.current_
+    for each in (current.everyone, *current.swaps):
+        assert (each.gained.rows, each.gained.labelled_rows, each.lost.rows, each.lost.labelled_rows) == (0, 0, 0, 0)
+    assert (current.difference.balanced_accuracy, current.difference.bad_rate) == (0, 0)
