@@ -9,6 +9,7 @@ from trainables.limits.verdict import (
     MISSED,
     TRIVIAL,
     UNDETERMINED,
+    AttributeGap,
     EstimatedGap,
     Intersection,
     LimitVerdict,
@@ -159,6 +160,8 @@ def _what_is_lacking(part: LimitVerdict, rows: str) -> list[str]:
     kind, basis = part.bound.kind, part.evidence or part
     if basis.withheld_because:
         return [f"{basis.withheld_because[0].upper()}{basis.withheld_because[1:]}."]
+    if part.verdict == UNDETERMINED and any(_straddles(each, part) for each in basis.attributes or ()):
+        return ["The two estimates lie on either side of the limit. Only sharper chances, or true groups, can tell."]
     if part.evidence:
         return _lacking_in_evidence(part)
     if part.judged_groups and part.too_small:
@@ -170,6 +173,14 @@ def _what_is_lacking(part: LimitVerdict, rows: str) -> list[str]:
     if kind.needs_labels:
         return [f"More {kind.whom.words} would narrow the interval."]
     return ["More rows would narrow the interval, and they need no labels."]
+
+
+def _straddles(attribute: AttributeGap, part: LimitVerdict) -> bool:
+    """Then more rows would not help, as each estimate's whole interval is on its own side."""
+    if not (attribute.weighted and attribute.regression):
+        return False
+    lower, higher = sorted([attribute.weighted.interval, attribute.regression.interval])
+    return lower[1] < part.limit < higher[0]
 
 
 def _lacking_in_evidence(part: LimitVerdict) -> list[str]:

@@ -201,3 +201,11 @@ def test_small_intersections_point_to_separately():
     cells = tallies_by(codes, np.arange(len(codes)) % 2, "abcd")
     assert "--separately" in " ".join(describe_limit(judge_limit(cells, FOUR_FIFTHS, 30, columns=("sex", "race"))))
     assert "--separately" not in " ".join(describe_limit(judge_limit(cells, FOUR_FIFTHS, 30, columns=("race",))))
+
+
+def test_estimates_on_either_side_of_the_limit_ask_for_no_more_rows():
+    random = np.random.default_rng(13)
+    chances, groups = people(random, 60_000)
+    decisions = random.random(60_000) < np.array([0.5, 0.35])[groups]
+    said = " ".join(describe_limit(judged(chances, decisions)))
+    assert "sharper chances" in said and "More rows" not in said
