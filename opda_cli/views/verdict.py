@@ -10,7 +10,7 @@ from trainables.limits.sentences import word_limit
 from trainables.limits.verdict import MET, LimitVerdict
 from trainables.names import HEALTHY
 from trainables.results import sentences as verdict
-from trainables.results.alternatives import record_table
+from trainables.results.alternatives import record_notes, record_table
 from trainables.results.comparison_words import MAY_HAVE_SEEN
 from trainables.results.points_words import brief_table
 from trainables.results.result import RunResult
@@ -46,7 +46,7 @@ def show_verdict(result: RunResult, signals: Mapping[str, History] | None = None
         if groups and len(groups.rows) <= _GROUPS_SHOWN:
             _show_tables(groups)
     _show_chances(result)
-    _show_tables(record_table(result, brief=True))
+    _show_record(result)
     _show_sentences(result, advising=signals is None)
 
 
@@ -68,9 +68,15 @@ def _show_for_a_committee(result: RunResult) -> None:
     _show_chances(result)
     if result.scorecard:
         _show_tables(*map(brief_table, result.scorecard.cards[:_LABELS_SHOWN]))
-    _show_tables(record_table(result, brief=True))
+    _show_record(result)
     if result.current and not result.current.predicted:
         paragraph(MAY_HAVE_SEEN, "dim")
+
+
+def _show_record(result: RunResult) -> None:
+    _show_tables(record_table(result, brief=True))
+    if notes := record_notes(result):
+        paragraph(" ".join(notes), "dim")
 
 
 def _show_chances(result: RunResult) -> None:

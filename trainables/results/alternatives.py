@@ -23,11 +23,16 @@ _NAMES = {
     "proxy-lagrangian, aim 0": "aimed at equal rates",
 }
 _FLAG = re.compile(r"--[a-z-]+ (\S+)")  # a scorecard's steps are named by their flags
+_NO_MARGIN = " --margin 0"
+
+
+def has_no_margin(alternative: Alternative) -> bool:
+    return alternative.name.endswith(_NO_MARGIN)
 
 
 def plain_name(alternative: Alternative) -> str:
-    if limits := _FLAG.findall(alternative.name):
-        return f"limit of {' and '.join(limits)}"
+    if limits := _FLAG.findall(alternative.name.removesuffix(_NO_MARGIN)):
+        return f"limit of {' and '.join(limits)}" + ", no margin" * has_no_margin(alternative)
     return _NAMES.get(alternative.name, alternative.name)
 
 
@@ -47,6 +52,7 @@ def record_table(result: RunResult, brief: bool = False) -> Grid | None:
     if not record:
         return None
     is_for_committee = result.scorecard is not None or result.current is not None
+    is_counted = not _by_expected_accuracy(result)
     rows = []
     for each in record:
         name = each.name if brief and result.scorecard else plain_name(each)
@@ -54,12 +60,12 @@ def record_table(result: RunResult, brief: bool = False) -> Grid | None:
         row["Ratio" if _kind(result).is_ratio else "Gap"] = _gap_text(each.gap, judged)
         if judged and judged.max_fpr:
             row["Gap in false positives"] = _gap_text(each.max_fpr_gap, judged.max_fpr)
-        if is_for_committee or not brief:
+        if is_counted and (is_for_committee or not brief):
             row["Balanced accuracy"] = figure_text(each.balanced_accuracy)
-        if result.alternatives and not (is_for_committee and brief):
+        if result.alternatives and not (is_counted and is_for_committee and brief):
             row["Expected accuracy"] = "n/a" if each.expected_accuracy is None else f"{each.expected_accuracy:.3f}"
         if result.limit:
-            row["Limit"] = _verdict_words(each)
+            row[_limit_title(judged)] = _verdict_words(each)
         if any(other.run_id for other in record):
             row["Run"] = (each.run_id or "")[:8]
         elif not brief and any(_FLAG.match(other.name) for other in record):
@@ -68,16 +74,38 @@ def record_table(result: RunResult, brief: bool = False) -> Grid | None:
     return Grid.of_rows(rows)
 
 
+def record_notes(result: RunResult) -> list[str]:
+    """Which rows the record's figures are from, as they may differ from the summary's."""
+    if not result.alternatives:
+        return ["Both models' figures are from your test rows."] if result.current and result.data.own_split else []
+    each = "card" if result.scorecard else "candidate"
+    notes = [
+        f"Every {each} is judged against the limit that was asked for. "
+        "Its gap or ratio is from rows whose groups it did not learn from, and no figure of it is from a test row."
+    ]
+    if result.data.own_split:
+        of_test_rows = (
+            "The verdict, the summary and the current model's line" if result.current else "The verdict and the summary"
+        )
+        notes.append(f"{of_test_rows} are from your {result.data.test_rows:,} test rows alone, and so may differ.")
+    if _by_expected_accuracy(result):
+        notes.append("Accuracy is only expected, by predicted chances, as the refused lack outcomes.")
+    return notes
+
+
 def record_plot(result: RunResult) -> Plot | None:
     ours, theirs = list[Point](), list[Point]()
+    is_expected = _by_expected_accuracy(result)
     for each in record_of(result):
-        if each.gap and each.balanced_accuracy:
+        counted = None if is_expected else each.balanced_accuracy
+        accuracy = each.expected_accuracy if is_expected else counted.value if counted else None
+        if each.gap and accuracy is not None:
             point = Point(
                 x=each.gap.value,
-                y=each.balanced_accuracy.value,
+                y=accuracy,
                 label=_point_name(each),
                 x_interval=each.gap.interval,
-                y_interval=each.balanced_accuracy.interval,
+                y_interval=counted.interval if counted else None,
                 marked=each.chosen,
             )
             (theirs if each.name == CURRENT_MODEL else ours).append(point)
@@ -89,11 +117,22 @@ def record_plot(result: RunResult) -> Plot | None:
         name=ALTERNATIVES_FILE,
         title="Every model that was considered, with bounds at 95%",
         x_title=kind.measure.capitalize(),
-        y_title="Balanced accuracy",
+        y_title="Expected accuracy" if is_expected else "Balanced accuracy",
         series=[Series(ours, joined=result.scorecard is not None), Series(theirs, is_baseline=True)],
         vertical=Guide(judged.limit, f"limit {judged.limit:g}") if judged else None,
         baseline=Guide(unplaced.value, CURRENT_MODEL) if unplaced else None,
     )
+
+
+def _by_expected_accuracy(result: RunResult) -> bool:
+    return bool(result.alternatives) and result.refused_lack_outcomes
+
+
+def _limit_title(judged: LimitVerdict | None) -> str:
+    if judged is None:
+        return "Limit"
+    values = dict.fromkeys(f"{part.limit:g}" for part in (judged, judged.max_fpr) if part)
+    return f"Limit of {' and '.join(values)}"
 
 
 def _between_groups(judged: LimitVerdict | None) -> LimitVerdict | None:

@@ -10,6 +10,7 @@ from trainables.data.compared import sure_groups
 from trainables.documents.blocks import Block, Bullets, Grid, Heading, Paragraph, to_markdown, to_page, to_svg
 from trainables.documents.plots import Plot
 from trainables.documents.sections import CAVEATS, HOW_TO_READ, limit_blocks, rate_picture, rate_table
+from trainables.model.layers import sigmoid
 from trainables.model.points import number_text
 from trainables.model.trained import Model
 from trainables.names import HEALTHY
@@ -227,12 +228,23 @@ def _facts(model: Model, result: RunResult, run_id: str) -> Grid:
         ["Sensitive columns that are features", ", ".join(sensitive_features) or "none"],
         ["Thresholds", _thresholds(model, sensitive_features)],
     ]
-    has_prices = model.rule.prices is not None
     if threshold := result.config.get("decision", {}).get("threshold"):
-        rows.append(["Cut-off", f"a calibrated probability of {threshold:g}" + ", before any prices" * has_prices])
+        rows.append(["Cut-off", _cutoff(model, threshold, is_limited=result.alternatives is not None)])
     if data.weighted:
         rows.append(["Weights", "Rates are weighted, and intervals use the effective sample size. Counts are of rows."])
     return Grid(["", ""], rows)
+
+
+def _cutoff(model: Model, threshold: float, is_limited: bool) -> str:
+    if not model.scorecard:
+        return f"a calibrated probability of {threshold:g}" + ", before any prices" * (model.rule.prices is not None)
+    passing = model.scorecard.passing_points(model.rule.cutoffs)
+    chances = model.calibrated(sigmoid(model.scorecard.scale.logits(passing))[None])[0]
+    of_labels = (
+        f"{number_text(points)} points, which stand for a probability of {chance:.3f}"
+        for points, chance in zip(passing, chances, strict=True)
+    )
+    return f"{'; '.join(of_labels)}. {threshold:g} was asked for" + ", and a limit may move that" * is_limited + "."
 
 
 def _thresholds(model: Model, sensitive_features: list[str]) -> str:

@@ -5,7 +5,7 @@ from trainables.documents.plots import Plot, Point, Series
 from trainables.documents.sections import TITLES
 from trainables.limits.kinds import KINDS
 from trainables.limits.verdict import LimitVerdict
-from trainables.results.alternatives import plain_name, record_plot, record_table
+from trainables.results.alternatives import plain_name, record_notes, record_plot, record_table
 from trainables.results.comparison_words import MAY_HAVE_SEEN, comparison_blocks
 from trainables.results.result import Choice, RunResult
 from trainables.results.sentences import choice_sentences
@@ -22,13 +22,13 @@ _TWO_ACCURACIES = (
     "summary's. Expected accuracy uses predicted chances on all rows, and so tells near neighbours apart better."
 )
 _OF_A_SEARCH = (
-    "The star marks the choice, which goes by expected accuracy. Gaps are measured on rows that the networks never "
-    f"saw. {_TWO_ACCURACIES} Scores are evened out by OPDA, and the aims are those of proxy-lagrangian: 1, 0.6 and 0. "
+    "The star marks the choice, which goes by expected accuracy. "
+    "Scores are evened out by OPDA, and the aims are those of proxy-lagrangian: 1, 0.6 and 0. "
     "Each candidate is a tracked run: opda runs lists them, and opda export exports any."
 )
 _OF_A_PATH = (
-    "The star marks the choice. Every card is judged against the limit that was asked for. "
-    f"{_TWO_ACCURACIES} Only the chosen card is kept. To get another, repeat the command with the flag beside it."
+    "The star marks the choice, and only that card is kept. To get one much like another, repeat the command with "
+    "the flag beside it."
 )
 _SWAPS_WERE_SEEN = (
     "These bad rates are of the very people whose decision changes. The new model has learnt from their outcomes, "
@@ -95,8 +95,12 @@ def record_blocks(result: RunResult) -> list[Block]:
     if choice := choice_sentences(result):
         blocks.append(Paragraph(" ".join(choice)))
     blocks += [plot, table] if plot else [table]
+    notes = record_notes(result)
     if result.alternatives:
-        notes = [_OF_A_PATH if result.scorecard else _OF_A_SEARCH, *[_NO_EXPECTED_ACCURACY] * bool(result.current)]
+        notes += [_TWO_ACCURACIES] * (not result.refused_lack_outcomes)
+        notes += [_NO_EXPECTED_ACCURACY] * bool(result.current)
+        notes.append(_OF_A_PATH if result.scorecard else _OF_A_SEARCH)
+    if notes:
         blocks.append(Paragraph(" ".join(notes), "note"))
     if not (result.scorecard and result.scorecard.cards[0].adjusts):  # there, the swap set says the same
         blocks += _choice_blocks(result.choice)

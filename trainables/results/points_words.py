@@ -11,6 +11,7 @@ _SHAPES = {
     "free": "Its points may take any shape",
 }
 _MOST_TURNED = 30
+_MOST_CHANGED_BY_SEED = 0.15  # of the decisions
 _LONGEST_TITLE = 24
 
 
@@ -24,7 +25,8 @@ def what_it_is(figures: ScorecardFigures) -> str:
     if card.adjusts and not _scoring(card):
         return f"The model is the current score, '{card.adjusts}', with no adjustment. {blind}: {passing}."
     if card.adjusts:
-        return f"The model is the current score, '{card.adjusts}', plus points for {columns}. {blind}: {passing}."
+        model = f"The model is the current score, '{card.adjusts}', plus points for {columns}."
+        return " ".join([model, *_span_sentences(card), f"{blind}: {passing}."])
     return f"The model is a table of points for {columns}. {blind}: {passing}."
 
 
@@ -34,8 +36,18 @@ def stability_sentences(figures: ScorecardFigures | None) -> list[str]:
     return [f"Made again with other folds and seeds, the card changes {figures.changed_by_seed:.1%} of its decisions."]
 
 
+def stability_warnings(changed_by_seed: float) -> list[str]:
+    if changed_by_seed <= _MOST_CHANGED_BY_SEED:
+        return []
+    return [
+        f"Over {_MOST_CHANGED_BY_SEED:.0%} of the decisions change with another seed, so chance decides for many "
+        "people. Label more rows, or loosen any limit."
+    ]
+
+
 def brief_table(card: CardFigures) -> Grid:
-    rows = [[card.adjusts, "the current score", "in full", "", ""]] if card.adjusts else []
+    span = "" if card.score_span is None else f"spans {card.score_span:.0f}"
+    rows = [[card.adjusts, "the current score", span, "", ""]] if card.adjusts else []
     for column in _scoring(card):
         # Of ranges that tie, the outermost are named.
         held = [each for each in column.bins if each.share] or list(column.bins)
@@ -64,6 +76,14 @@ def points_blocks(figures: ScorecardFigures, scorecard: Scorecard, is_limited: b
 
 def _scoring(card: CardFigures) -> list[ColumnFigures]:
     return [column for column in card.columns if any(each.points for each in column.bins)]
+
+
+def _span_sentences(card: CardFigures) -> list[str]:
+    if card.score_span is None:
+        return []
+    added = sum(max(each.points for each in column.bins) for column in card.columns)
+    span = _count(round(card.score_span), "point")
+    return [f"The score spans {span} for nine people in ten, and the columns can add {added}."]
 
 
 def _how_to_add(figures: ScorecardFigures, card: CardFigures) -> str:
@@ -109,14 +129,21 @@ def _turned_blocks(card: CardFigures, is_limited: bool) -> list[Block]:
     if not is_limited or not _scoring(card):
         return []
     heading = Heading("Orders that the limit turned round", 3)
+    rival = (
+        "a card with the same bins, but without the score or the limit"
+        if card.adjusts
+        else "the card without the limit"
+    )
     if not card.turned:
-        return [heading, Paragraph("None: no value that had fewer points than another without the limit now has more.")]
+        return [heading, Paragraph(f"None: no value that has fewer points than another on {rival} now has more.")]
     rows = [[each.column, each.raised, each.lowered, each.before, each.after] for each in card.turned]
-    table = Grid(["Column", "This", "Now beats this", "It was behind by", "It is ahead by"], rows[:_MOST_TURNED])
+    table = Grid(
+        ["Column", "This", "Now beats this", "There it is behind by", "Here it is ahead by"], rows[:_MOST_TURNED]
+    )
     more = [Paragraph(f"result.json lists the other {len(rows) - _MOST_TURNED}.", "note")] * (len(rows) > _MOST_TURNED)
     return [
         heading,
-        Paragraph("The outcomes speak for the other order, so each of these needs a reason."),
+        Paragraph(f"These are held against {rival}. The outcomes speak for its order, so each needs a reason."),
         table,
         *more,
     ]

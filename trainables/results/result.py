@@ -178,5 +178,10 @@ class RunResult(Record):
         return not self.group_chances or len({each.group for each in self.tallies or ()} - {None}) > 1
 
     @property
+    def refused_lack_outcomes(self) -> bool:
+        """Then accuracy on the labelled rows says little of anyone else."""
+        return bool(self.current and self.current.predicted)
+
+    @property
     def diverged(self) -> bool:
         return self.diagnosis == DIVERGED

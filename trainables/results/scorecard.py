@@ -28,7 +28,7 @@ class TurnedOrder(Record):
     column: str = key("The column's name.")
     raised: str = key("The bin that now has more points, and had fewer.")
     lowered: str = key("The other.")
-    before: int = key("How many points the raised one lay behind, without the limit.")
+    before: int = key("How many points the raised one lay behind, without the limit and any current score.")
     after: int = key("How many it now lies ahead.")
 
 
@@ -42,6 +42,7 @@ class CardFigures(Record):
     contradicted: tuple[str, ...] = key("Columns whose declared direction the labels clearly contradict.")
     magnified: tuple[str, ...] = key("Columns that the limit made over three times as strong.", default=())
     adjusts: str | None = optional_key("With --current: the score that stays in the model.")
+    score_span: float | None = optional_key("The points between its 5th and its 95th percentile.")
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from trainables.limits.kinds import Limit
 from trainables.limits.sentences import describe_limit
 from trainables.limits.verdict import MET, MISSED, TRIVIAL
 from trainables.names import GATE_CLOSED, GROUP_AS_INPUT, GROUP_INFERRED, HEALTHY, INVERSION
-from trainables.results.alternatives import plain_name
+from trainables.results.alternatives import has_no_margin, plain_name
+from trainables.results.calibration import shared_miss
 from trainables.results.comparison_words import good_enough
 from trainables.results.current import Comparison
 from trainables.results.diagnosis import (
@@ -74,13 +75,17 @@ def accuracy_sentences(result: RunResult) -> list[str]:
         return []
     accuracy, rows = result.estimate.balanced_accuracy, result.estimate.labelled_rows
     low, high = accuracy.interval
+    source = f"{rows:,} labelled {'test rows' if result.data.own_split else 'rows'}"
+    figure = f"{accuracy.value:.3f} (95% interval {low:.3f} to {high:.3f}), from {source}"
+    if result.refused_lack_outcomes:
+        return [
+            "Balanced accuracy on new people is unknown, as those whom the current model refuses lack outcomes. "
+            f"Among people like the labelled ones, whom it has sifted already, it is {figure}."
+        ]
     whose = "new people"
-    if (result.label_sample and result.label_sample.lacks_overlap) or (result.current and result.current.predicted):
+    if result.label_sample and result.label_sample.lacks_overlap:
         whose = "new people like the labelled ones"
-    return [
-        f"Balanced accuracy on {whose}: {accuracy.value:.3f} (95% interval {low:.3f} to {high:.3f}), "
-        f"from {rows:,} labelled rows."
-    ]
+    return [f"Balanced accuracy on {whose}: {figure}."]
 
 
 def choice_sentences(result: RunResult) -> list[str]:
@@ -94,7 +99,10 @@ def choice_sentences(result: RunResult) -> list[str]:
         return [f"This is one of {count} {kind}. The search chose another: {name}."]
     if count == 1:
         return ["No change of the points was called for, or helped, so this is the card without a limit."]
-    if chosen.verdict != MET:
+    if chosen.verdict != MET and has_no_margin(chosen):
+        why = "A safety margin is of no use then, so the choice aims at the limit itself"
+        sentences = [f"None of the {count} {kind} confirms the limit. {why}: {name}."]
+    elif chosen.verdict != MET:
         sentences = [f"None of the {count} {kind} confirms the limit. The nearest is: {name}."]
     elif result.scorecard:
         sentences = [f"Of {count} {kind}, the first that safely confirms the limit is: {name}."]
@@ -149,14 +157,25 @@ def decision_warnings(tallies: Sequence[Tally], fewest: int, part: str, limit: L
 
 def calibration_warnings(checked: Sequence[GroupCalibration]) -> list[str]:
     several_labels = len({each.label for each in checked}) > 1
-    misses = []
-    for each in checked:
-        if each.off:
-            where = f"'{each.group}'" + f" on '{each.label}'" * several_labels
-            misses.append(f"{where} ({each.predicted:.1%} predicted, {each.observed:.1%} seen)")
-    if not misses:
-        return []
-    return [f"The chance of a positive outcome is misjudged in these groups: {listing(misses, 6)}."]
+    warnings, misses = [], []
+    for label in dict.fromkeys(each.label for each in checked):
+        groups, on_label = [each for each in checked if each.label == label], f" on '{label}'" * several_labels
+        if shared := shared_miss(groups):
+            warnings.append(
+                f"The chance of a positive outcome{on_label} is misjudged overall {_beside(*shared)}, "
+                "and in no group clearly more than in the others."
+            )
+        else:
+            misses += [
+                f"'{each.group}'{on_label} {_beside(each.predicted, each.observed)}" for each in groups if each.off
+            ]
+    if misses:
+        warnings.append(f"The chance of a positive outcome is misjudged in these groups: {listing(misses, 6)}.")
+    return warnings
+
+
+def _beside(predicted: float, observed: float) -> str:
+    return f"({predicted:.1%} predicted, {observed:.1%} seen)"
 
 
 def current_warnings(comparison: Comparison | None) -> list[str]:

@@ -11,10 +11,11 @@ from tests.people import config_of, people, table_of
 from trainables.candidates import candidate_name, candidates
 from trainables.networks import scorecard_settings
 from trainables.problem.prepared import prepare
-from trainables.results.alternatives import plain_name, record_of
+from trainables.results.alternatives import plain_name, record_notes, record_of
 from trainables.results.card import PLOT_FILES, card_files
 from trainables.results.loading import load_model
-from trainables.results.result import RunResult
+from trainables.results.result import GroupCalibration, RunResult
+from trainables.results.sentences import calibration_warnings
 from trainables.scorecard.making import finish_scorecards
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -40,10 +41,10 @@ def shown(outcome, folder, capsys):
     return result, files["MODEL_CARD.md"].decode(), files["MODEL_CARD.html"].decode(), capsys.readouterr().out
 
 
-def scorecard(roles, **limit):
+def scorecard(roles, labelled=600, settings=(), **limit):
     flags = {name: value for name, value in scorecard_settings(True, ["income"], None, None, None).items() if value}
-    config = config_of(settings=flags, **limit)
-    return finish_scorecards(prepare(table_of(applicants(), 600, **roles), config), [config])[0]
+    config = config_of(settings=flags | dict(settings), **limit)
+    return finish_scorecards(prepare(table_of(applicants(), labelled, **roles), config), [config])[0]
 
 
 def section(card, title):
@@ -78,7 +79,37 @@ def test_an_adjusted_score_shows_the_path_from_the_current_model(tmp_path, capsy
     assert "The model is the current score, 'old', plus points" in section(card, "Summary")
     assert "may have been fitted on these very outcomes" in section(card, "Beside the current model")
     assert ">current model</text>" in page
+    assert "Limit of 0.8" in terminal and "| Limit of 0.8 |" in card
+    assert "same bins, but without the score" in section(card, "The points")
     assert not OF_NETWORKS.findall(card + terminal)
+
+
+def test_outcomes_of_the_approved_alone_are_no_accuracy_on_new_people(tmp_path, capsys):
+    approved = (applicants()["old"] >= 0.4) & (np.arange(5000) < 1500)
+    outcome = scorecard(CURRENT, approved, {"decision.threshold": 0.6}, min_ratio=0.8)
+    result, card, page, terminal = shown(outcome, tmp_path, capsys)
+    assert "Balanced accuracy on new people is unknown" in section(card, "Summary")
+    assert "| Balanced accuracy" not in section(card, "The path") and ">Expected accuracy</text>" in page
+    assert "Expected accuracy" in terminal
+    passing = result.scorecard.cards[0].passing_points
+    assert f"a probability of {1 / (1 + 2 ** ((600 - passing) / 20) / 50):.3f}. 0.6 was asked for" in card
+
+    split = replace(result, data=replace(result.data, own_split=True))
+    assert f"current model's line are from your {result.data.test_rows:,} test rows" in " ".join(record_notes(split))
+    assert plain_name(replace(result.alternatives[0], name="--max-eo 0.1 --margin 0")) == "limit of 0.1, no margin"
+
+
+@pytest.mark.parametrize(
+    ("seen", "words"),
+    [((0.88, 0.88, 0.87), "misjudged overall (83.0% predicted, 87.9% seen)"), ((0.88, 0.76, 0.88), "these groups")],
+)
+def test_a_miss_that_all_groups_share_is_worded_as_overall(seen, words):
+    groups = [
+        GroupCalibration(name, "y", rows, 0.83, share, (share - 0.02, share + 0.02), off=rows > 500)
+        for name, rows, share in zip("abc", (3000, 1000, 400), seen, strict=True)
+    ]
+    (warning,) = calibration_warnings(groups)
+    assert words in warning
 
 
 def test_without_a_search_the_current_model_is_still_the_first_row(tmp_path, capsys):
