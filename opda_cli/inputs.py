@@ -52,7 +52,7 @@ class TableChoice:
             warn_if_typed(["--encoding", "--decimal", "--date-order", "--sheet"], "it describes a file given as --data")
         return names
 
-    def load(self, name: str, blind: bool = False) -> "Table":
+    def load(self, name: str, blind: bool = False, scorecard: bool = False) -> "Table":
         if self.own.data is None:
             states = [state.strip() for given in self.built_in.states or () for state in given.split(",")]
             return load_dataset(name, states=states, year=self.built_in.year, data_dir=self.built_in.data_dir)
@@ -62,7 +62,7 @@ class TableChoice:
 
         with rows_done("Read") as on_progress:
             reading = read_own_data(self.own.data, self.file.options(), self.roles, on_progress)
-        show_understood(reading, blind)
+        show_understood(reading, blind, scorecard)
         return reading.table
 
 

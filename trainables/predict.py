@@ -57,7 +57,8 @@ def predict_file(
     copy_kept = file.copier(list(dict.fromkeys(find_column(name, file.columns) for name in keep)))
     codes = ReasonCodes.plain(model.columns)
     if reason_codes:
-        codes = read_reason_codes(reason_codes, model.columns, [*file.columns, *_left_off_the_card(folder)])
+        others = [*file.columns, *_left_off_the_card(folder)]
+        codes = read_reason_codes(reason_codes, model.columns, others, _without_points(model))
     decider = _Decider(model, reasons, only_rejected, codes)
     blanked: Counter[Marker] = Counter()
 
@@ -81,6 +82,14 @@ def predict_file(
             "Write a .parquet file to keep them as they are."
         )
     return PredictionSummary(decider.rows, warnings)
+
+
+def _without_points(model: Model) -> set[str]:
+    if model.scorecard is None:
+        return set()
+    cards = model.scorecard.cards
+    scoring = {each.bins.column for card in cards for each in card.characteristics if any(each.points)}
+    return set(model.columns) - scoring - {card.slope.column for card in cards if card.slope}
 
 
 def _left_off_the_card(folder: Path) -> list[str]:

@@ -94,7 +94,7 @@ def run(
     if export:
         experiment.check_destination(export)
     note(f"Reading {own.data or name}")
-    table = source.load(name, checked.decision.blind)
+    table = source.load(name, checked.decision.blind, checked.scorecard is not None)
     config = RunConfig.from_flat(settings | label_weights(training.weights, table))
     if save_split:
         _save_split(save_split, own.data, table, config)

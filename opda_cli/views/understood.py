@@ -3,8 +3,9 @@
 import numpy as np
 
 from opda_cli.console import err, note, print_table
+from trainables.data.codes import code_advised_on
 from trainables.data.compared import compared_groups, group_sizes
-from trainables.data.group_columns import without_group_columns
+from trainables.data.group_columns import blinding_flag, without_group_columns
 from trainables.data.own import Reading
 from trainables.data.table import UNLABELLED, Column, Table
 from trainables.errors import listing
@@ -13,9 +14,10 @@ _SHOWN = 40
 _TITLES = {"number": "Numbers", "date": "Dates", "time": "Times", "category": "Categories"}
 
 
-def show_understood(reading: Reading, blind: bool = False) -> None:
-    table = without_group_columns(reading.table) if blind else reading.table
-    unread = {column.name: "--blind" for column in reading.table.columns if column not in table.columns}
+def show_understood(reading: Reading, blind: bool = False, scorecard: bool = False) -> None:
+    flag = blinding_flag(scorecard)
+    table = without_group_columns(reading.table, flag) if blind else reading.table
+    unread = {column.name: flag for column in reading.table.columns if column not in table.columns}
     note(f"{table.source}: {len(table):,} rows ({reading.layout})", "bold")
     blanks = dict(zip(table.columns, np.isnan(table.cells).sum(0), strict=True))
     for kind, title in _TITLES.items():
@@ -23,7 +25,8 @@ def show_understood(reading: Reading, blind: bool = False) -> None:
     _show_list("Dropped", [f"{name} ({why})" for name, why in (reading.dropped | unread).items()])
     _show_list("Read as missing", [f"{column}={value}" for column, value in table.missing.markers if value])
     for warning in table.warnings:
-        note(f"Warning: {warning}", "yellow")
+        if not (scorecard and code_advised_on(warning)):  # the verdict names any code that gets no bin of its own
+            note(f"Warning: {warning}", "yellow")
     note("")
     _show_labels(table)
     note("")

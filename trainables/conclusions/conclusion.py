@@ -9,6 +9,7 @@ from trainables.conclusions.diagnosing import diagnose_training
 from trainables.conclusions.pricing import Pricer
 from trainables.config import RunConfig
 from trainables.counts.tallies import Tally
+from trainables.data.codes import code_advised_on
 from trainables.data.table import NO_GROUP, Array, Table, label_blocks
 from trainables.data.weighting import of_rows
 from trainables.limits.chance_record import ChanceReport
@@ -146,7 +147,7 @@ def conclusion_of(
 
     validation = metrics_of(_predictions(model, problem, problem.split.validation), problem.table, config)
     warnings = [
-        *problem.table.warnings,
+        *(text for text in problem.table.warnings if not _is_on_a_code_with_a_bin(text, model)),
         *(problem.sampling.warnings if problem.sampling else ()),
         *training_warnings(config, diagnosis),
         *penalty_warnings,
@@ -166,6 +167,17 @@ def failure(member: Member) -> str:
         return f"A plug-in failed: {member.failure.strip().splitlines()[-1]}"
     fix = "Lower the penalty's weight or training.learning_rate."
     return f"The loss stopped being finite in epoch {len(member.history) + 1}. {fix}"
+
+
+def _is_on_a_code_with_a_bin(warning: str, model: Model) -> bool:
+    """A card gives such a code its own points, which --missing would take away."""
+    if not (model.scorecard and (advised := code_advised_on(warning))):
+        return False
+    column, code = advised
+    of_column = (
+        each.bins for card in model.scorecard.cards for each in card.characteristics if each.bins.column == column
+    )
+    return any(np.float32(code) in np.array(bins.codes, np.float32) for bins in of_column)
 
 
 def _predictions(model: Model, problem: Problem, rows: Array) -> Predictions:

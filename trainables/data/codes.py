@@ -16,6 +16,9 @@ _MOST_CODES = 5  # at one end
 _MANY_VALUES = 20
 # Runs of one digit, and the neighbours of 99 or 999 that surveys use for "refused" and "not asked".
 _CUSTOMARY = re.compile(r"(\d)\1{2,}|66|77|88|9+[0-9]|9{3,}\d\d")
+_ADVICE = re.compile(
+    r"'(.*)' holds (-?[\d.]+) in [\d,]+ rows, apart from its other values\. If it is a code", re.DOTALL
+)
 
 
 @dataclass(frozen=True)
@@ -118,6 +121,12 @@ def code_warnings(column: str, codes: list[Code], consequence: str = "") -> list
         + f" If it is a code for no value, add --missing '{column}={code.text}'."
         for code in codes
     ]
+
+
+def code_advised_on(warning: str) -> tuple[str, float] | None:
+    """The column and the number, if this is one of `code_warnings` with no consequence."""
+    found = _ADVICE.match(warning)
+    return (found[1], float(found[2])) if found else None
 
 
 def _ends(values: Array, counts: Array) -> tuple[Array, Array]:

@@ -9,12 +9,17 @@ from trainables.files.text import name_key
 _ROWS = 100_000  # are enough to compare two columns
 
 
-def without_group_columns(table: Table) -> Table:
+def blinding_flag(scorecard: bool) -> str:
+    return "--scorecard" if scorecard else "--blind"
+
+
+def without_group_columns(table: Table, flag: str) -> Table:
     """It keeps its fingerprint, which names the data as it was given."""
     removed = set(_by_name(table)) | set(_copies(table))
     kept = [index for index in range(len(table.columns)) if index not in removed]
     if not kept:
-        raise InputError("With --blind the sensitive columns are no features, and no other is left. Add some.")
+        score = f", nor is '{table.current.column.name}', the model in use" if table.current else ""
+        raise InputError(f"With {flag} the sensitive columns are no features{score}, and no other is left. Add some.")
     notices = table.notices
     if copies := sorted(removed - set(_by_name(table))):
         names = listing(repr(table.columns[index].name) for index in copies)

@@ -21,11 +21,11 @@ from trainables.data.roles import CurrentRole
 from trainables.data.sensitive import never_features
 from trainables.data.split import split_without_test
 from trainables.data.table import UNLABELLED, Array
-from trainables.errors import InputError, RunError, python_door, warn
+from trainables.errors import InputError, RunError, in_python_words, python_door, warn
 from trainables.estimator import inputs
 from trainables.estimator.own_teacher import OwnTeacher
 from trainables.estimator.stored_state import as_stored, history_frame, restored
-from trainables.estimator.table import groups_for_predict, table_for_fit
+from trainables.estimator.table import INSTEAD_OF_FLAGS, groups_for_predict, table_for_fit
 from trainables.files.frames import to_pandas
 from trainables.files.text import name_key
 from trainables.limits.kinds import choose_limit
@@ -68,11 +68,12 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         One score and one cut-off for everyone. A column of X that is a sensitive feature is not used.
     scorecard : bool
         A blind table of points, in the network's place.
-    rising, falling, free : str or list, optional
+    rising, falling, free : str, int or list, optional
         For a scorecard: columns of X of which more never costs points, never earns any, or may do either.
+        A column goes by its name or its position.
     max_columns : int, optional
         The most columns on a scorecard: by default 15, or 6 beside a `current` score, which it then adjusts.
-    current : str, optional
+    current : str or int, optional
         The column of X with the scores of the model in use, or with its decisions, also as "COL=YES". It is no feature.
     current_threshold, current_lower_is_better
         That score's cut-off, unless `select` gives a quota, and its direction.
@@ -167,7 +168,7 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         falling: Any = None,
         free: Any = None,
         max_columns: int | None = None,
-        current: str | None = None,
+        current: str | int | None = None,
         current_threshold: float | None = None,
         current_lower_is_better: bool = False,
         margin: float | None = None,
@@ -225,10 +226,10 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         `sample_weight` holds survey or sampling weights. Only their proportions matter.
         """
         self._forget()
-        with python_door():
+        with python_door(INSTEAD_OF_FLAGS):
             warnings = self._fit(X, y, sensitive_features, sample_weight)
         for text in warnings:
-            warn(text)
+            warn(in_python_words(text, INSTEAD_OF_FLAGS))
         return self
 
     def decision_function(self, X: Any, sensitive_features: Any = None) -> Array:
@@ -307,7 +308,9 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
 
     def _fit(self, X: Any, y: Any, sensitive_features: Any, sample_weight: Any) -> list[str]:
         """Returns the warnings."""
-        config, frame = self._config(), self._frame(X, reset=True)
+        frame = self._frame(X, reset=True)
+        names = list(frame.columns)
+        config = self._config(names)
         targets = inputs.encode_targets(y, self.unlabelled, self.pos_label)
         inputs.check_rows_agree(X=X, y=y, sensitive_features=sensitive_features, sample_weight=sample_weight)
         if (config.limit or config.decision.threshold) and targets.task == "multiclass":
@@ -316,7 +319,9 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         has_groups = sensitive_features is not None or self.bands or self.group_chances
         if not has_groups and (is_blind or (config.limit and config.limit.bounds)):
             raise InputError("A limit, like blind=True, needs groups to compare. Pass sensitive_features to fit.")
-        current = CurrentRole.of(self.current, self.current_threshold, self.current_lower_is_better)
+        current = CurrentRole.of(
+            inputs.column_name(self.current, names), self.current_threshold, self.current_lower_is_better
+        )
         of_groups = self.separately, self.bands, self.group_chances
         table = table_for_fit(X, frame, targets, sensitive_features, sample_weight, self.missing, current, of_groups)
         problem = prepare(table, config, split_without_test(table, config.data, config.seed))
@@ -328,7 +333,7 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
             conclusion = self._train(Pack(taught, candidates(config), self.device))
 
         self._model, self._task, self._positive_index = conclusion.model, targets.task, targets.positive_index
-        self._input_names = list(frame.columns)
+        self._input_names = names
         given = [*table.columns, *([table.current.column] if table.current else [])]
         removed = {column.name for column in given} - {column.name for column in conclusion.problem.table.columns}
         removed = set(map(name_key, [*removed, *never_features(table.group_options, frame.columns)]))
@@ -344,7 +349,7 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
             *self._measure(conclusion),
         ]
 
-    def _config(self) -> RunConfig:
+    def _config(self, columns: list[str]) -> RunConfig:
         seed = self.random_state
         if not isinstance(seed, int | np.integer):
             seed = check_random_state(seed).randint(2**31)
@@ -361,7 +366,8 @@ class FairSSLClassifier(ClassifierMixin, BaseEstimator):
         }
         if self.scorecard and self.network not in ("mlp", SCORECARD):
             raise InputError("--scorecard takes the place of a network. Leave out --network.")
-        values |= scorecard_settings(self.scorecard, self.rising, self.falling, self.free, self.max_columns)
+        rising, falling, free = (inputs.column_names(each, columns) for each in (self.rising, self.falling, self.free))
+        values |= scorecard_settings(self.scorecard, rising, falling, free, self.max_columns)
         settings = flatten(self.settings or {})
         limit = choose_limit(self.max_dp, self.min_ratio, self.max_eo, self.select, self.max_fpr)
         controller = settings.get("controller.name", self.controller)

@@ -1,6 +1,8 @@
 """What the estimator is given, in the forms that the table readers take."""
 
+import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -60,6 +62,27 @@ def features_frame(X: Any) -> pd.DataFrame:
     if 0 in X.shape:
         raise InputError(f"X needs rows and columns. Its shape is {X.shape}.")
     return as_frame(X)
+
+
+def column_name(given: Any, names: Sequence[str]) -> Any:
+    """A column of X may also go by its position, or as in scikit-learn by "x" and that. Its own name comes first."""
+    if isinstance(given, str) and (short := re.fullmatch(r"x(\d+)(=.*)?", given)):
+        padded = f"x{int(short[1]):04}"
+        return padded + (short[2] or "") if padded in names and given not in names else given
+    if isinstance(given, bool) or not isinstance(given, int | np.integer):
+        return given
+    if str(given) in names:
+        return str(given)
+    if not -len(names) <= given < len(names):
+        raise InputError(f"X has no column at position {given}. Give one from 0 to {len(names) - 1}, or a name.")
+    return names[int(given)]
+
+
+def column_names(given: Any, names: Sequence[str]) -> Any:
+    """Likewise for None, one column or several."""
+    if pd.api.types.is_list_like(given):
+        return [column_name(each, names) for each in given]
+    return column_name(given, names)
 
 
 def groups_frame(sensitive_features: Any) -> pd.DataFrame:

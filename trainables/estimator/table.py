@@ -25,13 +25,14 @@ from trainables.files.text import name_key
 from trainables.files.values import ValueParser
 from trainables.model.trained import Model
 
-_INSTEAD_OF_FLAGS = {
+INSTEAD_OF_FLAGS = {
     "categorical": 'astype("category") on {}',
+    "drop": "X.drop(columns=...)",
     "weight": "sample_weight=X[{}] to fit, and drop it",
 }
 
 
-@python_door(_INSTEAD_OF_FLAGS)
+@python_door(INSTEAD_OF_FLAGS)
 def table_for_fit(
     X: Any,
     frame: pd.DataFrame,
@@ -63,6 +64,11 @@ def table_for_fit(
         given["current"], of_current = read_current(frame, ValueParser(frame, FileOptions()), current_role)
         frame = frame.drop(columns=given["current"].column.name)
         warnings += of_current
+        if frame.columns.empty:
+            raise InputError(
+                f"X holds no feature besides '{given['current'].column.name}', which is the model in use. "
+                "Add the columns that a new model may use."
+            )
 
     def build(prune: bool) -> Table:
         parser = ValueParser(frame, FileOptions())
@@ -73,7 +79,7 @@ def table_for_fit(
     table = build(prune=True)
     if not table.columns:
         table = build(prune=False)  # scikit-learn expects a fit even on constant columns
-    return replace(table, warnings=tuple(in_python_words(text, _INSTEAD_OF_FLAGS) for text in table.warnings))
+    return replace(table, warnings=tuple(in_python_words(text, INSTEAD_OF_FLAGS) for text in table.warnings))
 
 
 def groups_for_predict(model: Model, frame: pd.DataFrame, sensitive_features: Any) -> list[pd.Series]:

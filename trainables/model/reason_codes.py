@@ -52,8 +52,13 @@ class _Line:
         return name_key(self.code or self.reason)
 
 
-def read_reason_codes(path: Path, columns: Sequence[str], others: Sequence[str] = ()) -> ReasonCodes:
-    """For a model's `columns`. The file may also name `others`, since a lender's list outlives any one model."""
+def read_reason_codes(
+    path: Path, columns: Sequence[str], others: Sequence[str] = (), idle: Collection[str] = ()
+) -> ReasonCodes:
+    """For a model's `columns`. The file may also name `others`, since a lender's list outlives any one model.
+
+    It may leave out the `idle` columns, which can never be a reason.
+    """
     lines = [line for line in _lines(path) if line.key]  # any other is a note
     known = {name_key(name): name for name in (*others, *columns)}
     line_of: dict[str, _Line] = {}
@@ -63,7 +68,7 @@ def read_reason_codes(path: Path, columns: Sequence[str], others: Sequence[str] 
                 raise InputError(f"Row {line.row} of {path} gives '{name}' no code. Fill it in, even if it repeats.")
             if (first := line_of.setdefault(name, line)).key != line.key:
                 raise InputError(f"Rows {first.row} and {line.row} of {path} give '{name}' two reasons. Keep one.")
-    if unmapped := [name for name in columns if name not in line_of]:
+    if unmapped := [name for name in columns if name not in line_of and name not in idle]:
         raise InputError(
             f"{path} gives no reason for {listing(map(repr, unmapped), 30)}, which the model reads. Add a row for each."
         )
@@ -72,7 +77,12 @@ def read_reason_codes(path: Path, columns: Sequence[str], others: Sequence[str] 
         alike = [line for line in lines if line.key == key]
         wordings.append(_wording(path, alike, any(line.reason for line in lines)))
         codes.append(alike[0].code)
-        joins.append([position for position, name in enumerate(columns) if line_of[name].key == key])
+        joins.append([at for at, name in enumerate(columns) if name in line_of and line_of[name].key == key])
+    for at, name in enumerate(columns):
+        if name not in line_of:
+            wordings.append(name)
+            codes.append("")
+            joins.append([at])
     return ReasonCodes(wordings, codes if any(codes) else (), joins)
 
 

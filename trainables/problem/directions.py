@@ -6,7 +6,12 @@ from trainables.files.text import name_key
 from trainables.model.points import Direction
 from trainables.networks import ScorecardSettings
 
-_KIND_WORDS = {"category": "categories, which have no order", "date": "dates", "time": "times"}
+_KIND_WORDS = {"category": "categories, which have no order here", "date": "dates", "time": "times"}
+_AS_RANKS = (
+    "Write each one's rank in its place, such as 1 for the grade C, 2 for B and 3 for A, and give the direction for "
+    "those ranks. In pandas, that is column.map(dict(C=1, B=2, A=3)).astype(float)."
+)
+_AS_NUMBERS = "Turn it into a number, such as an age in months."
 
 
 def declared_directions(table: Table, settings: ScorecardSettings) -> dict[str, Direction]:
@@ -31,7 +36,7 @@ def declared_directions(table: Table, settings: ScorecardSettings) -> dict[str, 
             if column.kind in ("date", "time") or (column.kind == "category" and direction != "free"):
                 raise InputError(
                     f"--{direction} '{name}' needs numbers, and that column holds {_KIND_WORDS[column.kind]}. "
-                    "Turn it into a number, such as a rank or an age in months."
+                    f"{_AS_RANKS if column.kind == 'category' else _AS_NUMBERS}"
                 )
             if declared.setdefault(column.name, direction) != direction:
                 raise InputError(f"'{name}' is given as both --{declared[column.name]} and --{direction}. Choose one.")

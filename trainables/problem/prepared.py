@@ -9,7 +9,7 @@ import numpy as np
 from trainables.backbones import BACKBONES
 from trainables.config import RunConfig
 from trainables.data.encoder import fit_encoder
-from trainables.data.group_columns import spells_out_groups, without_group_columns
+from trainables.data.group_columns import blinding_flag, spells_out_groups, without_group_columns
 from trainables.data.profile import profile_of
 from trainables.data.proxies import proxies
 from trainables.data.split import Split, split_rows, two_parts
@@ -67,7 +67,7 @@ def prepare(table: Table, config: RunConfig, split: Split | None = None, *, only
             "Use dp, eop or eod."
         )
     if config.decision.blind:
-        table = without_group_columns(table)
+        table = without_group_columns(table, blinding_flag(config.scorecard is not None))
     if config.scorecard:
         declared_directions(table, config.scorecard)
     split = split or split_rows(table, config.data, config.seed)

@@ -48,6 +48,10 @@ def test_columns_that_are_not_read_are_named(tmp_path, capsys, recwarn):
     show_understood(reading, blind=True)
     shown = capsys.readouterr().err
     assert "sex (--blind)" in shown and "Categories" not in shown
+    coded = read_frame(loans().assign(debt=lambda frame: frame["debt"].mask(frame.index % 5 == 0, -999)), tmp_path)
+    show_understood(coded, blind=True, scorecard=True)
+    shown = capsys.readouterr().err
+    assert "--missing" in coded.table.warnings[0] and "--missing" not in shown and "sex (--scorecard)" in shown
     make_dataset(FRAME, "approved", "sex", drop="city")
     assert not recwarn.list
 

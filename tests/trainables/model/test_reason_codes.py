@@ -6,11 +6,12 @@ import pandas as pd
 import pytest
 
 from opda_cli import load_model
-from tests.cards import lenders_card, saved
+from tests.cards import lenders_card, model_of, saved
 from tests.helpers import loans
 from tests.processes import in_process
+from trainables.data.table import Column
 from trainables.errors import InputError
-from trainables.model.points import Slope
+from trainables.model.points import Bins, Card, Characteristic, Slope
 from trainables.model.reason_codes import ReasonCodes, read_reason_codes
 
 CODES = """column,code,reason
@@ -73,6 +74,17 @@ def test_a_network_gives_the_codes_of_its_summed_contributions(predict, exported
     assert all(ours == theirs for ours, theirs in zip(given, expected, strict=True) if theirs)
     assert written["approved_reason_1"][written["approved_prediction"] == 0].notna().all()
     assert f"('sex') is given as a reason in {sum('A' in row for row in given):,} rows" in warnings
+
+
+def test_a_column_without_points_needs_no_code(predict, tmp_path):
+    columns = [Column("debt", "number"), Column("income", "number")]
+    points = Characteristic(Bins("debt", (0.3,)), (30, 0, 0)), Characteristic(Bins("income", (1.0,)), (0, 0, 0))
+    card = saved(model_of(columns, [Card(580, points)], [600]), tmp_path / "card")
+    Path("codes.csv").write_text("column,code\ndebt,A\n")
+    assert predict(card, "--reason-codes", "codes.csv", "--reasons", 2)[0] == 0
+    assert reasons()[0] == ["A", "A", "30", "", "", ""]
+    Path("codes.csv").write_text("column,code\nincome,A\n")
+    assert "no reason for 'debt'" in predict(card, "--reason-codes", "codes.csv")[2]
 
 
 def test_the_codes_are_never_written_over(predict, tmp_path):
