@@ -12,7 +12,7 @@ from trainables.data.yes_no import SPELLINGS, pair_in, truths
 from trainables.errors import InputError
 from trainables.files.header import UNNAMED
 from trainables.files.text import LARGEST_EXACT, distinct, first_row, match_keys, name_key
-from trainables.files.values import Parsed, ValueParser, has_two_digit_years
+from trainables.files.values import WRITTEN_FORMS, Parsed, ValueParser, has_two_digit_years
 
 _KIND_SAMPLE_ROWS = 5_000
 # With this share of readable cells, the others are taken for mistakes, not for categories.
@@ -67,6 +67,12 @@ def cells_for(columns: Sequence[Column], data: Sequence[pd.Series], parser: Valu
     return cells.T
 
 
+def how_it_was_written(column: Column) -> str | None:
+    """None for plain numbers, which are all that other programs read."""
+    examples = [f"{form} as {WRITTEN_FORMS[form][1]}" for form in column.written_as]
+    return f"training read text such as {', and '.join(examples)}" if examples else None
+
+
 def read_numbers(series: pd.Series, parser: ValueParser) -> Array:
     if pair := pair_in(series):
         return truths(series, pair)
@@ -91,7 +97,8 @@ def _read(series: pd.Series, parser: ValueParser, categorical: bool) -> list[tup
         other_fix = f" If the column holds categories, use --categorical '{name}'."
         values = _checked(series, Parsed(parsed.values, parsed.unreadable & ~words), kind, other_fix)
         status = [_coded(series.where(words), "status")] if words.any() else []
-        return [(Column(name, kind, notation=parser.notation(name, kind)), values), *status]
+        forms = parser.written_forms(series) if kind == "number" else ()
+        return [(Column(name, kind, notation=parser.notation(name, kind), written_as=forms), values), *status]
     if not categorical and (short := has_two_digit_years(series)).mean() > 0.5:
         raise InputError(f"{first_row(series, short)}, a date whose century is unclear. Write four-digit years.")
     return [_coded(series, "category")]

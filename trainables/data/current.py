@@ -26,7 +26,9 @@ def read_current(
         current, warnings = Current(Column(name, "number"), _decisions(series, yes), is_score=False), list[str]()
     else:
         scores, codes, warnings = read_scores(series, parser, units)
-        column = Column(name, "number", notation=parser.notation(name, "number"))
+        column = Column(
+            name, "number", notation=parser.notation(name, "number"), written_as=parser.written_forms(series)
+        )
         current = Current(column, scores, True, role.threshold, role.lower_is_better, codes)
     _refuse_one_answer(current)
     return current, warnings

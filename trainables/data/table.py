@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -29,6 +29,7 @@ class Column:
     categories: tuple[str, ...] = ()  # normalised spellings; a cell holds its position here
     notation: str | None = None  # the training file's decimal mark, date order, or pair of words for yes and no
     zeros_matter: bool = False  # training held codes that differ only in their leading zeros
+    written_as: tuple[str, ...] = field(default=(), compare=False)  # the `WRITTEN_FORMS` of training's numbers
 
     @property
     def is_coded(self) -> bool:

@@ -25,6 +25,15 @@ _NUMBER_REWRITES = (
 )
 # Only a column with such a cell can show a notation.
 _TELLING = {"number": r"\d[.,]|[.,]\d", "date": r"^\W*\d\d?[-/.] ?\d\d?[-/.] ?\d{4}"}
+PERCENT = "45%"
+# Made-up examples of what other programs do not read as a number: the text's mark, and the number to give them.
+WRITTEN_FORMS = {
+    PERCENT: ("%", "0.45"),
+    "$45": ("[$€£¥₹]", "45"),
+    "(45)": (r"^\(|\d-$|−", "-45"),
+    "1,234.5": (r"\d[, '’]\d", "1234.5"),
+    "1.234,5": (r"\d[,. '’]\d", "1234.5"),
+}
 _FLAGS = {"number": "--decimal", "date": "--date-order"}
 _NOTATIONS = {"point": "a decimal point", "comma": "a decimal comma", "dmy": "day first", "mdy": "month first"}
 _FIXES = {
@@ -78,6 +87,19 @@ class ValueParser:
     def notation(self, name: str, kind: str) -> str | None:
         """What a column that has been read was written in, if the file shows it."""
         return self._given[kind] or self._shown.get((name, kind)) or self._file_evidence(kind)
+
+    def written_forms(self, column: pd.Series) -> tuple[str, ...]:
+        """Those of `WRITTEN_FORMS` that a column of numbers shows, once it has been read."""
+        if pd.api.types.is_numeric_dtype(column):
+            return ()
+        texts = _distinct_texts(column.iloc[:: len(column) // _EVIDENCE_ROWS + 1])[1]
+        notation = self.notation(str(column.name), "number") or "point"
+        other = "1.234,5" if notation == "point" else "1,234.5"
+        marks = {form: mark for form, (mark, _) in WRITTEN_FORMS.items() if form != other}
+        if not any_matches(texts, "|".join(marks.values())):
+            return ()
+        numbers = texts[~np.isnan(_read_numbers(texts)[notation])]
+        return tuple(form for form, mark in marks.items() if any_matches(numbers, mark))
 
     def notices(self) -> list[str]:
         """Once all is read: what was assumed, and which option found nothing to settle."""

@@ -6,6 +6,7 @@ from trainables.config import RunConfig
 from trainables.counts.breakdown import group_rates
 from trainables.counts.measures import SELECTION_RATE
 from trainables.counts.tallies import Tally, by_label, merged, with_interval
+from trainables.data.columns import how_it_was_written
 from trainables.data.compared import sure_groups
 from trainables.documents.blocks import Block, Bullets, Grid, Heading, Paragraph, to_markdown, to_page, to_svg
 from trainables.documents.plots import Plot
@@ -93,7 +94,12 @@ def _scope(model: Model, result: RunResult) -> str:
 def _points(model: Model, result: RunResult) -> list[Block]:
     if not (result.scorecard and model.scorecard):
         return []
-    return points_blocks(result.scorecard, model.scorecard, is_limited=result.alternatives is not None)
+    blocks = points_blocks(result.scorecard, model.scorecard, is_limited=result.alternatives is not None)
+    columns = (feature.column for feature in model.encoder.features)
+    if scales := [f"In '{column.name}', {read}." for column in columns if (read := how_it_was_written(column))]:
+        advice = "The ranges above are on that scale. Give model.sql and model.pmml such plain numbers."
+        blocks += [Heading("Numbers that were written as text", 3), Bullets(scales), Paragraph(advice)]
+    return blocks
 
 
 def _calibration(result: RunResult) -> list[Block]:

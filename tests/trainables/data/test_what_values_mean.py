@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from opda_cli import InputError, load_model
 from tests.helpers import export, loans, read_frame
 from trainables.data.codes import CodeFinder, find_codes
+from trainables.data.columns import read_features
 from trainables.data.missing import MissingValues
 from trainables.data.weights import read_weights, weight_warnings
 from trainables.files.frames import as_frame
@@ -157,3 +158,14 @@ def test_a_bad_weight_is_named(cell, flag, message):
     frame = pd.DataFrame({"w": ["3", cell]})
     with pytest.raises(InputError, match=message):
         read_weights(frame["w"], ValueParser(frame, FileOptions()), flag)
+
+
+@pytest.mark.parametrize(
+    ("form", "written_as"),
+    [("{}%", ("45%",)), ("${},000", ("$45", "1,234.5")), ("{},5", ("1.234,5",)), ("({})", ("(45)",)), ("{}.5", ())],
+)
+def test_a_column_remembers_what_other_programs_could_not_read(form, written_as):
+    frame = pd.DataFrame({"amount": [*map(form.format, range(1, 40)), "Exempt (100%)"]})
+    frame = frame[:-1] if written_as else pd.concat([frame, *[frame[-1:]] * 5])
+    columns, *_ = read_features(frame, ValueParser(frame, FileOptions()))
+    assert columns[0].written_as == written_as

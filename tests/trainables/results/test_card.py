@@ -27,7 +27,10 @@ CURRENT = {"current": "old", "current_threshold": 0.4}
 def applicants():
     frame = people(5000)
     shops = np.random.default_rng(1).choice(["<i>east</i>", "west|end"], len(frame))
-    return frame.assign(old=frame["income"] - frame["debt"], shop=np.where(frame["debt"] > 1, "*north*", shops))
+    percent = frame["height"].map("{:.0%}".format)
+    return frame.assign(
+        height=percent, old=frame["income"] - frame["debt"], shop=np.where(frame["debt"] > 1, "*north*", shops)
+    )
 
 
 def shown(outcome, folder, capsys):
@@ -67,6 +70,7 @@ def test_a_scorecards_page_has_one_accuracy_and_then_every_point(limit, tmp_path
         table = points.split(f"### {each.bins.column}\n")[1].split("###")[0]
         assert tuple(map(int, re.findall(r"% \| (\d+) \|", table))) == each.points
         assert f"\n{each.bins.column} " in terminal
+    assert ("text such as 45% as 0.45" in points) == ("height" in load_model(tmp_path).columns)
     assert "More never costs points (declared)" in points and "More never earns points (inferred)" in points
     assert ("Without the limit" in points) == ("--min-ratio 0.8" in terminal) == bool(limit)
 

@@ -234,3 +234,14 @@ def test_a_code_that_is_too_long_for_single_precision_finds_its_bin(code):
     assert bins.of(encoder, np.array([[code]])) == bins.of(encoder, cells[-1:]) == bins.ranges
     assert bins.of(encoder, np.array([[code * 1.000001]])) < bins.ranges
     assert code % 1 or f"code {code}" in bins.titles
+
+
+def test_sql_names_a_column_of_percentages_and_reads_it_on_trainings_scale(sql):
+    column = Column("used", "number", written_as=("45%",))
+    model = model_of([column], [Card(580, (Characteristic(Bins("used", (0.07, 0.45)), (30, 20, 0, 5)),))], [600])
+    query = texts_of(model)["model.sql"]
+    assert '-- In "used", training read text such as 45% as 0.45.' in query
+    for cells in (["7%", "6.9 %", "45%", "44%", "0.45", "-3%", "n/a", None], [0.07, 0.449, 45.0]):
+        table = pa.table({"used": cells})
+        assert_same(sql(query, table), predicted(model, table))
+    assert sql(query, pa.table({"used": ["4%5", "%"]}))["approved_points"].isna().all()

@@ -15,7 +15,7 @@ import pandas as pd
 from trainables.data.table import Column
 from trainables.data.yes_no import SPELLINGS, declared_column
 from trainables.files.text import LARGEST_EXACT, TEXT, value_key, without_zeros
-from trainables.files.values import plain_numbers
+from trainables.files.values import PERCENT, plain_numbers
 from trainables.model.points import Bins, Slope, code_span
 from trainables.model.trained import Model
 
@@ -81,6 +81,10 @@ class Reading:
     def takes_any_word(self) -> bool:
         """In any other column, a word is an error."""
         return bool(self.coded or self.truths)
+
+    @property
+    def takes_percent(self) -> bool:
+        return bool(self.quantity and PERCENT in self.quantity.written_as)
 
     @property
     def has_numbers(self) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+from trainables.data.columns import how_it_was_written
 from trainables.errors import printable
 from trainables.files.text import MISSING
 from trainables.model.points import LEAST_DOUBT, Bins, Card, Scorecard, Slope
@@ -22,7 +23,7 @@ from trainables.scorecard.exports.spellings import INVISIBLE, SPACES, compositio
 
 _EXPECTS = """\
 -- It runs in SQLite 3.35, PostgreSQL 12 and DuckDB, or later ones, in UTF-8. It expects these types of columns:
---   numbers       any type of number, or text such as -1234.5; never "1,234.50", "1.234" for 1234, "5%" or "$5"
+--   numbers       any type of number, or text such as -1234.5; never "1,234.50", "1.234" for 1234, or "$5"
 --   yes and no    booleans, 0 and 1, or words
 --   categories    text, integers, floats, or decimals of up to two places. Case, spacing and accents written apart
 --                 do not matter, but rare forms, such as full-width letters in a Western word, count as unseen
@@ -82,7 +83,7 @@ def model_sql(model: Model, scorecard: Scorecard) -> str:
     return (
         "-- A scorecard. For each row of the table `applicants`, it gives the columns of `opda predict`.\n"
         "-- Rows come in no fixed order, so add your key to the first two SELECT lists. The card is in `points`.\n"
-        f"{_EXPECTS}{query.text('applicants', last)}\n"
+        f"{_EXPECTS}{_scales(cells)}{query.text('applicants', last)}\n"
     )
 
 
@@ -104,7 +105,7 @@ def adjustment_sql(model: Model, scorecard: Scorecard) -> str:
             f"-- {_remark(label.name)} is a yes where this, rounded to {card.decimals} decimals, is at least "
             f"{_number(passing)}:\n--   {card.base} + {_number(slope.points_per_unit)} * {value} + the expression\n"
             "-- model.sql does all of it, also for a score that is missing, a code, or a probability of 0 or 1.\n"
-            f"{_EXPECTS}({expression})\n"
+            f"{_EXPECTS}{_scales(cells)}({expression})\n"
         )
     return ",\n".join(parts)
 
@@ -118,6 +119,16 @@ class _Cell:
 
     def __call__(self, role: str) -> str:
         return _name(f"{role}({self.title})")
+
+
+def _scales(cells: dict[str, _Cell]) -> str:
+    """A comment on each column that training did not get as plain numbers."""
+    lines = []
+    for name, cell in cells.items():
+        if cell.reading.quantity and (read := how_it_was_written(cell.reading.quantity)):
+            percent = ', or "45%", but never 45' * cell.reading.takes_percent
+            lines.append(f"-- In {_remark(name)}, {read}. Send such a plain number{percent}.\n")
+    return "".join(lines)
 
 
 def _reading_cells(model: Model, columns: Sequence[str]) -> tuple[_Query, dict[str, _Cell]]:
@@ -134,6 +145,9 @@ def _reading_cells(model: Model, columns: Sequence[str]) -> tuple[_Query, dict[s
     texts = [_tidied(query, cell) for cell in cells.values()]
     for cell, text in zip(cells.values(), texts, strict=True):
         query.let("texts", cell("text"), text)
+    for cell in cells.values():
+        if cell.reading.takes_percent:
+            query.let("fractions", cell("fraction"), *_without_percent(cell("text")))
     for cell in cells.values():
         if cell.reading.has_numbers:
             query.let("numbers", cell("number"), *_as_number(cell))
@@ -166,9 +180,16 @@ def _replacing(old: str, new: str) -> tuple[str, str]:
     return "replace", f", {old}, {_text(new)}"
 
 
+def _without_percent(text: str) -> Lines:
+    """Dividing by 100 would not give the nearest double."""
+    digits = f"rtrim(substr({text}, 1, length({text}) - 1))"
+    return _case(f"WHEN {text} LIKE '%!%' ESCAPE '!' THEN {digits} || 'e-2'", f"ELSE {text}")
+
+
 def _as_number(cell: _Cell) -> Lines:
     """NULL for any other text."""
-    text, reading = cell("text"), cell.reading
+    reading = cell.reading
+    text = cell("fraction" if reading.takes_percent else "text")
     is_no_number = [
         f"WHEN rtrim(ltrim(ltrim({text}, '+-'), '.{_DIGITS}'), '{_DIGITS}') NOT IN ('', 'e', 'e+', 'e-')",
         f"  OR ltrim({text}, '+-.') = ltrim({text}, '+-.{_DIGITS}') OR {text} LIKE '%.%.%' OR {text} LIKE '%e'",
