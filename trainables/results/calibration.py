@@ -1,7 +1,5 @@
 """Do a model's probabilities hold in each group? A blind model can be right overall, and wrong in every group."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.special import betainc
 
@@ -11,13 +9,10 @@ from trainables.counts.tallies import effective_rate
 from trainables.data.compared import compared_groups, memberships
 from trainables.data.table import Array, Table
 from trainables.data.weighting import of_rows, squared_by_unit
-from trainables.model.layers import logit, sigmoid
+from trainables.results.misses import is_far
 from trainables.results.predictions import Unseen
 from trainables.results.result import GroupCalibration
 
-_LEAST_ODDS_RATIO = 1.25  # many labels prove a smaller miss too, but it would change few decisions
-_ALIKE_ODDS_RATIO = 1.1
-_MOST_PEOPLE = 2 / 3  # of the labelled rows
 _MOST_VALUES = 10_000_000  # rows × groups
 
 
@@ -52,24 +47,10 @@ def check_calibration(table: Table, unseen: Unseen) -> tuple[GroupCalibration, .
                 predicted=predicted,
                 observed=rate.value,
                 interval=rate.interval,
-                off=p_value < significance.SIGNIFICANT and _is_far(predicted, rate.value),
+                off=p_value < significance.SIGNIFICANT and is_far(predicted, rate.value),
             )
         )
     return tuple(found)
-
-
-def shared_miss(groups: Sequence[GroupCalibration]) -> tuple[float, float] | None:
-    """Everyone's predicted and observed share on one label, if one shift of the odds explains the groups' misses."""
-    rows = np.array([each.labelled_rows for each in groups])
-    if rows @ [each.off for each in groups] <= _MOST_PEOPLE * rows.sum():
-        return None
-    overall = np.average([(each.predicted, each.observed) for each in groups], axis=0, weights=rows)
-    shift = np.diff(logit(overall))
-    for each in groups:
-        shifted, (low, high) = sigmoid(logit(np.array([each.predicted])) + shift).item(), each.interval
-        if not low <= shifted <= high and _is_far(shifted, each.observed, _ALIKE_ODDS_RATIO):
-            return None
-    return float(overall[0]), float(overall[1])
 
 
 def _positives(targets: Array, weights: Array, units: Array | None) -> Proportion:
@@ -87,6 +68,3 @@ def _p_value(observed: Proportion, chance: float) -> float:
     return float(2 * min(at_least, at_most))
 
 
-def _is_far(first: float, second: float, odds_ratio: float = _LEAST_ODDS_RATIO) -> bool:
-    lower, higher = sorted([first, second])
-    return higher * (1 - lower) >= odds_ratio * lower * (1 - higher)

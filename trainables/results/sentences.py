@@ -11,7 +11,6 @@ from trainables.limits.sentences import describe_limit
 from trainables.limits.verdict import MET, MISSED, TRIVIAL
 from trainables.names import GATE_CLOSED, GROUP_AS_INPUT, GROUP_INFERRED, HEALTHY, INVERSION
 from trainables.results.alternatives import has_no_margin, plain_name
-from trainables.results.calibration import shared_miss
 from trainables.results.comparison_words import good_enough
 from trainables.results.current import Comparison
 from trainables.results.diagnosis import (
@@ -21,6 +20,7 @@ from trainables.results.diagnosis import (
     describe_flattened,
     describe_inversions,
 )
+from trainables.results.misses import shared_miss
 from trainables.results.points_words import what_it_is
 from trainables.results.result import GroupCalibration, RunResult
 
