@@ -147,7 +147,7 @@ def conclusion_of(
 
     validation = metrics_of(_predictions(model, problem, problem.split.validation), problem.table, config)
     warnings = [
-        *(text for text in problem.table.warnings if not _is_on_a_code_with_a_bin(text, model)),
+        *(text for text in problem.table.warnings if not _is_needless_on_a_card(text, model)),
         *(problem.sampling.warnings if problem.sampling else ()),
         *training_warnings(config, diagnosis),
         *penalty_warnings,
@@ -169,15 +169,14 @@ def failure(member: Member) -> str:
     return f"The loss stopped being finite in epoch {len(member.history) + 1}. {fix}"
 
 
-def _is_on_a_code_with_a_bin(warning: str, model: Model) -> bool:
-    """A card gives such a code its own points, which --missing would take away."""
+def _is_needless_on_a_card(warning: str, model: Model) -> bool:
+    """Advice to declare a code missing is, unless the card counts it as a quantity, or bands of groups do."""
     if not (model.scorecard and (advised := code_advised_on(warning))):
         return False
     column, code = advised
-    of_column = (
-        each.bins for card in model.scorecard.cards for each in card.characteristics if each.bins.column == column
-    )
-    return any(np.float32(code) in np.array(bins.codes, np.float32) for bins in of_column)
+    every = (each.bins for card in model.scorecard.cards for each in card.characteristics)
+    has_own_bin = (np.float32(code) in np.array(bins.codes, np.float32) for bins in every if bins.column == column)
+    return column not in model.groups.columns and all(has_own_bin)
 
 
 def _predictions(model: Model, problem: Problem, rows: Array) -> Predictions:

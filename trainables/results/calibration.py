@@ -66,5 +66,3 @@ def _p_value(observed: Proportion, chance: float) -> float:
     at_least = betainc(hits, misses + 1, chance) if hits > 0 else 1.0
     at_most = betainc(misses, hits + 1, 1 - chance) if misses > 0 else 1.0
     return float(2 * min(at_least, at_most))
-
-

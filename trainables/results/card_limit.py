@@ -106,7 +106,7 @@ def record_blocks(result: RunResult) -> list[Block]:
         blocks += _choice_blocks(result.choice)
     if result.current:
         blocks += comparison_blocks(result.current, () if result.current.predicted else (MAY_HAVE_SEEN,))
-        if result.current.labelled_rows and not result.data.own_split:
+        if not (result.current.predicted or result.data.own_split):
             blocks.append(Paragraph(_SWAPS_WERE_SEEN, "note"))
     return blocks
 

@@ -31,7 +31,10 @@ def test_the_columns_of_an_array_go_by_their_positions():
 
 def test_advice_is_what_this_door_and_this_card_can_use(monkeypatch):
     monkeypatch.setattr(making, "card_warnings", lambda figures: ["Leave it out with --drop."])
-    model, said = fitted(FRAME[["income"]].assign(debt=FRAME["debt"].mask(FRAME.index % 5 == 0, -999)))
+    X = FRAME[["income", "debt", "height"]].copy()
+    X.loc[::5, ["debt", "height"]] = -999
+    model, said = fitted(X, max_columns=2)
+    assert "height" in model.scorecard_.left_out
     assert any(each.title == "code -999" for column in model.scorecard_.cards[0].columns for each in column.bins)
     assert "missing=" not in said and "with X.drop(columns=...)" in said
 

@@ -23,7 +23,8 @@ from trainables.scorecard.exports.spellings import INVISIBLE, SPACES, compositio
 
 _EXPECTS = """\
 -- It runs in SQLite 3.35, PostgreSQL 12 and DuckDB, or later ones, in UTF-8. It expects these types of columns:
---   numbers       any type of number, or text such as -1234.5; never "1,234.50", "1.234" for 1234, or "$5"
+--   numbers       any type of number, or text such as -1234.5; never "1,234.50", "1.234" for 1234, or "$5",
+--                 and "5%" only in a column that is named below
 --   yes and no    booleans, 0 and 1, or words
 --   categories    text, integers, floats, or decimals of up to two places. Case, spacing and accents written apart
 --                 do not matter, but rare forms, such as full-width letters in a Western word, count as unseen
