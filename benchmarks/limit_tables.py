@@ -5,7 +5,7 @@ from itertools import product
 import pandas as pd
 
 from analysis.statistics import paired
-from benchmarks.limit_cases import CARD, LABELS, LARGE, OURS, OURS_BLIND, UNDER_THE_LIMIT
+from benchmarks.limit_cases import CARD, LABELS, LARGE, MORTGAGES, NETWORK, OURS, OURS_BLIND, UNDER_THE_LIMIT
 from benchmarks.results_page import Rows
 from trainables.limits.verdict import MET
 
@@ -68,6 +68,17 @@ def scorecards(results: pd.DataFrame) -> Rows:
         own = shared[shared["method"] == method]
         flips = "" if own["flipped"].isna().all() else f"{own['flipped'].mean():.1%}"
         yield [*row, *(verdicts if card != CARD else [""] * 3), flips, f"{own['seconds'].mean():.1f}"]
+
+    # The network misses the limit on the mortgages, and so keeps an accuracy that it has not paid for.
+    others = _points(shared[shared["table"] != MORTGAGES])
+    card, network = CARD + UNDER_THE_LIMIT, NETWORK + UNDER_THE_LIMIT
+    excess = _excesses(results[results["table"] != MORTGAGES])[network]
+    row = [
+        "The same, without the mortgages",
+        f"{others[network].mean() / 100:.3f}",
+        paired(others[card], others[network]),
+    ]
+    yield [*row, f"{excess:.4f}", "", "", "", ""]
 
 
 def _points(results: pd.DataFrame) -> pd.DataFrame:
