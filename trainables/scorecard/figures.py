@@ -39,6 +39,7 @@ def figures_of(path: Path) -> ScorecardFigures:
                 magnified=tuple(magnified),
                 contradicted=path.rounder.drafts.contradicted[label],
                 adjusts=card.slope.column if card.slope else None,
+                score_span=float(np.ptp(card.spans()[card.slope.column])) if card.slope else None,
             )
         )
     return ScorecardFigures(

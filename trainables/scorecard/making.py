@@ -13,6 +13,7 @@ from trainables.model.storage import model_files
 from trainables.problem.prepared import Problem
 from trainables.problem.teaching import with_soft_labels
 from trainables.results.outcome import Outcome
+from trainables.results.points_words import stability_warnings
 from trainables.results.scorecard import ScorecardFigures
 from trainables.scorecard.figures import card_warnings, figures_of
 from trainables.scorecard.path import walk
@@ -66,7 +67,8 @@ def finish_scorecards(problem: Problem, configs: Sequence[RunConfig], cores: int
 
 def _outcome(made: Made, changed_by_seed: float) -> Outcome:
     result = result_of(made.conclusion, kept_epoch=1)
-    result = replace(result, scorecard=replace(made.figures, changed_by_seed=changed_by_seed))
+    warnings = (*result.warnings, *stability_warnings(changed_by_seed))
+    result = replace(result, scorecard=replace(made.figures, changed_by_seed=changed_by_seed), warnings=warnings)
     if made.search:
         result = replace(result, alternatives=made.search.alternatives, choice=made.search.choice)
     return Outcome(made.history, result, model_files(shipped(made.conclusion)))

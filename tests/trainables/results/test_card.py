@@ -11,9 +11,11 @@ from tests.people import config_of, people, table_of
 from trainables.candidates import candidate_name, candidates
 from trainables.networks import scorecard_settings
 from trainables.problem.prepared import prepare
+from trainables.results import points_words
 from trainables.results.alternatives import plain_name, record_notes, record_of
 from trainables.results.card import PLOT_FILES, card_files
 from trainables.results.loading import load_model
+from trainables.results.points_words import stability_warnings
 from trainables.results.result import GroupCalibration, RunResult
 from trainables.results.sentences import calibration_warnings
 from trainables.scorecard.making import finish_scorecards
@@ -83,9 +85,19 @@ def test_an_adjusted_score_shows_the_path_from_the_current_model(tmp_path, capsy
     assert "The model is the current score, 'old', plus points" in section(card, "Summary")
     assert "may have been fitted on these very outcomes" in section(card, "Beside the current model")
     assert ">current model</text>" in page
+    span = round(result.scorecard.cards[0].score_span)
+    assert f"spans {span} " in terminal and all(
+        f"spans {span} points" in section(card, each) for each in ("Summary", "The points")
+    )
     assert "Limit of 0.8" in terminal and "| Limit of 0.8 |" in card
     assert "same bins, but without the score" in section(card, "The points")
     assert not OF_NETWORKS.findall(card + terminal)
+
+
+def test_a_card_that_another_seed_would_change_much_has_a_warning(monkeypatch):
+    assert not stability_warnings(0.15) and stability_warnings(0.16)
+    monkeypatch.setattr(points_words, "_MOST_CHANGED_BY_SEED", 0.0)
+    assert "change with another seed" in scorecard({"drop": "old"}).result.warnings[-1]
 
 
 def test_outcomes_of_the_approved_alone_are_no_accuracy_on_new_people(tmp_path, capsys):
