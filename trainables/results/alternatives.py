@@ -23,15 +23,15 @@ _NAMES = {
     "proxy-lagrangian, aim 0": "aimed at equal rates",
 }
 _FLAG = re.compile(r"--[a-z-]+ (\S+)")  # a scorecard's steps are named by their flags
-_NO_MARGIN = " --margin 0"
+NO_MARGIN = " --margin 0"
 
 
 def has_no_margin(alternative: Alternative) -> bool:
-    return alternative.name.endswith(_NO_MARGIN)
+    return alternative.name.endswith(NO_MARGIN)
 
 
 def plain_name(alternative: Alternative) -> str:
-    if limits := _FLAG.findall(alternative.name.removesuffix(_NO_MARGIN)):
+    if limits := _FLAG.findall(alternative.name.removesuffix(NO_MARGIN)):
         return f"limit of {' and '.join(limits)}" + ", no margin" * has_no_margin(alternative)
     return _NAMES.get(alternative.name, alternative.name)
 

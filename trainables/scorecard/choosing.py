@@ -3,9 +3,9 @@
 from trainables.conclusions.search import Candidate
 from trainables.config import RunConfig
 from trainables.limits.kinds import Limit
+from trainables.results.alternatives import NO_MARGIN
 
 NO_CHANGE, NO_LIMIT = "no change", "no limit"  # the other cards go by their flags
-NO_MARGIN = " --margin 0"
 
 _AS_NEAR = 0.01  # to its aims, as the nearest card is
 _USEFUL = 0.25  # of the first card's lead over chance

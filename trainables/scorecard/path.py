@@ -10,7 +10,8 @@ from trainables.config import RunConfig
 from trainables.limits.kinds import Limit
 from trainables.limits.setting import other_limits
 from trainables.problem.prepared import Problem
-from trainables.scorecard.choosing import NO_CHANGE, NO_LIMIT, NO_MARGIN, choose, usefulness_warnings, volume_warnings
+from trainables.results.alternatives import NO_MARGIN
+from trainables.scorecard.choosing import NO_CHANGE, NO_LIMIT, choose, usefulness_warnings, volume_warnings
 from trainables.scorecard.drafting import strongest
 from trainables.scorecard.drafts import make_drafts
 from trainables.scorecard.rounding import Rounded, Rounder

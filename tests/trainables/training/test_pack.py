@@ -1,11 +1,13 @@
 from dataclasses import replace
 
+import json
 import numpy as np
 import pytest
 import torch
 from sklearn.metrics import f1_score
 
 from tests.helpers import quick, train
+from trainables.model import checksums
 from trainables.backbones import BACKBONES
 from trainables.conclusions.conclusion import conclude
 from trainables.conclusions.finishing import finish
@@ -84,7 +86,11 @@ def test_hidden_labels_and_test_rows_cannot_change_training(compas):
     targets[unseen], cells[split.test], groups[split.test] = 1 - targets[unseen], np.nan, 1 - groups[split.test]
     altered = train(replace(compas, cells=cells, targets=targets, group_codes=groups), *configs, split=split)
     for before, after in zip(train(compas, *configs), altered, strict=True):
-        assert (before.history, before.files) == (after.history, after.files)
+        assert before.history == after.history
+    assert before.files["weights.safetensors"] == after.files["weights.safetensors"]
+    described, again = (json.loads(each.files["model.json"]) for each in (before, after))
+    # The baseline is a measurement for later audits, as the result is. No decision reads it.
+    assert {key for key in described if described[key] != again[key]} == {"baseline", checksums.KEY}
         assert before.result["test"] != after.result["test"]
 
 
