@@ -1,13 +1,12 @@
+import json
 from dataclasses import replace
 
-import json
 import numpy as np
 import pytest
 import torch
 from sklearn.metrics import f1_score
 
 from tests.helpers import quick, train
-from trainables.model import checksums
 from trainables.backbones import BACKBONES
 from trainables.conclusions.conclusion import conclude
 from trainables.conclusions.finishing import finish
@@ -15,6 +14,7 @@ from trainables.controllers import BUILT_IN
 from trainables.data.builtin import load_dataset
 from trainables.data.split import split_rows
 from trainables.errors import InputError
+from trainables.model import checksums
 from trainables.problem.prepared import prepare
 from trainables.training.fast import UNPENALISED
 from trainables.training.pack import Pack
@@ -87,10 +87,10 @@ def test_hidden_labels_and_test_rows_cannot_change_training(compas):
     altered = train(replace(compas, cells=cells, targets=targets, group_codes=groups), *configs, split=split)
     for before, after in zip(train(compas, *configs), altered, strict=True):
         assert before.history == after.history
-    assert before.files["weights.safetensors"] == after.files["weights.safetensors"]
-    described, again = (json.loads(each.files["model.json"]) for each in (before, after))
-    # The baseline is a measurement for later audits, as the result is. No decision reads it.
-    assert {key for key in described if described[key] != again[key]} == {"baseline", checksums.KEY}
+        assert before.files["weights.safetensors"] == after.files["weights.safetensors"]
+        described, again = (json.loads(each.files["model.json"]) for each in (before, after))
+        # The baseline is a measurement for later audits, as the result is. No decision reads it.
+        assert {key for key in described if described[key] != again[key]} == {"baseline", checksums.KEY}
         assert before.result["test"] != after.result["test"]
 
 
