@@ -108,10 +108,22 @@ gpu = runpy.run_path({source!r})["PretendGpu"]().__enter__()
 if "sweep" in sys.argv:
     atexit.register(lambda: print("The driver's contexts:", len(gpu.contexts), file=sys.stderr))
 """
+# The packs are short, so one worker could else train them all before a second has started.
+WAITING_FOR_A_SECOND_WORKER = """
+import os, pathlib, time
+def resolve_device(name, resolve=resolve_device, started=pathlib.Path({folder!r})):
+    (started / str(os.getpid())).touch()
+    deadline = time.monotonic() + 90
+    while len(list(started.iterdir())) < 2 and time.monotonic() < deadline:
+        time.sleep(0.1)
+    return resolve(name)
+"""
 
 
 def test_quarter_shares_spread_over_the_cards_and_the_driver_takes_none(tmp_path):
     lines = WITH_A_PRETEND_GPU.format(source=str(ROOT / "tests" / "pretend_gpu.py"))
+    (tmp_path / "started").mkdir()
+    lines += WAITING_FOR_A_SECOND_WORKER.format(folder=str(tmp_path / "started"))
     code = altered_copy(tmp_path / "code", {"training/device.py": lines})
     words = [*lambda_sweep(2)[0], "--device", "cuda", "--gpus-per-trial", 0.25, "--cpus-per-trial", 0.5]
     said = opda(
