@@ -56,7 +56,7 @@ class Candidate:
             lead_over_chance=expected - by_lot,
             shares_selected=share,
             accuracy=estimate.balanced_accuracy if estimate else None,
-            excess=float(aims.of_decisions(sample, pricer.sample_decisions).max(initial=UNPRICED)),
+            excess=excess_over(aims, conclusion),
         )
 
     @property
@@ -90,6 +90,13 @@ class Candidate:
         if self.excess <= 0:  # too few rows to confirm the limit, but it keeps every aim
             return 2, -self.expected_accuracy
         return 3, self.excess
+
+
+def excess_over(aims: Aims, conclusion: Conclusion) -> float:
+    """The largest of any pair."""
+    pricer = conclusion.pricer
+    assert pricer
+    return float(aims.of_decisions(pricer.drawn.sample, pricer.sample_decisions).max(initial=UNPRICED))
 
 
 def search(configs: Sequence[RunConfig], conclusions: Sequence[Conclusion | None]) -> Search | None:

@@ -128,6 +128,11 @@ class Table:
         vars(table)["fingerprint"] = self.fingerprint
         return table
 
+    def with_feature(self, column: Column, values: Array) -> "Table":
+        """With one more, as its last."""
+        cells = np.column_stack([self.cells, values.astype(np.float32)])
+        return self.with_columns((*self.columns, column), cells, self.notices)
+
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the parsed content, so the way in which a file was saved does not change it."""

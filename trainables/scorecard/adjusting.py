@@ -37,7 +37,7 @@ def with_current_score(problem: Problem) -> tuple[Problem, Slope | None]:
     alone = fit_encoder(table.with_columns((current.column,), cells, ()), problem.split.train, DataSettings())
     problem = replace(
         _with_joint_teacher(problem, at_usual + per_unit * (values - usual)),
-        table=table.with_columns((*table.columns, current.column), np.hstack([table.cells, cells]), table.notices),
+        table=table.with_feature(current.column, current.values),
         encoder=Encoder((*problem.encoder.features, *alone.features)),
     )
     return problem, slope

@@ -68,7 +68,7 @@ def make_drafts(problem: Problem, config: RunConfig, settings: ScorecardSettings
     columns = fine_bins(problem.encoder, problem.table.cells[rows], config.data.min_category_rows)
     columns = [bins for bins in columns if not slope or bins.column != slope.column]
 
-    most_columns = max(settings.most_columns(adjusting=False), settings.most_columns(adjusting=bool(slope)))
+    most_columns = settings.most_columns(adjusting=False)  # an adjusting card picks its few from these later
     shapes, contradicted = [], []
     for label in range(len(problem.prevalence)):
         found = draft(_taught(problem, rows, label), columns, declared, most_columns, settings.bins, scale_of(settings))

@@ -9,6 +9,7 @@ from trainables.conclusions.conclusion import Conclusion
 from trainables.conclusions.finishing import result_of, shipped
 from trainables.conclusions.search import Search
 from trainables.config import RunConfig
+from trainables.data.weighting import of_rows
 from trainables.model.storage import model_files
 from trainables.problem.prepared import Problem
 from trainables.problem.teaching import with_soft_labels
@@ -52,15 +53,15 @@ def finish_scorecards(problem: Problem, configs: Sequence[RunConfig], cores: int
     taught_again = taught
     if len(problem.pool) <= _LARGE_POOL or len(problem.split.labelled) <= _MANY_LABELS:
         taught_again = with_soft_labels(problem, replace(configs[0], seed=other_seed), cores=cores)
+    rows = problem.pool[:: len(problem.pool) // _MOST_COMPARED_ROWS + 1]
+    weights = of_rows(problem.table.weights, rows)
     outcomes = []
     for config in configs:
         again = walk(taught_again, replace(config, seed=other_seed)).conclusion
-        rows = problem.pool[:: len(problem.pool) // _MOST_COMPARED_ROWS + 1]
         other_decisions = again.predictions(rows).decisions
         del again  # it holds a copy of the table's cells
         made = make_scorecard(taught, config)
         changed = (made.conclusion.predictions(rows).decisions != other_decisions).mean(axis=1)
-        weights = None if problem.table.weights is None else problem.table.weights[rows]
         outcomes.append(_outcome(made, float(np.average(changed, weights=weights))))
     return outcomes
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from trainables.conclusions.conclusion import Conclusion, conclusion_of
 from trainables.conclusions.diagnosing import diagnose_card
 from trainables.conclusions.group_network import teaching_and_judging
-from trainables.conclusions.search import Candidate, Search, record_of
+from trainables.conclusions.search import Candidate, Search, excess_over, record_of
 from trainables.config import RunConfig
 from trainables.limits.kinds import Limit
 from trainables.limits.setting import other_limits
@@ -66,7 +66,7 @@ def _rounder(problem: Problem, config: RunConfig, limit: Limit | None) -> Rounde
     trial = rounder.unconstrained
     if limit:
         steerer = Steerer(rounder, limit)
-        trial = steerer.toward(aims_at(limit), steerer.start()).rounded
+        trial = steerer.toward(aims_at(limit), steerer.start).rounded
     most = config.scorecard.most_columns(adjusting=True)
     shapes = strongest(rounder.designs[0], trial.parameters[0], most, drafts.scale)
     return Rounder(drafts.with_shapes((tuple(shapes),)), config)
@@ -76,7 +76,7 @@ def _cards(rounder: Rounder, steerer: Steerer, limit: Limit) -> dict[str, Rounde
     """By name. Each starts from the one before, and a limit which that one keeps already gets no card of its own."""
     cards = {NO_CHANGE: rounder.unchanged} if rounder.unchanged else {}
     cards[NO_LIMIT] = rounder.unconstrained
-    pulled, previous = steerer.start(), NO_LIMIT
+    pulled, previous = steerer.start, NO_LIMIT
     for other in _limits_on_the_way(limit):
         if other == limit:
             pulled = steerer.confirmed(pulled)
@@ -106,10 +106,10 @@ def _without_margin(
     ours, plain, aims = candidates[chosen], candidates[NO_LIMIT], aims_at(replace(limit, margin=0))
     if not limit.margin or (ours.confirmation.bounds_are_met and ours.is_sound):
         return None
-    keeps_it = Candidate.of(ours.conclusion, aims).excess <= 0
+    keeps_it = excess_over(aims, ours.conclusion) <= 0
     if keeps_it and ours.lead_over_chance >= _WORTH_A_MARGIN * plain.lead_over_chance:
         return None
-    card = steerer.toward(aims, steerer.start()).rounded
+    card = steerer.toward(aims, steerer.start).rounded
     bare = _candidate(rounder, card, limit)
     gains = bare.lead_over_chance >= ours.lead_over_chance + _CLEARLY_BETTER * plain.lead_over_chance
     return bare if bare.is_sound and steerer.keeps(aims, card) and (gains or not keeps_it) else None

@@ -31,6 +31,7 @@ class Rounder:
     def __init__(self, drafts: Drafts, config: RunConfig) -> None:
         self.drafts, self.config, self.designs = drafts, config, drafts.designs()
         self._plain_parameters = tuple(fit(design) for design in self.designs)
+        self._plain = self._calibrated(self._plain_parameters)
         self._latest: tuple[Rounded, Array] | None = None  # one card is measured against several aims in a row
 
     @property
@@ -46,7 +47,7 @@ class Rounder:
             cutoffs = np.full(len(cutoffs), threshold)
         elif self.unchanged:
             cutoffs = self.unchanged.cutoffs
-        _, stretches, shifts = self._calibrated(self._plain_parameters)
+        _, stretches, shifts = self._plain
         return self.rounded(self._plain_parameters, (logit(cutoffs) - shifts) / stretches)
 
     @cached_property
@@ -94,7 +95,7 @@ class Rounder:
     @cached_property
     def _plain_scorer(self) -> Scorer:
         problem = self.drafts.problem
-        return Scorer(problem, self._calibrated(self._plain_parameters)[0], cutoffs=problem.prevalence)
+        return Scorer(problem, self._plain[0], cutoffs=problem.prevalence)
 
     def _calibrated(self, parameters: tuple[Array, ...]) -> tuple[Scorecard, Array, Array]:
         """And how each label's logits were stretched and shifted."""

@@ -1,6 +1,7 @@
 """Pulling cards toward a limit, round by round. What is measured in each round is the rounded card."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -42,6 +43,7 @@ class Steerer:
     def __init__(self, rounder: Rounder, limit: Limit) -> None:
         self._rounder, self._limit = rounder, limit
 
+    @cached_property
     def start(self) -> Pulled:
         """The groups' chances are learnt from rows that will not judge the card."""
         rounder, bounds = self._rounder, self._limit.bounds

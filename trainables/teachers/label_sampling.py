@@ -1,7 +1,7 @@
 """Are the labelled rows a random sample? In lending and hiring, only those who were accepted get an outcome."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -79,17 +79,13 @@ def _with_group_as_feature(table: Table) -> Table:
     name = " and ".join(table.groups.columns)
     if not name or name in (column.name for column in table.columns):
         return table
-    codes = np.where(table.group_codes < 0, np.nan, table.group_codes).astype(np.float32)
-    column = Column(name, "category", table.groups.names)
-    return replace(table, columns=(*table.columns, column), cells=np.column_stack([table.cells, codes]))
+    codes = np.where(table.group_codes < 0, np.nan, table.group_codes)
+    return table.with_feature(Column(name, "category", table.groups.names), codes)
 
 
 def _with_current_as_feature(table: Table) -> Table:
     """Often that very model was the earlier rule."""
-    if table.current is None:
-        return table
-    cells = np.column_stack([table.cells, table.current.values.astype(np.float32)])
-    return replace(table, columns=(*table.columns, table.current.column), cells=cells)
+    return table.with_feature(table.current.column, table.current.values) if table.current else table
 
 
 def _examine(table: Table, rows: Array, settings: DataSettings) -> LabelSampling:
